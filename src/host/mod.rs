@@ -1,0 +1,1 @@
+//! One connection to an IBM i: TLS trust, time limits and sign-on.

@@ -1,0 +1,1 @@
+//! Listening sockets, and the address of the client behind each connection.

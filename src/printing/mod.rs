@@ -1,0 +1,1 @@
+//! Keeps printers connected, stores their jobs, and renders and forwards them.

@@ -1,0 +1,1 @@
+//! A practice IBM i for the demo, tests and benchmarks.

@@ -1,0 +1,1 @@
+//! The 5250 display terminal.

@@ -1,0 +1,1 @@
+//! Printer pass-through and the SCS data stream.
