@@ -5,4 +5,39 @@
 
 pub mod ccsid;
 pub mod display;
+mod factor;
+mod names;
+mod password;
 pub mod printer;
+mod startup;
+mod variable;
+
+pub use factor::FactorCcsid;
+pub use names::{DeviceName, Profile};
+pub use password::PasswordLevel;
+pub use startup::{Startup, StartupCode};
+pub use variable::Variable;
+
+/// A value that an IBM i cannot take. The text says why, and never quotes a secret.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Invalid(pub String);
+
+/// Stores a type as the text that its `Display` writes and its `FromStr` checks.
+macro_rules! serde_as_text {
+    ($($name:ty),+) => {$(
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+                to.collect_str(self)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                let text = <String as serde::Deserialize>::deserialize(from)?;
+                text.parse().map_err(serde::de::Error::custom)
+            }
+        }
+    )+};
+}
+pub(crate) use serde_as_text;

@@ -1,0 +1,245 @@
+//! Certificates, keys and fingerprints, read as people bring them.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use data_encoding::{BASE64, HEXLOWER, HEXLOWER_PERMISSIVE};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::CertifiedKey;
+use secrecy::SecretString;
+use sha2::{Digest, Sha256};
+use zeroize::Zeroizing;
+
+use crate::tn5250::{Invalid, serde_as_text};
+
+/// The SHA-256 of a certificate's DER.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Pin([u8; 32]);
+
+impl Pin {
+    pub fn of(certificate: &[u8]) -> Self {
+        Self(Sha256::digest(certificate).into())
+    }
+}
+
+impl FromStr for Pin {
+    type Err = Invalid;
+
+    /// Also takes the whole line that `openssl x509 -fingerprint -sha256` prints.
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let mut digits = text.to_ascii_lowercase();
+        digits.retain(|c| !c.is_whitespace() && !matches!(c, ':' | '-' | '=' | '\u{FEFF}'));
+        let digits = digits.strip_prefix("sha256").unwrap_or(&digits);
+        let digits = digits.strip_prefix("fingerprint").unwrap_or(digits);
+        let bytes = HEXLOWER_PERMISSIVE.decode(digits.as_bytes()).ok();
+        bytes.and_then(|bytes| bytes.try_into().ok()).map(Self).ok_or_else(|| {
+            Invalid(format!(
+                "{text:?} is not a pin: write sha256: and the 64 hexadecimal digits of the certificate's SHA-256 fingerprint"
+            ))
+        })
+    }
+}
+
+impl fmt::Display for Pin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "sha256:{}", HEXLOWER.encode(&self.0))
+    }
+}
+
+/// One or more X.509 certificates. As text they are PEM.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Certificates(Vec<CertificateDer<'static>>);
+
+impl Certificates {
+    /// Reads a file of PEM, DER or bare Base64.
+    pub fn parse(file: &[u8]) -> Result<Self, Invalid> {
+        let text = tidy(file);
+        let found = if text.contains("-----BEGIN") {
+            CertificateDer::pem_slice_iter(text.as_bytes())
+                .collect::<Result<_, _>>()
+                .unwrap_or_default()
+        } else {
+            let base64 = BASE64.decode(text.replace('\n', "").as_bytes());
+            vec![base64.unwrap_or_else(|_| file.to_vec()).into()]
+        };
+        let sound = |der: &CertificateDer| x509_parser::parse_x509_certificate(der).is_ok();
+        if found.is_empty() || !found.iter().all(sound) {
+            return Err(Invalid(
+                "the file holds no certificate, or a damaged one: give X.509 in PEM or DER (openssl converts PKCS #7 and #12)".into(),
+            ));
+        }
+        Ok(Self(found))
+    }
+
+    pub(super) fn as_der(&self) -> &[CertificateDer<'static>] {
+        &self.0
+    }
+}
+
+impl FromStr for Certificates {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        Self::parse(text.as_bytes())
+    }
+}
+
+impl fmt::Display for Certificates {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0
+            .iter()
+            .try_for_each(|der| f.write_str(&pem("CERTIFICATE", der)))
+    }
+}
+
+serde_as_text!(Pin, Certificates);
+
+/// The certificate and private key that the gateway shows to a host that asks for one.
+#[derive(Clone)]
+pub struct ClientIdentity {
+    key: Arc<CertifiedKey>,
+    pem: SecretString,
+}
+
+impl ClientIdentity {
+    /// Each file is PEM or DER. One PEM file that holds both may be given twice.
+    pub fn parse(certificate: &[u8], key: &[u8]) -> Result<Self, Invalid> {
+        let chain = Certificates::parse(certificate)?;
+        let key = PrivateKeyDer::from_pem_slice(tidy(key).as_bytes())
+            .ok()
+            .or_else(|| PrivateKeyDer::try_from(key.to_vec()).ok())
+            .ok_or_else(|| {
+                Invalid("the file holds no private key: give PEM or DER with no passphrase (openssl pkey removes one)".into())
+            })?;
+        let label = match key {
+            PrivateKeyDer::Pkcs1(_) => "RSA PRIVATE KEY",
+            PrivateKeyDer::Sec1(_) => "EC PRIVATE KEY",
+            _ => "PRIVATE KEY",
+        };
+        let pem = [chain.to_string().as_str(), &pem(label, key.secret_der())].concat();
+        let pem = SecretString::from(pem);
+        let provider = rustls::crypto::aws_lc_rs::default_provider();
+        let key = CertifiedKey::from_der(chain.0, key, &provider).map_err(|error| {
+            Invalid(match error {
+                rustls::Error::InconsistentKeys(_) => {
+                    "the private key does not belong to the client certificate".into()
+                }
+                other => format!("the client certificate or its key cannot be used: {other}"),
+            })
+        })?;
+        let key = Arc::new(key);
+        Ok(Self { key, pem })
+    }
+
+    /// The certificates and the key together, to be sealed. `from_pem` reads them back.
+    pub fn to_pem(&self) -> &SecretString {
+        &self.pem
+    }
+
+    pub fn from_pem(pem: &[u8]) -> Result<Self, Invalid> {
+        Self::parse(pem, pem)
+    }
+
+    pub(super) fn certified_key(&self) -> Arc<CertifiedKey> {
+        Arc::clone(&self.key)
+    }
+}
+
+impl fmt::Debug for ClientIdentity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ClientIdentity").finish_non_exhaustive()
+    }
+}
+
+/// PEM is ASCII, so dropping every other byte undoes a byte order mark and UTF-16 alike.
+fn tidy(file: &[u8]) -> Zeroizing<String> {
+    let mut text = Zeroizing::new(String::with_capacity(file.len()));
+    for line in file.split(|byte| matches!(byte, b'\r' | b'\n')) {
+        let mut line = Zeroizing::new(line.to_vec());
+        line.retain(|byte| (b' '..=b'~').contains(byte));
+        if !line.trim_ascii().is_empty() {
+            text.extend(line.trim_ascii().iter().map(|&byte| char::from(byte)));
+            text.push('\n');
+        }
+    }
+    text
+}
+
+fn pem(label: &str, der: &[u8]) -> Zeroizing<String> {
+    let mut text = Zeroizing::new(String::with_capacity(2 * der.len() + 80));
+    text.push_str(&format!("-----BEGIN {label}-----\n"));
+    for line in der.chunks(48) {
+        BASE64.encode_append(line, &mut text);
+        text.push('\n');
+    }
+    text.push_str(&format!("-----END {label}-----\n"));
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use secrecy::ExposeSecret;
+
+    use super::*;
+
+    fn self_signed() -> rcgen::CertifiedKey<rcgen::KeyPair> {
+        rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap()
+    }
+
+    #[test]
+    fn a_pin_is_read_as_tools_print_it() {
+        let pin = Pin([0xAB; 32]);
+        let colons = ["AB"; 32].join(":");
+        let forms = [
+            pin.to_string(),
+            format!("SHA256:{colons}"),
+            format!("sha256 Fingerprint={colons}\r\n"),
+            ["ab"; 32].join(" "),
+        ];
+        for text in forms {
+            assert_eq!(text.parse(), Ok(pin), "{text}");
+        }
+        assert!(["AB"; 20].join(":").parse::<Pin>().is_err(), "SHA-1");
+    }
+
+    #[test]
+    fn a_certificate_is_read_however_it_was_saved() {
+        let made = self_signed().cert;
+        let pem = made.pem();
+        let utf16 = format!("\u{FEFF}{}", pem.replace('\n', "\r\n"));
+        let files = [
+            made.der().to_vec(),
+            BASE64.encode(made.der()).into_bytes(),
+            format!("\u{FEFF}{}", pem.replace('\n', "\r\n")).into_bytes(),
+            format!("Bag Attributes\n  {}", pem.replace('\n', " \n  ")).into_bytes(),
+            utf16.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        ];
+        for file in files {
+            let read = Certificates::parse(&file).unwrap();
+            assert_eq!(read.as_der(), [made.der().clone()]);
+            assert_eq!(read.to_string().parse(), Ok(read));
+        }
+        assert_eq!(
+            Certificates::parse(pem.repeat(2).as_bytes())
+                .unwrap()
+                .0
+                .len(),
+            2
+        );
+        for file in [&b""[..], b"hello", &pem.as_bytes()[..200]] {
+            assert!(Certificates::parse(file).is_err());
+        }
+    }
+
+    #[test]
+    fn a_client_identity_needs_its_own_key() {
+        let (ours, other) = (self_signed(), self_signed());
+        let key = ours.signing_key.serialize_der();
+        let identity = ClientIdentity::parse(ours.cert.der(), &key).unwrap();
+        assert!(ClientIdentity::from_pem(identity.to_pem().expose_secret().as_bytes()).is_ok());
+        let error = ClientIdentity::parse(other.cert.der(), &key).unwrap_err();
+        assert!(error.0.contains("does not belong"));
+    }
+}

@@ -1,0 +1,75 @@
+//! The additional authentication factor, IBMAF, and its encoding.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+use zeroize::Zeroizing;
+
+use super::Invalid;
+
+const MAX_CHARACTERS: usize = 64;
+const UTF_8: u32 = 1208;
+const UTF_16: [u32; 2] = [1200, 13488];
+
+/// The CCSID in which the factor is sent, as IBMAFCCSID names it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "u32", into = "u32")]
+pub struct FactorCcsid(u32);
+
+impl FactorCcsid {
+    /// The value of IBMAF. Also the way to check a factor when it is typed.
+    pub fn encode(self, factor: &str) -> Result<Zeroizing<Vec<u8>>, Invalid> {
+        if !(1..=MAX_CHARACTERS).contains(&factor.chars().count()) {
+            return Err(Invalid("the factor must have 1 to 64 characters".into()));
+        }
+        Ok(Zeroizing::new(match self.0 {
+            UTF_8 => factor.as_bytes().to_vec(),
+            _ => factor.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        }))
+    }
+}
+
+impl Default for FactorCcsid {
+    fn default() -> Self {
+        Self(UTF_8)
+    }
+}
+
+impl TryFrom<u32> for FactorCcsid {
+    type Error = Invalid;
+
+    fn try_from(number: u32) -> Result<Self, Invalid> {
+        if number == UTF_8 || UTF_16.contains(&number) {
+            return Ok(Self(number));
+        }
+        Err(unknown(number))
+    }
+}
+
+impl From<FactorCcsid> for u32 {
+    fn from(ccsid: FactorCcsid) -> u32 {
+        ccsid.0
+    }
+}
+
+impl FromStr for FactorCcsid {
+    type Err = Invalid;
+
+    fn from_str(text: &str) -> Result<Self, Invalid> {
+        let number: u32 = text.trim().parse().map_err(|_| unknown(text))?;
+        number.try_into()
+    }
+}
+
+impl fmt::Display for FactorCcsid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+fn unknown(given: impl fmt::Debug) -> Invalid {
+    Invalid(format!(
+        "a factor cannot be sent in CCSID {given:?}: use 1208, 1200, 13488 or a host code page such as 37"
+    ))
+}
