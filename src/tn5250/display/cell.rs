@@ -1,0 +1,183 @@
+//! One place on the screen, as a client may see it.
+
+use serde::{Deserialize, Serialize};
+
+/// A character, its attribute and its role, in four bytes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Cell(u32);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Text,
+    /// The left half of a double-byte character. The host may put one in the last column.
+    WideHead,
+    /// The right half, for which nothing is drawn.
+    WideTail,
+    /// Holds an attribute byte, and shows as a plain blank.
+    Attribute,
+    ShiftOut,
+    ShiftIn,
+    /// A box-drawing character of a window's frame, which a client may draw as a line instead.
+    Frame,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Colour {
+    Green,
+    White,
+    Red,
+    Turquoise,
+    Yellow,
+    Pink,
+    Blue,
+}
+
+pub(super) const NORMAL: u8 = 0x20;
+
+const GLYPH_MASK: u32 = 0x1F_FFFF;
+const ATTRIBUTE_SHIFT: u32 = 21;
+const ROLE_SHIFT: u32 = 26;
+
+impl Cell {
+    pub const BLANK: Self = Self::new(' ', NORMAL, Role::Text);
+
+    /// The glyph of a `WideTail` is a blank, or the mark that combines with its head.
+    pub const fn new(glyph: char, attribute: u8, role: Role) -> Self {
+        let attribute = (attribute & 0x1F) as u32;
+        Self(glyph as u32 | attribute << ATTRIBUTE_SHIFT | (role as u32) << ROLE_SHIFT)
+    }
+
+    /// Never a control character.
+    pub fn glyph(self) -> char {
+        char::from_u32(self.0 & GLYPH_MASK)
+            .filter(|glyph| !glyph.is_control())
+            .unwrap_or(' ')
+    }
+
+    pub fn with_glyph(self, glyph: char) -> Self {
+        Self(self.0 & !GLYPH_MASK | glyph as u32)
+    }
+
+    /// The attribute byte, 20 to 3F, that governs the cell or that it holds.
+    pub fn attribute(self) -> u8 {
+        NORMAL | (self.0 >> ATTRIBUTE_SHIFT) as u8 & 0x1F
+    }
+
+    pub fn role(self) -> Role {
+        match self.0 >> ROLE_SHIFT {
+            1 => Role::WideHead,
+            2 => Role::WideTail,
+            3 => Role::Attribute,
+            4 => Role::ShiftOut,
+            5 => Role::ShiftIn,
+            6 => Role::Frame,
+            _ => Role::Text,
+        }
+    }
+
+    pub fn is_wide_head(self) -> bool {
+        self.role() == Role::WideHead
+    }
+
+    pub fn is_wide_tail(self) -> bool {
+        self.role() == Role::WideTail
+    }
+
+    pub fn is_hidden(self) -> bool {
+        hides(self.attribute())
+    }
+
+    /// The attribute to draw with: normal for a hidden cell and for one that holds an attribute.
+    pub fn style(self) -> u8 {
+        if self.is_hidden() || self.role() == Role::Attribute {
+            NORMAL
+        } else {
+            self.attribute()
+        }
+    }
+
+    pub fn colour(self) -> Colour {
+        match self.style() & 0x1A {
+            0x00 => Colour::Green,
+            0x02 => Colour::White,
+            0x08 | 0x0A => Colour::Red,
+            0x10 => Colour::Turquoise,
+            0x12 => Colour::Yellow,
+            0x18 => Colour::Pink,
+            _ => Colour::Blue,
+        }
+    }
+
+    pub fn reverse(self) -> bool {
+        self.style() & 0x01 != 0
+    }
+
+    pub fn underline(self) -> bool {
+        self.style() & 0x04 != 0
+    }
+
+    pub fn blink(self) -> bool {
+        matches!(self.style(), 0x2A | 0x2B | 0x2E)
+    }
+
+    pub fn separators(self) -> bool {
+        matches!(self.style(), 0x30..=0x33)
+    }
+}
+
+pub(super) fn is_attribute(byte: u8) -> bool {
+    byte & 0xE0 == NORMAL
+}
+
+pub(super) fn hides(attribute: u8) -> bool {
+    attribute & 0x07 == 0x07
+}
+
+/// The text of a run of cells, a double-byte character being one character.
+pub(super) fn text_of(cells: &[Cell]) -> String {
+    let mut text = String::with_capacity(cells.len());
+    for (index, cell) in cells.iter().enumerate() {
+        if !(index > 0 && cell.is_wide_tail() && cell.glyph() == ' ') {
+            text.push(cell.glyph());
+        }
+    }
+    text.truncate(text.trim_end_matches(' ').len());
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_attribute_has_its_colour_and_effects() {
+        let describe = |attribute| {
+            let cell = Cell::new('x', attribute, Role::Text);
+            if cell.is_hidden() {
+                return "hidden".to_owned();
+            }
+            let effects = [
+                cell.separators(),
+                cell.underline(),
+                cell.reverse(),
+                cell.blink(),
+            ];
+            let letters = "CURB".chars().zip(effects).filter(|effect| effect.1);
+            format!(
+                "{:?}{}",
+                cell.colour(),
+                letters.map(|effect| effect.0).collect::<String>()
+            )
+        };
+        assert_eq!(
+            (0x20..0x40).map(describe).collect::<Vec<_>>().join(" "),
+            "Green GreenR White WhiteR GreenU GreenUR WhiteU hidden \
+             Red RedR RedB RedRB RedU RedUR RedUB hidden \
+             TurquoiseC TurquoiseCR YellowC YellowCR TurquoiseU TurquoiseUR YellowU hidden \
+             Pink PinkR Blue BlueR PinkU PinkUR BlueU hidden"
+        );
+        assert!(!Cell::new(' ', 0x25, Role::Attribute).underline());
+    }
+}
