@@ -12,6 +12,7 @@ mod settings;
 mod simulator;
 mod ssh;
 mod store;
+mod text;
 mod tn5250;
 
 fn main() -> std::process::ExitCode {

@@ -1,5 +1,114 @@
 //! The command line, which wires the other modules together.
 
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::FAILURE
+mod failure;
+mod logging;
+mod manual;
+mod settings;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Args, Parser, Subcommand};
+
+use crate::settings::{Given, LogLevel, Settings, Sources};
+
+/// A gateway to IBM i 5250 screens and printers, over SSH and in the browser.
+#[derive(Parser)]
+#[command(name = "gate5250", version, max_term_width = 100)]
+struct Cli {
+    #[command(flatten)]
+    global: GlobalFlags,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Global options")]
+struct GlobalFlags {
+    /// Folder of the keys and the SQLite database [default: gate5250-data]
+    #[arg(long, global = true, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    data_dir: Option<String>,
+    /// Use this PostgreSQL database; GATE5250_DATABASE_URL keeps its password out of `ps`
+    #[arg(long, global = true, value_name = "URL")]
+    database_url: Option<String>,
+    /// Settings file [default: gate5250.toml in the data directory, here, or in /etc/gate5250]
+    #[arg(long, global = true, value_name = "FILE", env = "GATE5250_CONFIG")]
+    config: Option<PathBuf>,
+    /// How much to log to standard error
+    #[arg(long, global = true, value_name = "LEVEL", value_parser = ["error", "warn", "info", "debug", "trace"])]
+    log_level: Option<String>,
+    /// Write logs as text or as JSON lines
+    #[arg(long, global = true, value_name = "FORMAT", value_parser = ["text", "json"])]
+    log_format: Option<String>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Check the settings, and show each with its origin
+    Settings,
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, or write the pages of all commands into a folder
+    Man { folder: Option<PathBuf> },
+}
+
+impl Command {
+    async fn run(self, context: &Context) -> Result<()> {
+        match self {
+            Self::Settings => settings::show(context),
+            Self::Completions { shell } => manual::completions(shell),
+            Self::Man { folder } => manual::pages(folder.as_deref()),
+        }
+    }
+}
+
+/// What every command starts from.
+pub struct Context {
+    pub data_dir: PathBuf,
+    pub settings: Settings,
+    given: Given,
+}
+
+pub fn main() -> ExitCode {
+    failure::catch_panics();
+    failure::report(run(Cli::parse()))
+}
+
+fn run(Cli { global, command }: Cli) -> Result<()> {
+    let flags = [
+        ("data_dir", global.data_dir),
+        ("database_url", global.database_url),
+        ("log_level", global.log_level),
+        ("log_format", global.log_format),
+    ];
+    let flags = flags
+        .into_iter()
+        .filter_map(|(key, value)| Some((key, value?)));
+    let mut sources = Sources::of_process(flags.collect())?;
+    sources.file = global.config.or_else(|| sources.usual_file());
+    let given = sources.read()?;
+    let settings = given.settings()?;
+
+    logging::start(
+        settings.general.log_level.unwrap_or(LogLevel::Warn),
+        settings.general.log_format,
+    );
+    for warning in &given.warnings {
+        tracing::warn!("{warning}");
+    }
+    crate::net::raise_descriptor_limit();
+    // It fails only if one is installed already.
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+
+    let context = Context {
+        data_dir: settings.general.data_dir.clone(),
+        settings,
+        given,
+    };
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(Box::pin(command.run(&context)));
+    // A blocked name lookup or read of standard input must not hold up the exit.
+    runtime.shutdown_timeout(std::time::Duration::from_secs(1));
+    outcome
 }

@@ -1,0 +1,313 @@
+//! The web certificate: given or self-signed, and replaced while the gateway runs.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail};
+use jiff::{SignedDuration, Timestamp, tz::Offset};
+use rustls::ServerConfig;
+use rustls::crypto::aws_lc_rs::default_provider;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::sign::CertifiedKey;
+use zeroize::Zeroizing;
+
+use super::Settings;
+
+const SELF_SIGNED_FILE: &str = "web-self-signed.pem";
+/// Apple's systems refuse a certificate that lasts more than 825 days.
+const SELF_SIGNED_LIFE: SignedDuration = SignedDuration::from_hours(800 * 24);
+const RENEW_BEFORE: SignedDuration = SignedDuration::from_hours(30 * 24);
+const LOOK_EVERY: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Clone)]
+pub struct Certificates {
+    source: Source,
+    current: Arc<Current>,
+}
+
+#[derive(Debug, Clone)]
+enum Source {
+    Given { certificate: PathBuf, key: PathBuf },
+    SelfSigned { file: PathBuf, names: Vec<String> },
+}
+
+#[derive(Debug)]
+struct Current(RwLock<Arc<CertifiedKey>>);
+
+impl Certificates {
+    pub fn load(settings: &Settings, data_dir: &Path) -> Result<Self> {
+        let source = match settings.tls_certificate_file.clone() {
+            Some(certificate) => Source::Given {
+                key: settings
+                    .tls_key_file
+                    .clone()
+                    .unwrap_or_else(|| certificate.clone()),
+                certificate,
+            },
+            None => Source::SelfSigned {
+                file: data_dir.join(SELF_SIGNED_FILE),
+                names: own_names(settings),
+            },
+        };
+        let loaded = source.load()?;
+        announce(&loaded);
+        Ok(Self {
+            source,
+            current: Arc::new(Current(RwLock::new(Arc::new(loaded)))),
+        })
+    }
+
+    /// A configuration that always presents the latest certificate.
+    pub fn server_config(&self) -> Result<Arc<ServerConfig>> {
+        let mut config = ServerConfig::builder_with_provider(default_provider().into())
+            .with_safe_default_protocol_versions()?
+            .with_no_client_auth()
+            .with_cert_resolver(self.current.clone());
+        config.alpn_protocols = vec![b"http/1.1".to_vec()];
+        Ok(Arc::new(config))
+    }
+
+    /// Takes up changed files. If they are unusable, as when half written, the old pair stays.
+    pub fn reload(&self) -> Result<()> {
+        let loaded = self.source.load()?;
+        let mut current = self
+            .current
+            .0
+            .write()
+            .unwrap_or_else(PoisonError::into_inner);
+        if current.cert != loaded.cert {
+            announce(&loaded);
+            *current = Arc::new(loaded);
+        }
+        Ok(())
+    }
+
+    /// Reloads for ever: from time to time, and whenever `signal` comes.
+    pub async fn keep_fresh(self, mut signal: tokio::signal::unix::Signal) {
+        let mut last_problem = None;
+        loop {
+            let _ = tokio::time::timeout(LOOK_EVERY, signal.recv()).await;
+            let certificates = self.clone();
+            let outcome = tokio::task::spawn_blocking(move || certificates.reload()).await;
+            let problem = outcome
+                .ok()
+                .and_then(Result::err)
+                .map(|error| format!("{error:#}"));
+            if let Some(new) = problem.as_ref().filter(|_| problem != last_problem) {
+                tracing::warn!("keeping the present web certificate: {new}");
+            }
+            last_problem = problem;
+        }
+    }
+}
+
+impl ResolvesServerCert for Current {
+    fn resolve(&self, _hello: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        Some(
+            self.0
+                .read()
+                .unwrap_or_else(PoisonError::into_inner)
+                .clone(),
+        )
+    }
+}
+
+impl Source {
+    fn load(&self) -> Result<CertifiedKey> {
+        match self {
+            Self::Given { certificate, key } => read_pair(certificate, key),
+            Self::SelfSigned { file, names } => {
+                if file.try_exists()? {
+                    let pair = read_pair(file, file)?;
+                    if still_serves(&pair, names) {
+                        return Ok(pair);
+                    }
+                }
+                sign_own(file, names)
+                    .with_context(|| format!("cannot write {}", file.display()))?;
+                read_pair(file, file)
+            }
+        }
+    }
+}
+
+fn read_pair(certificate: &Path, key: &Path) -> Result<CertifiedKey> {
+    let (der, pem) = read_der_or_pem(certificate)?;
+    let mut chain: Vec<_> = CertificateDer::pem_slice_iter(pem.as_bytes())
+        .collect::<Result<_, _>>()
+        .map_err(|_| anyhow!("{} holds a damaged certificate", certificate.display()))?;
+    if chain.is_empty() {
+        if x509_parser::parse_x509_certificate(&der).is_err() {
+            bail!(
+                "{} holds no certificate in PEM or DER form; `openssl pkcs12 -nodes` converts a .pfx file",
+                certificate.display()
+            );
+        }
+        chain.push(der.to_vec().into());
+    }
+
+    let (der, pem) = read_der_or_pem(key)?;
+    let Some(secret) = PrivateKeyDer::from_pem_slice(pem.as_bytes())
+        .ok()
+        .or_else(|| der.to_vec().try_into().ok())
+    else {
+        bail!(
+            "{} holds no unencrypted private key in PEM or DER form; set tls_key_file, or remove the passphrase with `openssl pkey`",
+            key.display()
+        );
+    };
+    CertifiedKey::from_der(chain, secret, &default_provider()).map_err(|error| match error {
+        rustls::Error::InconsistentKeys(_) => {
+            anyhow!(
+                "the key in {} does not belong to the first certificate in {}",
+                key.display(),
+                certificate.display()
+            )
+        }
+        error => anyhow!(
+            "cannot use {} with {}: {error}",
+            certificate.display(),
+            key.display()
+        ),
+    })
+}
+
+/// A file both as it is and as text.
+fn read_der_or_pem(path: &Path) -> Result<(Zeroizing<Vec<u8>>, Zeroizing<String>)> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let text = crate::text::decode(&bytes).text;
+    Ok((bytes.into(), text.into()))
+}
+
+fn expiry(pair: &CertifiedKey) -> Option<Timestamp> {
+    let (_, certificate) = x509_parser::parse_x509_certificate(pair.cert.first()?).ok()?;
+    Timestamp::from_second(certificate.validity().not_after.timestamp()).ok()
+}
+
+fn announce(pair: &CertifiedKey) {
+    let Some(expires) = expiry(pair) else { return };
+    crate::metrics::certificate_expiry("web", expires.as_second());
+    if expires < Timestamp::now() {
+        tracing::warn!(%expires, "the web certificate has expired");
+    } else {
+        tracing::info!(%expires, "loaded the web certificate");
+    }
+}
+
+fn own_names(settings: &Settings) -> Vec<String> {
+    let public = settings.public_url.as_ref().and_then(|url| url.host_str());
+    let public = public.map(|host| host.trim_matches(['[', ']']).to_owned());
+    let listening = Some(settings.web_listen.socket().ip())
+        .filter(|ip| !ip.is_unspecified() && !ip.is_loopback());
+    ["localhost", "127.0.0.1", "::1"]
+        .map(String::from)
+        .into_iter()
+        .chain(public)
+        .chain(listening.map(|ip| ip.to_string()))
+        .filter(|name| ServerName::try_from(name.as_str()).is_ok())
+        .collect()
+}
+
+fn still_serves(pair: &CertifiedKey, names: &[String]) -> bool {
+    let Some(Ok(certificate)) = pair.cert.first().map(webpki::EndEntityCert::try_from) else {
+        return false;
+    };
+    let covers = |name: &String| {
+        ServerName::try_from(name.as_str())
+            .is_ok_and(|name| certificate.verify_is_valid_for_subject_name(&name).is_ok())
+    };
+    names.iter().all(covers)
+        && expiry(pair).is_some_and(|expires| expires > Timestamp::now() + RENEW_BEFORE)
+}
+
+fn sign_own(file: &Path, names: &[String]) -> Result<()> {
+    let day = |time: Timestamp| {
+        let date = Offset::UTC.to_datetime(time).date();
+        rcgen::date_time_ymd(
+            date.year().into(),
+            date.month().unsigned_abs(),
+            date.day().unsigned_abs(),
+        )
+    };
+    let mut params = rcgen::CertificateParams::new(names)?;
+    params
+        .distinguished_name
+        .push(rcgen::DnType::CommonName, "gate5250 (self-signed)");
+    params.extended_key_usages = vec![rcgen::ExtendedKeyUsagePurpose::ServerAuth];
+    params.not_before = day(Timestamp::now() - SignedDuration::from_hours(24));
+    params.not_after = day(Timestamp::now() + SELF_SIGNED_LIFE);
+    let key = rcgen::KeyPair::generate()?;
+
+    // A temporary file is readable by its owner alone.
+    let mut draft = tempfile::NamedTempFile::new_in(file.parent().unwrap_or(Path::new(".")))?;
+    write!(
+        draft,
+        "{}{}",
+        params.self_signed(&key)?.pem(),
+        key.serialize_pem()
+    )?;
+    draft.as_file().sync_all()?;
+    draft.persist(file)?;
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn presented(certificates: &Certificates) -> Vec<u8> {
+        certificates.current.0.read().unwrap().cert[0].to_vec()
+    }
+
+    #[test]
+    fn a_self_signed_certificate_lasts_until_the_name_changes() {
+        let folder = tempfile::tempdir().unwrap();
+        let load =
+            |settings: &Settings| presented(&Certificates::load(settings, folder.path()).unwrap());
+        let first = load(&Settings::default());
+        assert_eq!(load(&Settings::default()), first);
+        let named = Settings {
+            public_url: "https://gate.example.com".parse().ok(),
+            ..Settings::default()
+        };
+        assert_ne!(load(&named), first);
+    }
+
+    #[test]
+    fn a_half_replaced_pair_is_not_taken_up() {
+        let folder = tempfile::tempdir().unwrap();
+        let (certificate, key) = (folder.path().join("cert"), folder.path().join("key"));
+        let [old, new] =
+            [(); 2].map(|()| rcgen::generate_simple_self_signed(["localhost".into()]).unwrap());
+        std::fs::write(
+            &certificate,
+            format!("\u{feff}{}", old.cert.pem().replace('\n', "\r\n")),
+        )
+        .unwrap();
+        std::fs::write(&key, old.signing_key.serialize_pem()).unwrap();
+        let settings = Settings {
+            tls_certificate_file: Some(certificate.clone()),
+            tls_key_file: Some(key.clone()),
+            ..Settings::default()
+        };
+        let certificates = Certificates::load(&settings, folder.path()).unwrap();
+
+        std::fs::write(&certificate, new.cert.der()).unwrap();
+        assert!(
+            certificates
+                .reload()
+                .unwrap_err()
+                .to_string()
+                .contains("does not belong")
+        );
+        assert_eq!(presented(&certificates), old.cert.der().to_vec());
+
+        std::fs::write(&key, new.signing_key.serialize_der()).unwrap();
+        certificates.reload().unwrap();
+        assert_eq!(presented(&certificates), new.cert.der().to_vec());
+    }
+}
