@@ -1,1 +1,3 @@
 //! The SSH way in.
+
+mod keys;
