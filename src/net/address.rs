@@ -57,3 +57,19 @@ impl TryFrom<String> for Network {
             .map_err(|_| format!("`{text}` is neither an address nor a network like 192.0.2.0/24"))
     }
 }
+
+/// Where SSH clients reach the gateway.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct SshAddress(pub crate::host::Address);
+
+impl SshAddress {
+    /// What `login` types to connect.
+    pub fn command(&self, login: &str) -> String {
+        let host = &self.0.host;
+        match self.0.port {
+            None | Some(22) => format!("ssh {login}@{host}"),
+            Some(port) => format!("ssh -p {port} {login}@{host}"),
+        }
+    }
+}

@@ -267,6 +267,10 @@ impl Policy {
 }
 
 impl Pulse {
+    pub fn is_open(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+
     pub fn is_accepting(&self) -> bool {
         self.0.upgrade().is_some_and(|last_failure| {
             let last_failure = last_failure.lock().unwrap_or_else(PoisonError::into_inner);

@@ -8,6 +8,7 @@ mod listener;
 mod proxy;
 mod refusal;
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -16,7 +17,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-pub use address::{ListenAddress, Network};
+pub use address::{ListenAddress, Network, SshAddress};
 pub use admission::Guard;
 pub use certificates::Certificates;
 pub use listener::{Client, Listener, Policy, Protocol, Pulse};
@@ -31,7 +32,7 @@ pub struct Settings {
     /// Where browsers reach the gateway.
     pub public_url: Option<Url>,
     /// `HOST[:PORT]` where SSH clients reach the gateway.
-    pub public_ssh_address: Option<String>,
+    pub public_ssh_address: Option<SshAddress>,
     /// Off is allowed only on loopback or with `trusted_proxies`.
     pub web_tls: bool,
     /// The web certificate and its chain. Without one the gateway signs its own.
@@ -96,7 +97,39 @@ impl Settings {
                 .is_none_or(|url| matches!(url.scheme(), "http" | "https") && url.path() == "/"),
             "public_url must be like https://gate.example.com, with no path"
         );
+        ensure!(
+            !self.sign_in_timeout.is_zero()
+                && self.max_connections_before_sign_in > 0
+                && self.max_connections_before_sign_in_per_address > 0,
+            "nobody could sign in: sign_in_timeout and the limits on connections before sign-in must be above 0"
+        );
         Ok(())
+    }
+
+    /// `public_url`, or else the address of the listener, which is bound to `listening`.
+    pub fn url(&self, listening: SocketAddr) -> Result<Url> {
+        if let Some(url) = &self.public_url {
+            return Ok(url.clone());
+        }
+        let scheme = if self.web_tls { "https" } else { "http" };
+        let port = listening.port();
+        Ok(match listening.ip() {
+            ip if ip.is_unspecified() => format!("{scheme}://localhost:{port}"),
+            ip => format!("{scheme}://{}", SocketAddr::new(ip, port)),
+        }
+        .parse()?)
+    }
+
+    /// `public_ssh_address`, or else the address of the listener, which is bound to `listening`.
+    pub fn ssh_address(&self, listening: SocketAddr) -> SshAddress {
+        self.public_ssh_address.clone().unwrap_or_else(|| {
+            let host = match self.public_url.as_ref().and_then(Url::host_str) {
+                _ if !listening.ip().is_unspecified() => listening.ip().to_string(),
+                Some(host) => host.trim_matches(['[', ']']).to_owned(),
+                None => "localhost".to_owned(),
+            };
+            SshAddress(crate::host::Address { host, port: Some(listening.port()) })
+        })
     }
 }
 
