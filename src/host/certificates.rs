@@ -1,15 +1,19 @@
 //! Certificates, keys and fingerprints, read as people bring them.
 
 use std::fmt;
+use std::net::IpAddr;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use data_encoding::{BASE64, HEXLOWER, HEXLOWER_PERMISSIVE};
+use jiff::Timestamp;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::CertifiedKey;
 use secrecy::SecretString;
+use serde::Serialize;
 use sha2::{Digest, Sha256};
+use x509_parser::extensions::GeneralName;
 use zeroize::Zeroizing;
 
 use crate::tn5250::{Invalid, serde_as_text};
@@ -95,6 +99,49 @@ impl fmt::Display for Certificates {
 }
 
 serde_as_text!(Pin, Certificates);
+
+/// What an operator wants to know about a host's certificate.
+#[derive(Debug, Clone, Serialize)]
+pub struct Description {
+    pub subject: String,
+    /// Its subjectAltName entries.
+    pub names: Vec<String>,
+    pub issuer: String,
+    pub expires: Timestamp,
+    pub pin: Pin,
+}
+
+impl Description {
+    pub(super) fn of(der: &[u8]) -> Option<Self> {
+        let (_, certificate) = x509_parser::parse_x509_certificate(der).ok()?;
+        let name = |name: &GeneralName| match *name {
+            GeneralName::DNSName(name) => Some(printable(name)),
+            GeneralName::IPAddress(bytes) => {
+                let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
+                let address = v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from));
+                Some(address.ok()?.to_string())
+            }
+            _ => None,
+        };
+        let names = certificate.subject_alternative_name().ok().flatten();
+        let names = names
+            .iter()
+            .flat_map(|extension| &extension.value.general_names);
+        let expires = certificate.validity().not_after.timestamp();
+        Some(Self {
+            subject: printable(&certificate.subject().to_string()),
+            names: names.filter_map(name).collect(),
+            issuer: printable(&certificate.issuer().to_string()),
+            expires: Timestamp::from_second(expires).unwrap_or(Timestamp::MAX),
+            pin: Pin::of(der),
+        })
+    }
+}
+
+/// Text from a certificate that is not yet trusted ends up on terminals and in logs.
+fn printable(text: &str) -> String {
+    text.chars().filter(|c| !c.is_control()).take(200).collect()
+}
 
 /// The certificate and private key that the gateway shows to a host that asks for one.
 #[derive(Clone)]

@@ -1,8 +1,19 @@
 //! What the gateway tells a host about a session.
 
-use secrecy::{SecretSlice, SecretString};
+use std::sync::LazyLock;
+use std::thread::available_parallelism;
 
-use crate::tn5250::{FactorCcsid, PasswordLevel, Profile, Variable};
+use secrecy::{ExposeSecret, SecretSlice, SecretString};
+use tokio::sync::Semaphore;
+
+use super::{Error, Target, kerberos};
+use crate::tn5250::negotiation::Proof;
+use crate::tn5250::{FactorCcsid, Invalid, PasswordLevel, PasswordToken, Profile, Variable};
+
+/// Hashing gets half of the cores, so that a wave of sign-ons leaves live sessions the rest.
+static HASHERS: LazyLock<Semaphore> = LazyLock::new(|| {
+    Semaphore::new(available_parallelism().map_or(1, |cores| (cores.get() / 2).max(1)))
+});
 
 #[derive(Debug, Clone)]
 pub struct Login {
@@ -49,4 +60,89 @@ pub enum KerberosSource {
     /// A keytab file's content.
     Keytab(SecretSlice<u8>),
     Password(SecretString),
+}
+
+impl Credential {
+    pub(super) async fn into_proof(self, target: &Target) -> Result<Proof, Error> {
+        let (profile, password, form, factor) = match self {
+            Self::None => return Ok(Proof::None),
+            Self::Kerberos {
+                principal,
+                source,
+                service,
+            } => {
+                return kerberos::ticket(target, principal, source, service)
+                    .await
+                    .map(Proof::Ticket);
+            }
+            Self::Password {
+                profile,
+                password,
+                form,
+                factor,
+            } => (profile, password, form, factor),
+        };
+        let factor = match factor {
+            Some(Factor { code, ccsid }) => Some((ccsid, ccsid.encode(code.expose_secret())?)),
+            None => None,
+        };
+        match form {
+            PasswordForm::Substitute(level) => {
+                let derive =
+                    move || PasswordToken::derive(level, &profile, password.expose_secret());
+                let token = off_thread(&HASHERS, derive).await?;
+                // A seed of zeros would tell the host that the password is in the clear.
+                let client_seed = rand::random_range(1..=u64::MAX).to_be_bytes();
+                Ok(Proof::Substitute {
+                    token,
+                    client_seed,
+                    factor,
+                })
+            }
+            PasswordForm::Clear if !target.is_tls() => {
+                Err(Invalid("a clear password goes only over TLS".into()).into())
+            }
+            PasswordForm::Clear => {
+                form.check(password.expose_secret())?;
+                let password = password.expose_secret().to_owned().into();
+                Ok(Proof::Clear {
+                    profile,
+                    password,
+                    factor,
+                })
+            }
+        }
+    }
+}
+
+impl PasswordForm {
+    /// Refuses a password that cannot be sent in this form.
+    pub fn check(self, password: &str) -> Result<(), Invalid> {
+        match self {
+            Self::Substitute(level) => level.check(password),
+            Self::Clear if password.is_ascii() && (1..=128).contains(&password.len()) => Ok(()),
+            Self::Clear => Err(Invalid(
+                "a clear password has 1 to 128 ASCII characters".into(),
+            )),
+        }
+    }
+}
+
+/// Runs blocking work when one of `turns` is free. The turn lasts as long as the work does, even
+/// if the caller stops waiting.
+pub(super) async fn off_thread<T: Send + 'static>(
+    turns: &'static Semaphore,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> T {
+    let turn = turns.acquire().await;
+    let task = tokio::task::spawn_blocking(move || {
+        let _turn = turn;
+        work()
+    });
+    match task.await.map_err(tokio::task::JoinError::try_into_panic) {
+        Ok(result) => result,
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        // The runtime is shutting down, and will drop this task too.
+        Err(Err(_)) => std::future::pending().await,
+    }
 }

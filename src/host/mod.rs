@@ -1,11 +1,25 @@
 //! One connection to an IBM i: TLS trust, time limits and sign-on.
 
 mod certificates;
+mod check;
+mod connection;
+mod dial;
+mod error;
+mod handshake;
+pub mod kerberos;
 mod login;
 mod panel;
 mod target;
+mod tls;
+mod verifier;
 
 pub use certificates::{Certificates, ClientIdentity, Pin};
+pub use check::{Report, check, sign_on_server};
+pub use connection::{Connection, Stream};
+pub use error::Error;
+pub use handshake::Handshake;
 pub use login::{Credential, Factor, KerberosSource, Login, PasswordForm};
-pub use panel::Panel;
+pub use panel::{Mismatch, Panel};
 pub use target::{Address, Security, Target, Trust};
+
+pub use crate::tn5250::negotiation::Step;

@@ -7,15 +7,19 @@ pub mod ccsid;
 pub mod display;
 mod factor;
 mod names;
+pub mod negotiation;
 mod password;
 pub mod printer;
 mod startup;
+mod substitute;
+pub mod telnet;
 mod variable;
 
 pub use factor::FactorCcsid;
 pub use names::{DeviceName, Profile};
 pub use password::PasswordLevel;
 pub use startup::{Startup, StartupCode};
+pub use substitute::{PasswordToken, Seed};
 pub use variable::Variable;
 
 /// A value that an IBM i cannot take. The text says why, and never quotes a secret.

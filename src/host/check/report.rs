@@ -1,0 +1,128 @@
+//! What a check of a host found.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::SignOnServer;
+use crate::host::certificates::Description;
+use crate::host::error::Problem;
+use crate::tn5250::PasswordLevel;
+
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Report {
+    /// In order. A failure ends the steps that depend on it.
+    pub steps: Vec<Finding>,
+    /// What the host showed, trusted or not.
+    pub certificate: Option<Description>,
+    pub sign_on_server: Option<SignOnServer>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Finding {
+    pub step: &'static str,
+    pub outcome: Outcome,
+    pub detail: String,
+    pub remedy: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Ok,
+    Warning,
+    Failed,
+}
+
+impl Report {
+    pub fn passed(&self) -> bool {
+        self.steps
+            .iter()
+            .all(|step| step.outcome != Outcome::Failed)
+    }
+
+    /// Fails the check if the host has told of a level whose substitutes are not `configured`'s.
+    pub fn expect_level(&mut self, configured: PasswordLevel) {
+        let Some(actual) = self
+            .sign_on_server
+            .as_ref()
+            .map(|server| server.password_level)
+        else {
+            return;
+        };
+        if actual.number() / 2 != configured.number() / 2 {
+            let problem = Problem::new(
+                format!(
+                    "The gateway is set to level {configured} and the host has {actual}, so every sign-on would be a bad try"
+                ),
+                format!("Set the host's --password-level to {actual}."),
+            );
+            self.add("Password level", Outcome::Failed, problem);
+        }
+    }
+
+    pub(super) fn pass(&mut self, step: &'static str, detail: String) {
+        self.steps.push(Finding {
+            step,
+            outcome: Outcome::Ok,
+            detail,
+            remedy: None,
+        });
+    }
+
+    pub(super) fn add(&mut self, step: &'static str, outcome: Outcome, problem: Problem) {
+        let (detail, remedy) = (problem.cause, Some(problem.remedy));
+        self.steps.push(Finding {
+            step,
+            outcome,
+            detail,
+            remedy,
+        });
+    }
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Ok => "ok",
+            Self::Warning => "warning",
+            Self::Failed => "FAILED",
+        })
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for Finding {
+            step,
+            outcome,
+            detail,
+            remedy,
+        } in &self.steps
+        {
+            writeln!(f, "{outcome:8} {step:15} {detail}")?;
+            if let Some(remedy) = remedy {
+                writeln!(f, "{:24} {remedy}", "")?;
+            }
+        }
+        let Some(Description {
+            subject,
+            names,
+            issuer,
+            expires,
+            pin,
+        }) = &self.certificate
+        else {
+            return Ok(());
+        };
+        let names = match names.as_slice() {
+            [] => "none (no subjectAltName)".into(),
+            names => names.join(", "),
+        };
+        writeln!(f, "\nCertificate\n  subject  {subject}\n  names    {names}")?;
+        writeln!(
+            f,
+            "  issuer   {issuer}\n  expires  {expires}\n  pin      {pin}"
+        )
+    }
+}
