@@ -4,6 +4,7 @@ mod failure;
 mod logging;
 mod manual;
 mod settings;
+mod simulate;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -45,6 +46,8 @@ struct GlobalFlags {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a practice IBM i
+    Simulate(Box<simulate::Args>),
     /// Check the settings, and show each with its origin
     Settings,
     /// Print a completion script for a shell
@@ -56,6 +59,7 @@ enum Command {
 impl Command {
     async fn run(self, context: &Context) -> Result<()> {
         match self {
+            Self::Simulate(args) => args.run().await,
             Self::Settings => settings::show(context),
             Self::Completions { shell } => manual::completions(shell),
             Self::Man { folder } => manual::pages(folder.as_deref()),

@@ -189,7 +189,7 @@ impl ClientIdentity {
         Self::parse(pem, pem)
     }
 
-    pub(super) fn certified_key(&self) -> Arc<CertifiedKey> {
+    pub fn certified_key(&self) -> Arc<CertifiedKey> {
         Arc::clone(&self.key)
     }
 }

@@ -4,6 +4,7 @@
 //! of it can be replayed and fuzzed.
 
 pub mod ccsid;
+pub mod compose;
 pub mod display;
 mod factor;
 mod names;

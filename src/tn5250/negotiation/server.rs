@@ -3,6 +3,7 @@
 use super::environment::Request;
 use super::{Environment, Error};
 use crate::tn5250::Seed;
+use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::telnet::{
     BINARY, END_OF_RECORD, IS, Message, NEW_ENVIRON, SEND, TERMINAL_TYPE, Telnet,
 };
@@ -67,6 +68,20 @@ impl Server {
 
     pub fn environment(&self) -> &Environment {
         &self.environment
+    }
+
+    /// The CCSID that the client's CODEPAGE and CHARSET stand for.
+    pub fn ccsid(&self) -> Option<Ccsid> {
+        let number = |name| self.environment.text(name)?.trim().parse::<u16>().ok();
+        let (code_page, charset) = (number("CODEPAGE")?, number("CHARSET"));
+        let double_byte = self.terminal_type().starts_with("IBM-5555");
+        let candidates = Ccsid::all().filter(|ccsid| ccsid.keyboard().1 == code_page);
+        candidates.min_by_key(|ccsid| {
+            (
+                Some(ccsid.keyboard().2) != charset,
+                ccsid.is_double_byte() != double_byte,
+            )
+        })
     }
 
     fn ask(&mut self, telnet: &mut Telnet) -> Result<(), Error> {

@@ -1,0 +1,162 @@
+//! `gate5250 simulate`: the practice host by itself.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use serde_json::{Value, json};
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::simulator::{self, Account, Config, Fault};
+use crate::tn5250::{DeviceName, PasswordLevel, Profile, StartupCode};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Address of the Telnet server; port 0 takes any free one
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9992")]
+    listen: SocketAddr,
+    /// Port of the sign-on server, which tells the password level; 0 takes any free one
+    #[arg(long, value_name = "PORT", default_value_t = 0)]
+    sign_on_port: u16,
+    /// Do without TLS
+    #[arg(long)]
+    plain: bool,
+    /// PEM file with the certificate and its key, made if it is missing [default: new each run]
+    #[arg(long, value_name = "FILE", conflicts_with = "plain")]
+    identity: Option<PathBuf>,
+    /// QPWDLVL, 0 to 4
+    #[arg(long, value_name = "LEVEL", default_value = "4")]
+    password_level: PasswordLevel,
+    /// A user profile; may be repeated [default: DEMO:practice]
+    #[arg(long, value_name = "NAME:PASSWORD", value_parser = pair::<Profile, String>)]
+    profile: Vec<(Profile, String)>,
+    /// File with a NAME:PASSWORD on each line
+    #[arg(long, value_name = "FILE")]
+    profiles_file: Option<PathBuf>,
+    /// Require a TOTP code of a profile; may be repeated
+    #[arg(long, value_name = "NAME:BASE32", value_parser = pair::<Profile, String>)]
+    totp: Vec<(Profile, String)>,
+    /// Accept a TOTP code more than once
+    #[arg(long)]
+    allow_code_reuse: bool,
+    /// QMAXSIGN: bad tries in a row that disable a profile; 0 is no limit
+    #[arg(long, value_name = "N", default_value_t = 3)]
+    max_tries: u32,
+    /// QRMTSIGN *FRCSIGNON: answer I906 and show the sign-on panel
+    #[arg(long)]
+    force_sign_on: bool,
+    /// Device names that are always in use
+    #[arg(long, value_name = "DEVICE", value_delimiter = ',')]
+    busy: Vec<DeviceName>,
+    /// Accept Kerberos tickets with this keytab
+    #[arg(long, value_name = "FILE")]
+    keytab: Option<String>,
+    /// Map a Kerberos principal to a profile, as EIM does; may be repeated
+    #[arg(long, value_name = "PRINCIPAL:NAME", requires = "keytab", value_parser = pair::<String, Profile>)]
+    principal: Vec<(String, Profile)>,
+    #[arg(long, hide = true, value_name = "NAME:TEXT", value_parser = pair::<Profile, String>)]
+    fixed_factor: Vec<(Profile, String)>,
+    #[arg(long, hide = true, value_name = "NAME:CODE", value_parser = pair::<Profile, StartupCode>)]
+    answer: Vec<(Profile, StartupCode)>,
+    #[arg(long, hide = true, value_name = "STAGE:KIND")]
+    fault: Option<Fault>,
+    #[arg(long, hide = true, value_name = "DURATION", value_parser = humantime::parse_duration)]
+    delay: Option<Duration>,
+}
+
+impl Args {
+    pub async fn run(self) -> Result<()> {
+        let mut terminate = signal(SignalKind::terminate())?;
+        let config = Config {
+            profiles: self.accounts()?,
+            listen: self.listen,
+            sign_on_port: self.sign_on_port,
+            tls: !self.plain,
+            identity_file: self.identity,
+            password_level: self.password_level,
+            fixed_factors: self.fixed_factor,
+            max_tries: self.max_tries,
+            allow_code_reuse: self.allow_code_reuse,
+            force_sign_on: self.force_sign_on,
+            busy_devices: self.busy,
+            keytab: self.keytab,
+            principals: self.principal,
+            answers: self.answer,
+            fault: self.fault,
+            delay: self.delay.unwrap_or_default(),
+            report,
+        };
+        let host = simulator::start(config).await?;
+        report(json!({
+            "event": "ready",
+            "address": host.address,
+            "port": host.address.port(),
+            "sign_on_port": host.sign_on_address.port(),
+            "pin": host.pin,
+        }));
+        tokio::select! {
+            interrupted = tokio::signal::ctrl_c() => Ok(interrupted?),
+            _ = terminate.recv() => Ok(()),
+        }
+    }
+
+    fn accounts(&self) -> Result<Vec<Account>> {
+        let mut profiles = self.profile.clone();
+        if let Some(path) = &self.profiles_file {
+            let file =
+                std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+            let text = crate::text::decode(&file).text;
+            for (number, line) in (1..)
+                .zip(text.lines())
+                .filter(|(_, line)| !line.trim().is_empty())
+            {
+                profiles.push(
+                    pair(line).with_context(|| format!("{}, line {number}", path.display()))?,
+                );
+            }
+        } else if profiles.is_empty() {
+            profiles.push(pair("DEMO:practice")?);
+        }
+        for (name, _) in &self.totp {
+            let known = profiles.iter().any(|(profile, _)| profile == name);
+            ensure!(
+                known,
+                "--totp names {name}, which is no profile here: add it with --profile"
+            );
+        }
+        let account = |(profile, password): (Profile, String)| {
+            let key = self.totp.iter().find(|(name, _)| *name == profile);
+            let totp_key = key.map(|(_, key)| base32(key)).transpose();
+            let totp_key =
+                totp_key.with_context(|| format!("the TOTP key of {profile} is not Base32"))?;
+            Ok(Account {
+                profile,
+                password: password.into(),
+                totp_key,
+            })
+        };
+        profiles.into_iter().map(account).collect()
+    }
+}
+
+fn pair<A: FromStr<Err: Display>, B: FromStr<Err: Display>>(text: &str) -> Result<(A, B)> {
+    let (first, second) = text
+        .split_once(':')
+        .context("a colon must separate its two parts")?;
+    let first = first.parse().map_err(|error| anyhow!("{error}"))?;
+    Ok((first, second.parse().map_err(|error| anyhow!("{error}"))?))
+}
+
+fn base32(key: &str) -> Result<Vec<u8>> {
+    let key = key.replace([' ', '='], "").to_ascii_uppercase();
+    Ok(data_encoding::BASE32_NOPAD.decode(key.as_bytes())?)
+}
+
+/// The host goes on when nobody reads its events any more.
+fn report(event: Value) {
+    let _ = writeln!(std::io::stdout(), "{event}");
+}
