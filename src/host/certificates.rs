@@ -77,7 +77,7 @@ impl Certificates {
         Ok(Self(found))
     }
 
-    pub(super) fn as_der(&self) -> &[CertificateDer<'static>] {
+    pub fn as_der(&self) -> &[CertificateDer<'static>] {
         &self.0
     }
 }
