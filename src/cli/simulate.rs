@@ -52,6 +52,9 @@ pub struct Args {
     /// Device names that are always in use
     #[arg(long, value_name = "DEVICE", value_delimiter = ',')]
     busy: Vec<DeviceName>,
+    /// Printers for which a report waits from the start
+    #[arg(long, value_name = "DEVICE", value_delimiter = ',')]
+    report: Vec<DeviceName>,
     /// Accept Kerberos tickets with this keytab
     #[arg(long, value_name = "FILE")]
     keytab: Option<String>,
@@ -83,6 +86,7 @@ impl Args {
             allow_code_reuse: self.allow_code_reuse,
             force_sign_on: self.force_sign_on,
             busy_devices: self.busy,
+            reports: self.report,
             keytab: self.keytab,
             principals: self.principal,
             answers: self.answer,

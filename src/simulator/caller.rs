@@ -10,7 +10,7 @@ use super::accounts::Password;
 use super::devices::Device;
 use super::faults::Stage;
 use super::job::Job;
-use super::{Host, SYSTEM, application};
+use super::{Host, SYSTEM, application, printer};
 use crate::host::{Connection, kerberos};
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::negotiation::{Environment, Server};
@@ -110,8 +110,8 @@ impl<'a> Caller<'a> {
         self.host.fault(Stage::Screen, &mut self.link).await?;
 
         if is_printer(self.server.terminal_type()) {
-            while self.link.receive().await?.is_some() {}
-            return Ok(());
+            let transform = self.server.environment().text("IBMTRANSFORM") == Some("1");
+            return printer::write(self.host, device, transform, &mut self.link).await;
         }
         let mut job = Job::new(self.host, &mut self.link, device, &self.server);
         application::run(&mut job, profile.filter(|_| code.is_success())).await

@@ -7,6 +7,7 @@ mod devices;
 mod faults;
 mod identity;
 mod job;
+mod printer;
 mod sign_on_server;
 
 use std::io;
@@ -25,6 +26,7 @@ use self::accounts::Accounts;
 use self::devices::Devices;
 pub use self::faults::Fault;
 use self::identity::Identity;
+use self::printer::Spool;
 use crate::host::{Pin, Stream};
 use crate::tn5250::{DeviceName, PasswordLevel, Profile, StartupCode};
 
@@ -47,6 +49,8 @@ pub struct Config {
     /// QRMTSIGN is *FRCSIGNON.
     pub force_sign_on: bool,
     pub busy_devices: Vec<DeviceName>,
+    /// Printers for which a report waits from the start.
+    pub reports: Vec<DeviceName>,
     /// The path of the keytab with which tickets are accepted.
     pub keytab: Option<String>,
     /// Which profile each Kerberos principal signs on as.
@@ -80,6 +84,7 @@ impl Default for Config {
             allow_code_reuse: false,
             force_sign_on: false,
             busy_devices: Vec::new(),
+            reports: Vec::new(),
             keytab: None,
             principals: Vec::new(),
             answers: Vec::new(),
@@ -104,6 +109,7 @@ struct Host {
     tls: Option<TlsAcceptor>,
     accounts: Accounts,
     devices: Devices,
+    spool: Spool,
 }
 
 pub async fn start(config: Config) -> Result<Running> {
@@ -121,6 +127,7 @@ pub async fn start(config: Config) -> Result<Running> {
         tls,
         accounts: Accounts::new(&config)?,
         devices: Devices::new(&config.busy_devices),
+        spool: Spool::with_reports(&config.reports),
         config,
     });
     let mut servers = JoinSet::new();

@@ -80,7 +80,10 @@ async fn command(job: &mut Job<'_>, line: &str) -> Flow<String> {
         "3" => delivery::run(job).await,
         "4" => stock::run(job).await,
         "5" => japanese::run(job).await,
-        "6" => Ok("No printer is attached.".into()),
+        "6" => {
+            let printer = job.variables.text("IBMASSOCPRT");
+            Ok(job.host.spool.print_report(printer, &job.user))
+        }
         "7" => send_message(job).await,
         "8" => display_messages(job).await,
         "9" => {

@@ -2,7 +2,7 @@
 
 mod benchmark;
 mod customers;
-mod data;
+pub mod data;
 mod delivery;
 pub mod interruptions;
 mod japanese;
