@@ -3,6 +3,7 @@
 mod failure;
 mod logging;
 mod manual;
+mod replay;
 mod settings;
 mod simulate;
 
@@ -46,6 +47,8 @@ struct GlobalFlags {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a trace file through the terminal, and print the state after each step as JSON
+    Replay { file: PathBuf },
     /// Run a practice IBM i
     Simulate(Box<simulate::Args>),
     /// Check the settings, and show each with its origin
@@ -59,6 +62,7 @@ enum Command {
 impl Command {
     async fn run(self, context: &Context) -> Result<()> {
         match self {
+            Self::Replay { file } => replay::run(&file),
             Self::Simulate(args) => args.run().await,
             Self::Settings => settings::show(context),
             Self::Completions { shell } => manual::completions(shell),

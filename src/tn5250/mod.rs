@@ -14,6 +14,7 @@ pub mod printer;
 mod startup;
 mod substitute;
 pub mod telnet;
+pub mod trace;
 mod variable;
 
 pub use factor::FactorCcsid;

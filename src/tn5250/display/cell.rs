@@ -60,6 +60,15 @@ impl Cell {
         Self(self.0 & !GLYPH_MASK | glyph as u32)
     }
 
+    /// Recolours the cell. One that this hides becomes blank, and one that was hidden stays so.
+    pub(super) fn with_attribute(self, attribute: u8) -> Self {
+        match self.role() {
+            Role::Attribute => self,
+            _ if hides(attribute) => Self::new(' ', attribute, Role::Text),
+            role => Self::new(self.glyph(), attribute, role),
+        }
+    }
+
     /// The attribute byte, 20 to 3F, that governs the cell or that it holds.
     pub fn attribute(self) -> u8 {
         NORMAL | (self.0 >> ATTRIBUTE_SHIFT) as u8 & 0x1F

@@ -1,13 +1,27 @@
 //! The 5250 display terminal.
+//!
+//! `stream` turns the host's records into changes to the `screen`, `keyboard` does the same for
+//! keys, and `paint` makes the `View` that clients get. `Terminal` ties them together.
 
+mod capture;
 mod cell;
+mod follow;
+mod gui;
 mod key;
+mod keyboard;
+mod model;
+mod paint;
+mod screen;
+mod stream;
 mod terminal;
+#[cfg(test)]
+mod tests;
 mod view;
 
 pub use cell::{Cell, Colour, Role};
-pub use key::{Aid, Key, KeyError, MouseAction, MouseButton, MouseEvent, parse_keys};
-pub use terminal::{Behaviour, FillError, Output, SentField, Submitted, Terminal};
+pub use key::{Aid, Key, MouseAction, MouseButton, MouseEvent, parse_keys};
+pub use keyboard::FillError;
+pub use terminal::{Behaviour, Output, SentField, Submitted, Terminal};
 pub use view::{
     Accepts, ChoiceKind, ChoiceView, FieldView, GridLine, Hints, Keyboard, LineStyle, Position,
     Rectangle, View,

@@ -1,30 +1,64 @@
-//! The terminal's public face. It draws nothing yet.
+//! The terminal as the rest of the program sees it.
+
+use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Key, Position, View};
+use super::Position;
+use super::follow::Follower;
+use super::keyboard::Typed;
+use super::model::Model;
+use super::screen::{Lock, NULL, Read, Screen};
+use super::stream::record;
 use crate::tn5250::ccsid::Ccsid;
 
-pub struct Terminal(View);
+/// Takes records with [`receive`](Self::receive) and keys with [`press`](Self::press). Drain
+/// [`next_output`](Self::next_output) after each, and show the [`view`](Self::view).
+pub struct Terminal {
+    pub(super) screen: Screen,
+    pub(super) behaviour: Behaviour,
+    pub(super) message_waiting: bool,
+    /// The text on the System Request line, while that is open.
+    pub(super) system_request: Option<String>,
+    /// Commands that would disturb the error or System Request line, and wait for it to end.
+    pub(super) deferred: Vec<u8>,
+    pub(super) type_ahead: VecDeque<Typed>,
+    /// An AID that came before any read.
+    pub(super) held_aid: Option<u8>,
+    /// The form of the latest read, pending or not.
+    pub(super) last_read: Read,
+    /// A record was abandoned, perhaps with its read, so Reset may free the keyboard.
+    pub(super) stranded: bool,
+    pub(super) follower: Follower,
+    /// Lines for a trace file, while one is being captured.
+    pub(super) trace: Option<String>,
+    outputs: VecDeque<Output>,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Behaviour {
+    /// Keys that come too early are lost, and only Reset ends an error.
     Strict,
+    /// Keys wait for the host, and a cursor key or an AID also ends an error.
     Forgiving,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Output {
+    /// For the host, from its length field on. It may hold non-display data.
     Record(Vec<u8>),
     Alarm,
+    /// A sentence for the operator.
     Notice(String),
     Submitted(Submitted),
 }
 
+/// A key that went to the host, and the input that went with it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Submitted {
     pub key: String,
     pub cursor: Position,
+    /// Non-display fields are left out.
     pub fields: Vec<SentField>,
 }
 
@@ -34,28 +68,81 @@ pub struct SentField {
     pub text: String,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum FillError {
-    #[error("there is no input field at {0}")]
-    NoField(Position),
-}
-
 impl Terminal {
-    pub fn new(_terminal_type: &str, _ccsid: Ccsid, _behaviour: Behaviour) -> Self {
-        Self(View::default())
+    pub fn new(terminal_type: &str, ccsid: Ccsid, behaviour: Behaviour) -> Self {
+        Self {
+            screen: Screen::new(Model::new(terminal_type, ccsid)),
+            behaviour,
+            message_waiting: false,
+            system_request: None,
+            deferred: Vec::new(),
+            type_ahead: VecDeque::new(),
+            held_aid: None,
+            last_read: Read::default(),
+            stranded: false,
+            follower: Follower::default(),
+            trace: None,
+            outputs: VecDeque::new(),
+        }
     }
-    pub fn receive(&mut self, _record: &[u8]) {}
-    pub fn press(&mut self, _key: Key) {}
-    pub fn run_script(&mut self, _keys: &[Key]) {}
-    pub fn paste(&mut self, _text: &str) {}
-    pub fn fill(&mut self, position: Position, _text: &str) -> Result<(), FillError> {
-        Err(FillError::NoField(position))
-    }
-    pub fn follow_reply(&mut self, _record: &[u8]) {}
+
     pub fn next_output(&mut self) -> Option<Output> {
-        None
+        self.outputs.pop_front()
     }
-    pub fn view(&self) -> View {
-        self.0.clone()
+
+    /// Empties the non-display fields, once a secret typed there has been sent.
+    pub fn forget_hidden_fields(&mut self) {
+        let Screen { fields, buffer, .. } = &mut self.screen;
+        for field in fields.iter_mut() {
+            if field.is_hidden(buffer) {
+                buffer[field.range()].fill(NULL);
+                field.set_modified(false);
+            }
+        }
+    }
+
+    /// Does whatever was waiting for the host's read, or for an error to end.
+    pub(super) fn settle(&mut self) {
+        if self.is_interrupted() {
+            return;
+        }
+        self.run_deferred();
+        if self.screen.read.is_some() {
+            self.answer_pc_command();
+        }
+        if let Some(aid) = self.held_aid.take() {
+            self.send_aid(aid, None);
+        }
+        self.replay_type_ahead();
+    }
+
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.screen.error.is_some() || self.system_request.is_some()
+    }
+
+    /// The host may unlock several times while it builds a screen, so keys wait for its read.
+    pub(super) fn host_allows_typing(&self) -> bool {
+        match self.screen.lock {
+            Lock::Locked => false,
+            Lock::Unlocked => self.behaviour == Behaviour::Strict || self.screen.read.is_some(),
+            Lock::Freed => true,
+        }
+    }
+
+    pub(super) fn emit(&mut self, output: Output) {
+        self.outputs.push_back(output);
+    }
+
+    pub(super) fn send(&mut self, flags: u8, opcode: u8, data: &[u8]) {
+        self.emit(Output::Record(record::frame(flags, opcode, data)));
+    }
+
+    pub(super) fn report(&mut self, key: String, fields: Vec<SentField>) {
+        let cursor = self.screen.buffer.position(self.screen.cursor);
+        self.emit(Output::Submitted(Submitted {
+            key,
+            cursor,
+            fields,
+        }));
     }
 }

@@ -1,0 +1,168 @@
+//! Keeps up with another emulator, from the records that it sends to the host.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::keyboard::aid_name;
+use super::screen::{NULL, Read, Screen};
+use super::stream::order::{SET_ADDRESS, TRANSPARENT_DATA};
+use super::stream::record::{self, Record, flag, opcode};
+use super::stream::reply::{MINUS, NEGATIVE_ZONE, TWO_EVENTS};
+use super::stream::{Fault, Reader};
+use super::{Key, Terminal};
+
+#[derive(Default)]
+pub(super) struct Follower {
+    /// Set while the host waits for something other than a key.
+    pub owed: Option<Owed>,
+    /// Each of the other emulator's saved screens, whose format is its own, and ours of that moment.
+    saved: VecDeque<(Box<[u8]>, Box<[u8]>)>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Owed {
+    Image,
+    /// The screen or the fields, which must not be taken for a key and its input.
+    Data,
+}
+
+const MAX_SAVED_SCREENS: usize = 16;
+
+impl Terminal {
+    /// Takes a record that another emulator, shown the same host records, has sent.
+    pub fn follow_reply(&mut self, record: &[u8]) {
+        let Some(record) = Record::parse(record) else {
+            return;
+        };
+        match (record.flags, record.data) {
+            (flag::ATTENTION, _) => self.report(Key::Attn.name(), Vec::new()),
+            (flag::SYSTEM_REQUEST, _) => self.report(Key::SysReq.name(), Vec::new()),
+            (flag::TEST_REQUEST, _) => self.report(Key::TestRequest.name(), Vec::new()),
+            // The echo of Cancel Invite, and the answers to queries.
+            (flag::NONE, [] | [0x00, 0x00, 0x88, ..]) => {}
+            (flag::NONE, data) => match self.follower.owed.take() {
+                Some(Owed::Image) => self.keep_image(data),
+                Some(Owed::Data) => {}
+                // A reply that stops making sense has still been sent.
+                None => _ = self.follow_key(data),
+            },
+            _ => {}
+        }
+    }
+
+    fn keep_image(&mut self, theirs: &[u8]) {
+        let saved = &mut self.follower.saved;
+        saved.truncate(MAX_SAVED_SCREENS - 1);
+        saved.push_front((theirs.into(), self.screen.save().into()));
+    }
+
+    /// If the record hands back the other emulator's image, restores ours and returns the rest.
+    pub(super) fn restore_followed_screen(&mut self, record: &[u8]) -> Option<Vec<u8>> {
+        let data = Record::parse(record)?.data;
+        let mut saved = self.follower.saved.iter();
+        let (rest, ours) = saved.find_map(|(theirs, ours)| {
+            // An image that is only commands may be handed back after a Restore Screen.
+            let bare = data
+                .strip_prefix(&[0x04, 0x12])
+                .and_then(|data| data.strip_prefix(&**theirs));
+            Some((data.strip_prefix(&**theirs).or(bare)?, ours))
+        })?;
+        self.screen = Screen::restore(ours, self.screen.model).ok()?;
+        self.deferred.clear();
+        self.trace_snapshot("a screen that the user's emulator saved");
+        Some(record::frame(flag::NONE, opcode::RESTORE_SCREEN, rest))
+    }
+
+    fn follow_key(&mut self, data: &[u8]) -> Result<(), Fault> {
+        let mut reader = Reader::new(data);
+        let (cursor, mut aid) = (reader.position()?, reader.byte()?);
+        if aid == TWO_EVENTS {
+            [_, _, aid] = reader.array()?;
+        }
+        // The operator's Reset was not sent, but there must have been one.
+        self.end_error();
+        self.run_deferred();
+        let screen = &mut self.screen;
+        screen.cursor = screen.buffer.address(cursor).ok_or(Fault::Address)?;
+        let followed = match self.last_read {
+            Read::AllFields => screen.follow_all_fields(reader.rest()),
+            _ => screen.follow_modified_fields(reader),
+        };
+        screen.read = None;
+        screen.lock();
+        self.report(aid_name(aid), self.screen.sent_fields(aid, self.last_read));
+        self.trace_snapshot("input from the user's emulator");
+        followed
+    }
+}
+
+impl Screen {
+    fn follow_all_fields(&mut self, mut data: &[u8]) -> Result<(), Fault> {
+        let groups: Vec<_> = self.sent_groups(Read::AllFields).collect();
+        let lengths = |with_signs: bool| {
+            let fields = &self.fields;
+            let length = move |group: &Range<usize>| {
+                let cells: usize = fields[group.clone()]
+                    .iter()
+                    .map(|part| part.range().len())
+                    .sum();
+                cells - usize::from(!with_signs && fields[group.start].is_signed())
+            };
+            groups.iter().map(length).collect::<Vec<_>>()
+        };
+        // Emulators differ over sign cells. If neither way adds up, a password could be taken
+        // for the text of its neighbour, so nothing is taken at all.
+        let mut ways = [false, true].into_iter().map(lengths);
+        let lengths = ways.find(|way| way.iter().sum::<usize>() == data.len());
+        for (group, length) in groups.into_iter().zip(lengths.ok_or(Fault::DataTooLong)?) {
+            self.follow_field(group, data.split_off(..length).unwrap_or_default())?;
+        }
+        Ok(())
+    }
+
+    fn follow_modified_fields(&mut self, mut reader: Reader) -> Result<(), Fault> {
+        while reader.byte() == Ok(SET_ADDRESS) {
+            let address = self
+                .buffer
+                .address(reader.position()?)
+                .ok_or(Fault::Address)?;
+            let group = self.fields.starting_at(address);
+            let transparent = group
+                .clone()
+                .is_some_and(|group| self.fields[group.start].is_transparent());
+            let data = if transparent && reader.peek() == Some(TRANSPARENT_DATA) {
+                reader.byte().and_then(|_| reader.block())?
+            } else {
+                reader.take_while(|byte| byte != SET_ADDRESS)
+            };
+            if let Some(group) = group {
+                self.follow_field(group, data)?;
+            } else if let Some(selection) = self
+                .gui
+                .selections_mut()
+                .find(|other| other.address == address)
+            {
+                selection.follow(data);
+            }
+        }
+        Ok(())
+    }
+
+    fn follow_field(&mut self, group: Range<usize>, data: &[u8]) -> Result<(), Fault> {
+        let first = &self.fields[group.start];
+        let mut data = data.to_vec();
+        if first.is_signed()
+            && group.len() == 1
+            && let Some(digit) = data
+                .last_mut()
+                .filter(|digit| **digit & 0xF0 == NEGATIVE_ZONE)
+        {
+            *digit |= 0xF0;
+            data.resize(first.range().len() - 1, NULL);
+            data.push(MINUS);
+        }
+        self.write_data(first.start(), &data)?;
+        self.fields.mark_modified(group);
+        Ok(())
+    }
+}

@@ -1,0 +1,95 @@
+//! The orders and data within a write command.
+
+use super::{ESCAPE, Fault, Reader, padded};
+use crate::tn5250::display::Position;
+use crate::tn5250::display::cell::is_attribute;
+use crate::tn5250::display::screen::Header;
+
+pub const SET_ADDRESS: u8 = 0x11;
+pub const TRANSPARENT_DATA: u8 = 0x10;
+pub const START_FIELD: u8 = 0x1D;
+/// The class of every 5250 structured field.
+pub const STRUCTURE_CLASS: u8 = 0xD9;
+
+pub enum Order<'a> {
+    Data(&'a [u8]),
+    Header(Header),
+    Repeat { through: Position, byte: u8 },
+    Erase { through: Position, planes: &'a [u8] },
+    SetAddress(Position),
+    ExtendedAttribute { plane: u8, value: u8 },
+    InsertCursor(Position),
+    MoveCursor(Position),
+    Structure { kind: u8, body: &'a [u8] },
+    Field(FieldOrder<'a>),
+}
+
+pub struct FieldOrder<'a> {
+    /// None for an output field, which is only an attribute.
+    pub format: Option<u16>,
+    pub controls: &'a [u8],
+    pub attribute: u8,
+    pub length: usize,
+}
+
+impl<'a> Order<'a> {
+    /// None at the next command or the end of the record.
+    pub fn next(reader: &mut Reader<'a>) -> Result<Option<Self>, Fault> {
+        let data =
+            reader.take_while(|byte| !matches!(byte, 0x01..=0x04 | 0x10..=0x15 | START_FIELD));
+        if !data.is_empty() {
+            return Ok(Some(Self::Data(data)));
+        }
+        if matches!(reader.peek(), None | Some(ESCAPE)) {
+            return Ok(None);
+        }
+        Ok(Some(match reader.byte()? {
+            0x01 => match reader.byte()? {
+                length @ 1..=7 => Self::Header(Header(padded(reader.take(length.into())?))),
+                _ => return Err(Fault::HeaderLength),
+            },
+            0x02 => Self::Repeat {
+                through: reader.position()?,
+                byte: reader.byte()?,
+            },
+            0x03 => match (reader.position()?, reader.byte()?) {
+                (through, length @ 2..=5) => Self::Erase {
+                    through,
+                    planes: reader.take(usize::from(length) - 1)?,
+                },
+                _ => return Err(Fault::AttributeType),
+            },
+            TRANSPARENT_DATA => Self::Data(reader.block()?),
+            SET_ADDRESS => Self::SetAddress(reader.position()?),
+            0x12 => Self::ExtendedAttribute {
+                plane: reader.byte()?,
+                value: reader.byte()?,
+            },
+            0x13 => Self::InsertCursor(reader.position()?),
+            0x14 => Self::MoveCursor(reader.position()?),
+            0x15 => match reader.structure()? {
+                (STRUCTURE_CLASS, kind, body) => Self::Structure { kind, body },
+                _ => return Err(Fault::StructureType),
+            },
+            _ => Self::Field(FieldOrder::parse(reader)?),
+        }))
+    }
+}
+
+impl<'a> FieldOrder<'a> {
+    fn parse(reader: &mut Reader<'a>) -> Result<Self, Fault> {
+        let (words, _) = reader.rest().as_chunks::<2>();
+        let count = words.iter().take_while(|word| word[0] >= 0x40).count();
+        let words = reader.take(count * 2)?;
+        let attribute = reader.byte()?;
+        if !is_attribute(attribute) {
+            return Err(Fault::FieldAttribute);
+        }
+        Ok(Self {
+            format: words.first_chunk().map(|&word| u16::from_be_bytes(word)),
+            controls: words.get(2..).unwrap_or_default(),
+            attribute,
+            length: reader.number()?,
+        })
+    }
+}

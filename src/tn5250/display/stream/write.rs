@@ -1,0 +1,238 @@
+//! The commands that write: Write To Display, Write Error Code and Roll.
+
+use std::ops::Range;
+
+use super::order::{FieldOrder, Order, START_FIELD};
+use super::{Fault, Reader};
+use crate::tn5250::display::Position;
+use crate::tn5250::display::cell::NORMAL;
+use crate::tn5250::display::screen::{Field, NULL, Screen, Script};
+
+/// One Write To Display under way.
+pub struct Writer<'a> {
+    pub screen: &'a mut Screen,
+    pub address: usize,
+    /// The address is row 1, column 0, where a field's attribute takes no cell.
+    before_first_cell: bool,
+    /// Data is double-byte, without SO and SI.
+    graphic: bool,
+    moved_cursor: Option<usize>,
+}
+
+const DOUBLE_BYTE_PLANE: u8 = 0x05;
+
+impl Screen {
+    pub fn write(&mut self, [before, after]: [u8; 2], orders: &[u8]) -> Result<(), Fault> {
+        let mut writer = Writer::begin(self, before);
+        let mut reader = Reader::new(orders);
+        while let Some(order) = Order::next(&mut reader)? {
+            writer.apply(order, reader.peek())?;
+        }
+        writer.finish(after);
+        Ok(())
+    }
+
+    pub fn write_error(&mut self, columns: Option<[u8; 2]>, orders: &[u8]) -> Result<(), Fault> {
+        let row = self.error_row();
+        let [first, last] = columns.map_or([1, row.len()], |columns| columns.map(usize::from));
+        if first == 0 || first > last || last > row.len() {
+            return Err(Fault::ErrorColumns);
+        }
+        let mut message = Vec::new();
+        let mut reader = Reader::new(orders);
+        while let Some(order) = Order::next(&mut reader)? {
+            match order {
+                Order::Data(bytes) => message.extend_from_slice(bytes),
+                Order::InsertCursor(position) | Order::MoveCursor(position) => {
+                    self.move_cursor(self.address(position)?);
+                }
+                _ => {}
+            }
+        }
+        self.show_error(None, row.start + first - 1..row.start + last, message);
+        Ok(())
+    }
+
+    pub fn roll(&mut self, [control, top, bottom]: [u8; 3]) -> Result<(), Fault> {
+        let lines = control & 0x1F;
+        if top == 0 || top >= bottom || bottom > self.buffer.rows() || lines > bottom - top {
+            return Err(Fault::Roll);
+        }
+        let (start, end) = (self.buffer.row(top).start, self.buffer.row(bottom).end);
+        let distance = usize::from(lines) * self.buffer.width();
+        if control & 0x80 == 0 {
+            self.buffer.copy(start + distance..end, start);
+        } else {
+            self.buffer.copy(start..end - distance, start + distance);
+        }
+        Ok(())
+    }
+
+    fn address(&self, position: Position) -> Result<usize, Fault> {
+        self.buffer.address(position).ok_or(Fault::Address)
+    }
+
+    fn prepare(&mut self, control: u8) {
+        if control & 0xE0 == 0 {
+            return;
+        }
+        self.lock();
+        match control & 0xE0 {
+            0x80 | 0xC0 => self.erase_fields(true),
+            0xA0 | 0xE0 => self.erase_fields(false),
+            _ => {}
+        }
+        let bypass_too = match control & 0xE0 {
+            0x60 | 0xE0 => true,
+            0x40 | 0xA0 | 0xC0 => false,
+            _ => return,
+        };
+        for field in self
+            .fields
+            .iter_mut()
+            .filter(|field| bypass_too || !field.is_bypass())
+        {
+            field.set_modified(false);
+        }
+        self.gui.reset_modified();
+    }
+}
+
+impl<'a> Writer<'a> {
+    pub fn begin(screen: &'a mut Screen, control: u8) -> Self {
+        screen.prepare(control);
+        let address = screen.cursor;
+        Self {
+            screen,
+            address,
+            before_first_cell: false,
+            graphic: false,
+            moved_cursor: None,
+        }
+    }
+
+    /// `next` is the byte after the order.
+    pub fn apply(&mut self, order: Order, next: Option<u8>) -> Result<(), Fault> {
+        match order {
+            Order::Data(bytes) => self.put(bytes)?,
+            Order::Header(header) => self.screen.start_header(header),
+            Order::Repeat { through, byte } => {
+                let range = self.advance_through(through)?;
+                self.screen.buffer[range.clone()].fill(byte);
+                self.screen.buffer.set_graphic(range, self.graphic);
+            }
+            Order::Erase { through, planes } => self.erase(through, planes)?,
+            Order::SetAddress(Position { row: 1, column: 0 }) if next == Some(START_FIELD) => {
+                (self.address, self.before_first_cell) = (0, true);
+            }
+            Order::SetAddress(position) => self.address = self.screen.address(position)?,
+            Order::ExtendedAttribute {
+                plane: DOUBLE_BYTE_PLANE,
+                value: value @ (0x80 | 0x81),
+            } => {
+                self.graphic = value == 0x81 && self.screen.model.ccsid.is_double_byte();
+            }
+            // The query reply offers no other extended attributes.
+            Order::ExtendedAttribute { .. } => {}
+            Order::InsertCursor(position) => {
+                self.screen.insert_cursor = Some(self.screen.address(position)?);
+                self.moved_cursor = None;
+            }
+            Order::MoveCursor(position) => self.moved_cursor = Some(self.screen.address(position)?),
+            Order::Structure { kind, body } => self.screen.construct(self.address, kind, body)?,
+            Order::Field(field) => self.start_field(&field)?,
+        }
+        Ok(())
+    }
+
+    pub fn finish(self, control: u8) {
+        let screen = self.screen;
+        for field in screen
+            .fields
+            .iter()
+            .filter(|field| field.script() == Script::Graphic)
+        {
+            screen.buffer.set_graphic(field.range(), true);
+        }
+        let home = (control & 0x40 == 0).then(|| screen.home());
+        if let Some(address) = self.moved_cursor.or(home) {
+            screen.move_cursor(address);
+        }
+        if control & 0x08 != 0 {
+            screen.unlock();
+        }
+    }
+
+    fn put(&mut self, bytes: &[u8]) -> Result<(), Fault> {
+        let buffer = &mut self.screen.buffer;
+        let range = self.address..self.address + bytes.len();
+        buffer
+            .get_mut(range.clone())
+            .ok_or(Fault::WritePastEnd)?
+            .copy_from_slice(bytes);
+        self.address = range.end % buffer.len();
+        buffer.set_graphic(range, self.graphic);
+        Ok(())
+    }
+
+    fn advance_through(&mut self, target: Position) -> Result<Range<usize>, Fault> {
+        let range = self.address..self.screen.address(target)? + 1;
+        if range.is_empty() {
+            return Err(Fault::Backwards);
+        }
+        self.address = range.end % self.screen.buffer.len();
+        Ok(range)
+    }
+
+    fn erase(&mut self, through: Position, planes: &[u8]) -> Result<(), Fault> {
+        let range = self.advance_through(through)?;
+        for plane in planes {
+            match *plane {
+                0x00 | 0xFF => self.screen.buffer[range.clone()].fill(NULL),
+                0x01..=0x03 => continue,
+                DOUBLE_BYTE_PLANE => {}
+                _ => return Err(Fault::AttributeType),
+            }
+            self.screen.buffer.set_graphic(range.clone(), false);
+        }
+        Ok(())
+    }
+
+    fn start_field(&mut self, order: &FieldOrder) -> Result<(), Fault> {
+        if std::mem::take(&mut self.before_first_cell) {
+            self.screen.buffer.leading_attribute = order.attribute;
+        } else {
+            self.put(&[order.attribute])?;
+        }
+        let Some(format) = order.format else {
+            return Ok(());
+        };
+        let screen = &mut *self.screen;
+        let range = self.address..self.address + order.length;
+        if range.end > screen.buffer.len() {
+            return Err(Fault::FieldPastEnd);
+        }
+        let field = Field::new(
+            range,
+            format,
+            order.attribute,
+            order.controls,
+            screen.model.ccsid,
+        );
+        if order.length <= field.is_signed().into() {
+            return Err(Fault::FieldLength);
+        }
+        let end = screen.fields.define(field)?.end;
+        // A neighbour keeps its own attribute, which may be the one that hides it.
+        let taken = screen
+            .fields
+            .at(end)
+            .or(screen.fields.at(end + 1))
+            .is_some();
+        if !taken && end < screen.buffer.len() {
+            screen.buffer[end] = NORMAL;
+        }
+        screen.lock();
+        Ok(())
+    }
+}
