@@ -1,1 +1,187 @@
 //! All SQL, for SQLite and PostgreSQL alike.
+//!
+//! [`Db`] runs statements, on the pool or in a transaction, and only it knows that there are two
+//! drivers. The other files hold the typed queries of one subject each.
+
+mod audit;
+mod credentials;
+mod db;
+mod gateway;
+mod groups;
+mod hosts;
+mod live;
+mod mappings;
+mod record;
+mod scalar;
+mod secrets;
+#[cfg(test)]
+pub mod testing;
+mod transfer;
+mod users;
+mod value;
+
+use std::ops::Deref;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sqlx::migrate::{MigrateError, Migrator};
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions, PgPool, SqlitePool};
+use tokio::sync::Mutex;
+
+pub use self::audit::{AuditQuery, AuditRow};
+pub use self::credentials::{CookieRow, CookieStage, Scope, TicketRow, TokenListing, TokenRow};
+pub use self::db::{Db, Transaction};
+pub use self::gateway::GatewayRow;
+pub use self::groups::{GroupListing, GroupRow};
+pub use self::hosts::HostRow;
+pub use self::live::{NodeRow, SessionFooting, SessionRow, SessionStage, Way};
+pub use self::mappings::{MappingListing, MappingQuery, MappingRow};
+pub use self::record::{FromRow, Page, Record, Row, Search};
+pub(crate) use self::record::{args, listing, record};
+pub use self::scalar::{
+    GrantId, GroupId, HostId, KeyId, NodeId, SecretId, SessionId, SignInId, Time, TokenId, UserId,
+};
+pub(crate) use self::scalar::{id, words};
+pub use self::secrets::{Factor, SecretListing, SecretRow};
+pub use self::users::{Role, SshKeyRow, UserRow};
+pub use self::value::{Column, ToValue, Value};
+
+static MIGRATIONS: Migrator = sqlx::migrate!();
+
+/// How long a caller waits for a connection before it hears that PostgreSQL is down.
+const CONNECT_TIME: Duration = Duration::from_secs(5);
+/// How long a caller waits for its turn to write.
+const LOCK_TIME: Duration = Duration::from_secs(60);
+
+/// An open database. It dereferences to [`Db`], for statements outside a transaction.
+#[derive(Clone)]
+pub struct Store(Arc<Inner>);
+
+struct Inner {
+    pools: Pools,
+    db: Db,
+    /// Queues this process's exclusive transactions, so that only one of them ties up a connection.
+    turn: Arc<Mutex<()>>,
+}
+
+#[derive(Clone)]
+enum Pools {
+    /// One writer, so that writes queue fairly here instead of polling SQLite's lock.
+    Sqlite {
+        writer: SqlitePool,
+        readers: SqlitePool,
+    },
+    Postgres(PgPool),
+}
+
+impl Store {
+    /// Opens a SQLite file, creating and migrating it as needed. The caller keeps other processes
+    /// from doing the same meanwhile.
+    pub async fn open_sqlite(path: &Path) -> Result<Self> {
+        let options = SqliteConnectOptions::new()
+            .filename(path)
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full)
+            .busy_timeout(LOCK_TIME)
+            .disable_statement_logging();
+        let pool = |size| {
+            SqlitePoolOptions::new()
+                .max_connections(size)
+                .test_before_acquire(false)
+                .acquire_timeout(LOCK_TIME)
+        };
+        let writer = pool(1).connect_with(options.clone()).await?;
+        MIGRATIONS.run(&writer).await?;
+        let readers = pool(4).connect_lazy_with(options.pragma("query_only", "on"));
+        Ok(Self::new(Pools::Sqlite { writer, readers }))
+    }
+
+    /// Connects to PostgreSQL and migrates the database.
+    pub async fn open_postgres(url: &str) -> Result<Self> {
+        let options = PgConnectOptions::from_str(url)?.disable_statement_logging();
+        // A pool would retry in silence and then report only that time ran out.
+        let mut first = tokio::time::timeout(LOCK_TIME, options.connect())
+            .await
+            .map_err(|_| Error::TimedOut)??;
+        MIGRATIONS.run_direct(None, &mut first, false).await?;
+        // Nothing is lost if the goodbye does not arrive.
+        let _ = sqlx::Connection::close(first).await;
+        let pool = PgPoolOptions::new()
+            .max_connections(10)
+            .acquire_timeout(CONNECT_TIME)
+            .connect_lazy_with(options);
+        Ok(Self::new(Pools::Postgres(pool)))
+    }
+
+    fn new(pools: Pools) -> Self {
+        Self(Arc::new(Inner {
+            db: Db::pooled(pools.clone()),
+            pools,
+            turn: Arc::default(),
+        }))
+    }
+
+    /// Begins a transaction. On SQLite it holds the only writer, so its holder must not write
+    /// through the store.
+    pub async fn begin(&self) -> Result<Transaction> {
+        Transaction::begin(&self.0.pools, None).await
+    }
+
+    /// Begins a transaction that no other exclusive one overlaps, in any process. What it reads
+    /// stays true until it commits, so a rule needs no more than a read and a write.
+    pub async fn begin_exclusive(&self) -> Result<Transaction> {
+        let turn = tokio::time::timeout(LOCK_TIME, self.0.turn.clone().lock_owned())
+            .await
+            .map_err(|_| Error::TimedOut)?;
+        Transaction::begin(&self.0.pools, Some(turn)).await
+    }
+
+    /// Waits for statements under way, and closes every connection.
+    pub async fn close(&self) {
+        match &self.0.pools {
+            Pools::Sqlite { writer, readers } => {
+                readers.close().await;
+                writer.close().await;
+            }
+            Pools::Postgres(pool) => pool.close().await,
+        }
+    }
+}
+
+impl Deref for Store {
+    type Target = Db;
+
+    fn deref(&self) -> &Db {
+        &self.0.db
+    }
+}
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0}")]
+    Driver(#[from] sqlx::Error),
+    #[error("the database did not answer in time")]
+    TimedOut,
+    #[error("the database holds a value that cannot be read, in column {0}")]
+    Unreadable(String),
+    #[error("the database was written by a newer gate5250; upgrade this one")]
+    Newer,
+    #[error("{0}")]
+    Migration(MigrateError),
+}
+
+impl From<MigrateError> for Error {
+    fn from(error: MigrateError) -> Self {
+        match error {
+            MigrateError::VersionMissing(_) => Self::Newer,
+            other => Self::Migration(other),
+        }
+    }
+}

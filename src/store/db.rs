@@ -1,0 +1,207 @@
+//! Runs SQL text on either driver. Nothing here is generic, which keeps the build short.
+
+use std::ops::Deref;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use sqlx::postgres::PgRow;
+use sqlx::sqlite::SqliteRow;
+use sqlx::{AssertSqlSafe, Column as _, Postgres, Row as _, Sqlite, TypeInfo, ValueRef};
+use tokio::sync::{Mutex, OwnedMutexGuard};
+
+use super::{Error, Pools, Result, Row, Value};
+
+/// How long one PostgreSQL statement may take. A server that stalls then counts as down.
+const STATEMENT_TIME: Duration = Duration::from_secs(60);
+
+/// The time limit frees the lock if its holder freezes or is cut off. The number spells "gate5250".
+const BEGIN_EXCLUSIVE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+    SET LOCAL idle_in_transaction_session_timeout = '30s'; \
+    SELECT pg_advisory_xact_lock(7449363237540410672)";
+
+/// Where statements run: on the pool, or in a transaction.
+///
+/// SQL text is always the program's own. Whatever came from outside is a bound value.
+pub struct Db(Link);
+
+enum Link {
+    Pool(Pools),
+    Sqlite(Mutex<sqlx::Transaction<'static, Sqlite>>),
+    Postgres(Mutex<sqlx::Transaction<'static, Postgres>>),
+}
+
+macro_rules! query {
+    ($driver:ty, $sql:expr, $args:expr) => {
+        $args.iter().fold(
+            sqlx::query::<$driver>(AssertSqlSafe($sql)),
+            |query, value| match value {
+                Value::Integer(number) => query.bind(*number),
+                Value::Text(text) => query.bind(text.as_deref()),
+                Value::Bytes(bytes) => query.bind(bytes.as_deref()),
+            },
+        )
+    };
+}
+
+impl Db {
+    pub(super) fn pooled(pools: Pools) -> Self {
+        Self(Link::Pool(pools))
+    }
+
+    pub fn is_postgres(&self) -> bool {
+        matches!(self.0, Link::Pool(Pools::Postgres(_)) | Link::Postgres(_))
+    }
+
+    /// Runs a statement, and returns how many rows it changed.
+    pub fn execute<'a>(&'a self, sql: &'a str, args: &'a [Value]) -> BoxFuture<'a, Result<u64>> {
+        Box::pin(async move {
+            let sqlite = || query!(Sqlite, sql, args);
+            let postgres = || query!(Postgres, sql, args);
+            Ok(match &self.0 {
+                Link::Pool(Pools::Sqlite { writer, .. }) => {
+                    sqlite().execute(writer).await?.rows_affected()
+                }
+                Link::Sqlite(open) => {
+                    let mut open = open.lock().await;
+                    sqlite().execute(&mut **open).await?.rows_affected()
+                }
+                Link::Pool(Pools::Postgres(pool)) => {
+                    in_time(postgres().execute(pool)).await?.rows_affected()
+                }
+                Link::Postgres(open) => {
+                    let mut open = open.lock().await;
+                    in_time(postgres().execute(&mut **open))
+                        .await?
+                        .rows_affected()
+                }
+            })
+        })
+    }
+
+    /// Runs a query, or a statement with `RETURNING`.
+    pub fn rows<'a>(&'a self, sql: &'a str, args: &'a [Value]) -> BoxFuture<'a, Result<Vec<Row>>> {
+        Box::pin(async move {
+            let sqlite = || query!(Sqlite, sql, args);
+            let postgres = || query!(Postgres, sql, args);
+            match &self.0 {
+                Link::Pool(Pools::Sqlite { writer, readers }) => {
+                    let reads = sql.trim_start().starts_with("SELECT");
+                    let pool = if reads { readers } else { writer };
+                    sqlite_rows(&sqlite().fetch_all(pool).await?)
+                }
+                Link::Sqlite(open) => {
+                    let mut open = open.lock().await;
+                    sqlite_rows(&sqlite().fetch_all(&mut **open).await?)
+                }
+                Link::Pool(Pools::Postgres(pool)) => {
+                    postgres_rows(&in_time(postgres().fetch_all(pool)).await?)
+                }
+                Link::Postgres(open) => {
+                    let mut open = open.lock().await;
+                    postgres_rows(&in_time(postgres().fetch_all(&mut **open)).await?)
+                }
+            }
+        })
+    }
+}
+
+/// Statements that take effect together. Dropping it rolls them back.
+pub struct Transaction {
+    db: Db,
+    _turn: Option<OwnedMutexGuard<()>>,
+}
+
+impl Transaction {
+    pub(super) fn begin(
+        pools: &Pools,
+        turn: Option<OwnedMutexGuard<()>>,
+    ) -> BoxFuture<'_, Result<Self>> {
+        let pools = pools.clone();
+        // In a task of its own: a caller that gave up halfway through BEGIN would hand the pool a
+        // connection that still holds the lock.
+        let begun = tokio::spawn(async move {
+            let link = match pools {
+                Pools::Sqlite { writer, .. } => {
+                    Link::Sqlite(Mutex::new(writer.begin_with("BEGIN IMMEDIATE").await?))
+                }
+                Pools::Postgres(pool) => {
+                    let begin = if turn.is_some() {
+                        BEGIN_EXCLUSIVE
+                    } else {
+                        "BEGIN"
+                    };
+                    Link::Postgres(Mutex::new(pool.begin_with(begin).await?))
+                }
+            };
+            Ok(Self {
+                db: Db(link),
+                _turn: turn,
+            })
+        });
+        Box::pin(async move {
+            match tokio::time::timeout(super::LOCK_TIME, begun).await {
+                Ok(Ok(transaction)) => transaction,
+                _ => Err(Error::TimedOut),
+            }
+        })
+    }
+
+    pub fn commit(self) -> BoxFuture<'static, Result<()>> {
+        let Self { db, _turn: turn } = self;
+        Box::pin(async move {
+            match db.0 {
+                Link::Pool(_) => {}
+                Link::Sqlite(open) => open.into_inner().commit().await?,
+                Link::Postgres(open) => in_time(open.into_inner().commit()).await?,
+            }
+            drop(turn);
+            Ok(())
+        })
+    }
+}
+
+impl Deref for Transaction {
+    type Target = Db;
+
+    fn deref(&self) -> &Db {
+        &self.db
+    }
+}
+
+async fn in_time<T>(work: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
+    let done = tokio::time::timeout(STATEMENT_TIME, work).await;
+    Ok(done.map_err(|_| Error::TimedOut)??)
+}
+
+/// Turns a driver's rows into ours, by the type that the driver names for each value.
+macro_rules! convert_rows {
+    ($name:ident, $row:ty) => {
+        fn $name(rows: &[$row]) -> Result<Vec<Row>> {
+            let columns = rows.first().map_or(&[][..], |row| row.columns());
+            let names: Arc<[String]> = columns.iter().map(|c| c.name().to_owned()).collect();
+            let value = |row: &$row, index: usize| -> Result<Value> {
+                let kind = row.try_get_raw(index)?.type_info().into_owned();
+                Ok(match kind.name() {
+                    "TEXT" | "NAME" | "VARCHAR" => Value::Text(row.try_get(index)?),
+                    "BLOB" | "BYTEA" => Value::Bytes(row.try_get(index)?),
+                    "INT4" => Value::Integer(row.try_get::<Option<i32>, _>(index)?.map(i64::from)),
+                    "BOOL" => Value::Integer(row.try_get::<Option<bool>, _>(index)?.map(i64::from)),
+                    _ => Value::Integer(row.try_get(index)?),
+                })
+            };
+            rows.iter()
+                .map(|row| {
+                    let values = (0..names.len()).map(|index| value(row, index));
+                    Ok(Row {
+                        names: names.clone(),
+                        values: values.collect::<Result<_>>()?,
+                    })
+                })
+                .collect()
+        }
+    };
+}
+
+convert_rows!(sqlite_rows, SqliteRow);
+convert_rows!(postgres_rows, PgRow);

@@ -1,0 +1,98 @@
+//! The gateway's own row, and word of changes between processes.
+
+use std::time::Duration;
+
+use sqlx::postgres::PgListener;
+use tokio::time::{sleep, timeout};
+
+use super::{Db, Pools, Result, Store, Time, args, record};
+
+const CHANNEL: &str = "gate5250";
+/// How often the revision is read when nothing can tell us of a change.
+const POLL: Duration = Duration::from_secs(1);
+/// How often it is read beside LISTEN, whose connection can die without a sign.
+const SAFETY_POLL: Duration = Duration::from_secs(3);
+
+record! {
+    pub struct GatewayRow in "gateway" {
+        id: i64,
+        root_key: Vec<u8>,
+        revision: i64,
+        audit_sequence: u64,
+        audit_link: Vec<u8>,
+    }
+}
+
+impl GatewayRow {
+    pub const ID: i64 = 1;
+}
+
+impl Db {
+    pub async fn gateway(&self) -> Result<GatewayRow> {
+        self.one(
+            "SELECT id, root_key, revision, audit_sequence, audit_link FROM gateway",
+            &[],
+        )
+        .await
+    }
+
+    pub async fn revision(&self) -> Result<i64> {
+        self.one("SELECT revision FROM gateway", &[]).await
+    }
+
+    /// Wakes every [`Listener`] once the transaction commits.
+    pub async fn notify(&self) -> Result<()> {
+        if self.is_postgres() {
+            self.execute("SELECT pg_notify($1, '')", args![CHANNEL])
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// When a grant or a token next runs out.
+    pub async fn next_expiry(&self, after: Time) -> Result<Option<Time>> {
+        let sql = "SELECT min(at) FROM (
+            SELECT min(expires_at) AS at FROM mappings WHERE expires_at > $1
+            UNION ALL SELECT min(expires_at) FROM tokens WHERE expires_at > $1) AS soonest";
+        self.one(sql, args![after]).await
+    }
+}
+
+/// Says when the revision is worth reading again. As it carries no news itself, a notice lost
+/// while the connection was down costs nothing but time.
+pub struct Listener {
+    store: Store,
+    connection: Option<PgListener>,
+}
+
+impl Store {
+    pub fn listener(&self) -> Listener {
+        Listener {
+            store: self.clone(),
+            connection: None,
+        }
+    }
+}
+
+impl Listener {
+    pub async fn wait(&mut self) {
+        let Pools::Postgres(pool) = &self.store.0.pools else {
+            return sleep(POLL).await;
+        };
+        if let Some(connection) = &mut self.connection {
+            if let Ok(Ok(None) | Err(_)) = timeout(SAFETY_POLL, connection.try_recv()).await {
+                self.connection = None;
+            }
+            return;
+        }
+        let connect = async {
+            let mut connection = PgListener::connect_with(pool).await?;
+            connection.eager_reconnect(false);
+            connection.listen(CHANNEL).await.map(|()| connection)
+        };
+        match timeout(SAFETY_POLL, connect).await {
+            Ok(Ok(connection)) => self.connection = Some(connection),
+            _ => sleep(POLL).await,
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! Groups and who is in them.
+
+use super::{Db, GroupId, Page, Result, Search, Time, UserId, args, listing, record};
+
+record! {
+    pub struct GroupRow in "user_groups" {
+        id: GroupId,
+        name: String,
+        description: String,
+        created_at: Time,
+    }
+}
+
+listing! {
+    pub struct GroupListing { group: GroupRow, members: u64, mappings: u64 }
+}
+
+const LISTED: &str = "g.*,
+    (SELECT count(*) FROM memberships WHERE group_id = g.id) AS members,
+    (SELECT count(*) FROM mappings WHERE group_id = g.id) AS mappings";
+
+impl Db {
+    pub async fn group_by_name(&self, name: &str) -> Result<Option<GroupRow>> {
+        Ok(self.select("WHERE name = $1", args![name]).await?.pop())
+    }
+
+    pub async fn group_listing(&self, id: GroupId) -> Result<GroupListing> {
+        self.one(
+            &format!("SELECT {LISTED} FROM user_groups g WHERE id = $1"),
+            args![id],
+        )
+        .await
+    }
+
+    pub async fn group_page(&self, search: &Search) -> Result<Page<GroupListing>> {
+        let from =
+            "FROM user_groups g WHERE lower(name || ' ' || description) LIKE lower($1) ESCAPE '!'";
+        self.page([LISTED, from, "name"], args![search.pattern()], search)
+            .await
+    }
+
+    pub async fn groups_of(&self, user: UserId) -> Result<Vec<GroupRow>> {
+        let clause =
+            "WHERE id IN (SELECT group_id FROM memberships WHERE user_id = $1) ORDER BY name";
+        self.select(clause, args![user]).await
+    }
+
+    /// The names of the groups of every user whose name is from `first` to `last`.
+    pub async fn group_names_between(
+        &self,
+        first: &str,
+        last: &str,
+    ) -> Result<Vec<(UserId, String)>> {
+        let sql = "SELECT u.id, g.name FROM users u
+            JOIN memberships m ON m.user_id = u.id JOIN user_groups g ON g.id = m.group_id
+            WHERE u.name BETWEEN $1 AND $2 ORDER BY g.name";
+        self.all(sql, args![first, last]).await
+    }
+
+    /// Returns whether the user was not a member before.
+    pub async fn add_member(&self, group: GroupId, user: UserId, from_sso: bool) -> Result<bool> {
+        let sql = "INSERT INTO memberships (group_id, user_id, from_sso) VALUES ($1, $2, $3)
+            ON CONFLICT DO NOTHING";
+        Ok(self.execute(sql, args![group, user, from_sso]).await? > 0)
+    }
+
+    /// Returns whether the user was a member.
+    pub async fn remove_member(&self, group: GroupId, user: UserId) -> Result<bool> {
+        let sql = "DELETE FROM memberships WHERE group_id = $1 AND user_id = $2";
+        Ok(self.execute(sql, args![group, user]).await? > 0)
+    }
+}

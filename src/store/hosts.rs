@@ -1,0 +1,30 @@
+//! IBM i systems.
+
+use super::{Db, HostId, Page, Result, Search, Time, args, record};
+
+record! {
+    #[derive(Clone, PartialEq)]
+    pub struct HostRow in "hosts" {
+        id: HostId,
+        name: String,
+        description: String,
+        address: String,
+        options: String,
+        client_key: Option<Vec<u8>>,
+        unconfirmed_at: Option<Time>,
+        created_at: Time,
+    }
+}
+
+impl Db {
+    pub async fn host_by_name(&self, name: &str) -> Result<Option<HostRow>> {
+        Ok(self.select("WHERE name = $1", args![name]).await?.pop())
+    }
+
+    pub async fn host_page(&self, search: &Search) -> Result<Page<HostRow>> {
+        let from = "FROM hosts
+            WHERE lower(name || ' ' || description || ' ' || address) LIKE lower($1) ESCAPE '!'";
+        self.page(["*", from, "name"], args![search.pattern()], search)
+            .await
+    }
+}

@@ -1,0 +1,199 @@
+//! Running gateways, their sessions, and the device names that those lease.
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+
+use super::{
+    Db, GrantId, HostId, NodeId, Page, Result, Search, SecretRow, SessionId, Time, TokenId, UserId,
+    args, record, words,
+};
+
+record! {
+    pub struct NodeRow in "nodes" {
+        id: NodeId,
+        link_address: Option<String>,
+        seen_at: Time,
+    }
+}
+
+words! {
+    /// How someone reached the gateway.
+    pub enum Way {
+        Ssh = "ssh",
+        Web = "web",
+        Api = "api",
+        Cli = "cli",
+    }
+}
+
+words! {
+    pub enum SessionStage {
+        /// Signing on with a secret that may be wrong. A profile has one trial at a time.
+        Trial = "trial",
+        /// Signing on with a secret that has just worked.
+        Starting = "starting",
+        Open = "open",
+    }
+}
+
+record! {
+    #[derive(Clone)]
+    pub struct SessionRow in "live_sessions" {
+        id: SessionId,
+        node_id: NodeId,
+        user_id: UserId,
+        user_name: String,
+        token_id: Option<TokenId>,
+        mapping_id: GrantId,
+        host_id: HostId,
+        host_name: String,
+        profile: String,
+        device: Option<String>,
+        stage: SessionStage,
+        way: Way,
+        address: IpAddr,
+        started_at: Time,
+        detached_at: Option<Time>,
+    }
+}
+
+record! {
+    pub struct SessionCounts {
+        of_user: u32,
+        of_host: u32,
+        of_gateway: u32,
+    }
+}
+
+record! {
+    /// What a session still rests on. The networks are `None` when their row is gone.
+    pub struct SessionFooting {
+        id: SessionId,
+        address: IpAddr,
+        user_networks: Option<Vec<IpNet>>,
+        disabled: Option<bool>,
+        mapping_networks: Option<Vec<IpNet>>,
+        expires_at: Option<Time>,
+        granted: Option<bool>,
+        token_ended: bool,
+        stopped: bool,
+    }
+}
+
+impl Db {
+    /// Returns whether the node's row is still there.
+    pub async fn touch_node(&self, node: NodeId) -> Result<bool> {
+        let sql = "UPDATE nodes SET seen_at = $2 WHERE id = $1";
+        Ok(self.execute(sql, args![node, Time::now()]).await? > 0)
+    }
+
+    pub async fn other_nodes(&self, than: NodeId) -> Result<Vec<NodeRow>> {
+        self.select("WHERE id <> $1", args![than]).await
+    }
+
+    pub async fn sessions_on_node(&self, node: NodeId) -> Result<Vec<SessionRow>> {
+        self.select("WHERE node_id = $1", args![node]).await
+    }
+
+    pub async fn open_sessions_of(&self, user: UserId) -> Result<Vec<SessionRow>> {
+        let clause = "WHERE user_id = $1 AND stage = $2 ORDER BY started_at, id";
+        self.select(clause, args![user, SessionStage::Open]).await
+    }
+
+    pub async fn session_page(&self, search: &Search) -> Result<Page<SessionRow>> {
+        let from = "FROM live_sessions WHERE stage = $2
+            AND lower(user_name || ' ' || host_name || ' ' || profile || ' ' || coalesce(device, '')
+                || ' ' || address) LIKE lower($1) ESCAPE '!'";
+        let query = ["*", from, "started_at DESC, id"];
+        self.page(query, args![search.pattern(), SessionStage::Open], search)
+            .await
+    }
+
+    pub async fn count_sessions(&self, user: UserId, host: HostId) -> Result<SessionCounts> {
+        let sql = "SELECT (SELECT count(*) FROM live_sessions WHERE user_id = $1) AS of_user,
+            (SELECT count(*) FROM live_sessions WHERE host_id = $2) AS of_host,
+            (SELECT count(*) FROM live_sessions) AS of_gateway";
+        self.one(sql, args![user, host]).await
+    }
+
+    /// Whether a trial is under way for the secret's profile.
+    pub async fn on_trial(&self, secret: &SecretRow) -> Result<bool> {
+        let sql =
+            "SELECT count(*) FROM live_sessions WHERE host_id = $1 AND profile = $2 AND stage = $3";
+        self.one(
+            sql,
+            args![secret.host_id, secret.profile, SessionStage::Trial],
+        )
+        .await
+    }
+
+    /// Writes a session's row, unless another session holds its device name.
+    pub async fn save_session(&self, row: &SessionRow) -> Result<bool> {
+        let holders =
+            "SELECT count(*) FROM live_sessions WHERE host_id = $1 AND device = $2 AND id <> $3";
+        if self
+            .one(holders, args![row.host_id, row.device, row.id])
+            .await?
+        {
+            return Ok(false);
+        }
+        self.delete::<SessionRow>(row.id).await?;
+        self.insert(row).await?;
+        Ok(true)
+    }
+
+    /// The names leased on a host, with blanks between: one row is far cheaper than thousands.
+    pub async fn leased_devices(&self, host: HostId) -> Result<String> {
+        let sql =
+            "SELECT coalesce(string_agg(device, ' '), '') FROM live_sessions WHERE host_id = $1";
+        self.one(sql, args![host]).await
+    }
+
+    /// The names that a session's user has had with that profile, the latest first.
+    pub async fn used_devices(&self, like: &SessionRow) -> Result<Vec<String>> {
+        let sql =
+            "SELECT device FROM used_devices WHERE user_id = $1 AND host_id = $2 AND profile = $3
+            ORDER BY used_at DESC, device LIMIT 32";
+        self.all(sql, args![like.user_id, like.host_id, like.profile])
+            .await
+    }
+
+    /// Does nothing if the session has no device name, or its user or host is gone.
+    pub async fn note_device_use(&self, by: &SessionRow) -> Result<()> {
+        let sql = "INSERT INTO used_devices (user_id, host_id, profile, device, used_at)
+            SELECT u.id, h.id, $3, $4, $5 FROM users u, hosts h
+            WHERE u.id = $1 AND h.id = $2 AND $4 IS NOT NULL
+            ON CONFLICT (user_id, host_id, profile, device) DO UPDATE SET used_at = $5";
+        let now = Time::now();
+        self.execute(
+            sql,
+            args![by.user_id, by.host_id, by.profile, by.device, now],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub async fn ask_to_stop(&self, session: SessionId) -> Result<()> {
+        let obeyed =
+            "DELETE FROM session_stops WHERE session_id NOT IN (SELECT id FROM live_sessions)";
+        self.execute(obeyed, &[]).await?;
+        let sql = "INSERT INTO session_stops (session_id) VALUES ($1) ON CONFLICT DO NOTHING";
+        self.execute(sql, args![session]).await.map(drop)
+    }
+
+    pub async fn session_footings(&self, node: NodeId) -> Result<Vec<SessionFooting>> {
+        let sql = "SELECT s.id, s.address, u.networks AS user_networks, u.disabled,
+                m.networks AS mapping_networks, m.expires_at,
+                (m.user_id = s.user_id OR EXISTS (SELECT 1 FROM memberships
+                    WHERE group_id = m.group_id AND user_id = s.user_id)) AS granted,
+                (s.token_id IS NOT NULL AND t.id IS NULL) AS token_ended,
+                EXISTS (SELECT 1 FROM session_stops WHERE session_id = s.id) AS stopped
+            FROM live_sessions s
+            LEFT JOIN users u ON u.id = s.user_id
+            LEFT JOIN mappings m ON m.id = s.mapping_id
+            LEFT JOIN tokens t ON t.id = s.token_id AND t.expires_at > $2
+            WHERE s.node_id = $1";
+        self.all(sql, args![node, Time::now()]).await
+    }
+}
