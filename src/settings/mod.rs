@@ -49,6 +49,7 @@ macro_rules! areas {
 
 areas! {
     general: General,
+    broker: crate::broker::Settings,
     net: crate::net::Settings,
 }
 

@@ -1,0 +1,188 @@
+//! What users do for themselves. Changing a credential may ask for a fresh code first.
+
+use secrecy::SecretString;
+
+use super::users::{self, UserDetail};
+use super::{CredentialForm, UserForm};
+use crate::broker::grants::is_own_password;
+use crate::broker::{Broker, Error, Event, GrantId, Identity, Result};
+use crate::store::UserRow;
+
+const MOST_PREFERENCES: usize = 32;
+const LARGEST_PREFERENCE: usize = 32 * 1024;
+
+impl Broker {
+    pub async fn account(&self, who: &Identity) -> Result<UserDetail> {
+        users::detail(self.store(), &self.current_user(self.store(), who).await?).await
+    }
+
+    /// The user's other sign-ins end.
+    pub async fn change_password(
+        &self,
+        who: &Identity,
+        current: SecretString,
+        new: SecretString,
+    ) -> Result<()> {
+        // Otherwise single sign-on's user could make a way in that outlasts their account there.
+        if self
+            .present_user(self.store(), who)
+            .await?
+            .password_hash
+            .is_none()
+        {
+            return Err(Error::Forbidden(
+                "You have no gateway password. An admin can invite you to set one.".into(),
+            ));
+        }
+        let checked = self.match_password(who.name(), current, who.origin).await;
+        checked.map_err(|error| match error {
+            Error::SignInRefused => Error::Invalid("That is not your present password.".into()),
+            other => other,
+        })?;
+        let password_hash = self.hash_given(who.actor(), Some(new)).await?;
+        let mut tx = self.begin().await?;
+        let before = self.current_user(&tx, who).await?;
+        let user = UserRow {
+            password_hash,
+            ..before.clone()
+        };
+        self.save_user(
+            &mut tx,
+            who.actor(),
+            Some(&before),
+            user,
+            UserForm::default(),
+        )
+        .await?;
+        tx.commit_change().await
+    }
+
+    pub async fn add_own_ssh_keys(&self, who: &Identity, keys: &str) -> Result<UserDetail> {
+        self.change_own(
+            who,
+            UserForm {
+                add_ssh_keys: vec![keys.into()],
+                ..UserForm::default()
+            },
+        )
+        .await
+    }
+
+    /// `key` is an id or a fingerprint.
+    pub async fn remove_own_ssh_key(&self, who: &Identity, key: &str) -> Result<UserDetail> {
+        self.change_own(
+            who,
+            UserForm {
+                remove_ssh_keys: vec![key.into()],
+                ..UserForm::default()
+            },
+        )
+        .await
+    }
+
+    pub async fn remove_own_totp(&self, who: &Identity) -> Result<UserDetail> {
+        if self.settings().require_mfa {
+            return Err(Error::Forbidden(
+                "This gateway requires an authenticator. You can replace yours.".into(),
+            ));
+        }
+        self.change_own(
+            who,
+            UserForm {
+                remove_totp: true,
+                ..UserForm::default()
+            },
+        )
+        .await
+    }
+
+    /// Ten new codes, in place of any that are left.
+    pub async fn new_recovery_codes(&self, who: &Identity) -> Result<Vec<String>> {
+        let mut tx = self.begin().await?;
+        let user = self.present_user(&tx, who).await?;
+        if user.totp_key.is_none() {
+            return Err(Error::Conflict(
+                "Recovery codes stand in for an authenticator. Set one up first.".into(),
+            ));
+        }
+        let codes = self.issue_recovery_codes(&tx, &user).await?;
+        tx.record(
+            Event::new("totp.recovery-codes")
+                .by(who.actor())
+                .user(&user.name),
+        );
+        tx.commit().await?;
+        Ok(codes)
+    }
+
+    /// Stores the IBM i password that the user has just set on the host.
+    pub async fn replace_host_password(
+        &self,
+        who: &Identity,
+        grant: GrantId,
+        password: SecretString,
+    ) -> Result<()> {
+        let mut tx = self.begin().await?;
+        self.present_user(&tx, who).await?;
+        let found = self.usable_mapping(&tx, who, grant).await?;
+        let secret = tx
+            .find(found.mapping.secret_id)
+            .await?
+            .filter(|_| is_own_password(&found));
+        let secret = secret.ok_or_else(|| {
+            Error::Forbidden(
+                "This grant has no stored password that is yours alone. Ask an admin.".into(),
+            )
+        })?;
+        let form = CredentialForm {
+            password: Some(password),
+            ..CredentialForm::default()
+        };
+        if self
+            .replace_secret(&mut tx, who.actor(), secret, &form, false)
+            .await?
+            .suspended_at
+            .is_some()
+        {
+            return Err(Error::Invalid(
+                "That password is the one that is suspended. Enter the new one, or ask an admin to release it.".into(),
+            ));
+        }
+        tx.commit_change().await
+    }
+
+    /// A front end's setting for one user, such as a key map.
+    pub async fn preference(&self, who: &Identity, name: &str) -> Result<Option<String>> {
+        Ok(self.store().preference(who.user, name).await?)
+    }
+
+    pub async fn set_preference(
+        &self,
+        who: &Identity,
+        name: &str,
+        value: Option<&str>,
+    ) -> Result<()> {
+        who.require_person()?;
+        let tx = self.begin().await?;
+        self.current_user(&tx, who).await?;
+        let too_many = tx.count_other_preferences(who.user, name).await? >= MOST_PREFERENCES;
+        if value
+            .is_some_and(|value| too_many || name.len() > 64 || value.len() > LARGEST_PREFERENCE)
+        {
+            return Err(Error::Invalid(format!(
+                "A user can keep {MOST_PREFERENCES} preferences of up to 32 KiB each."
+            )));
+        }
+        tx.set_preference(who.user, name, value).await?;
+        tx.commit().await
+    }
+
+    async fn change_own(&self, who: &Identity, form: UserForm) -> Result<UserDetail> {
+        let mut tx = self.begin().await?;
+        let before = self.present_user(&tx, who).await?;
+        let user = self
+            .save_user(&mut tx, who.actor(), Some(&before), before.clone(), form)
+            .await?;
+        users::finish(tx, &user).await
+    }
+}

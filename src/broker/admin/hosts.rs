@@ -1,0 +1,274 @@
+//! Hosts.
+
+use secrecy::ExposeSecret;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::host_form::{HostForm, needs_tls};
+use super::{differences, parse};
+use crate::broker::hosts::{CLIENT_KEY_COLUMN, read_options, write_options};
+use crate::broker::{
+    Actor, Broker, Error, Event, Host, HostId, HostOptions, Need, Page, Result, Search, Time,
+};
+use crate::host::{Address, ClientIdentity, Target};
+use crate::store::{Db, HostRow};
+use crate::tn5250::PasswordLevel;
+
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct HostInfo {
+    pub id: HostId,
+    pub name: String,
+    /// As it was given: with a port only if one was.
+    pub address: String,
+    pub port: u16,
+    pub description: String,
+    #[serde(flatten)]
+    pub options: HostOptions,
+    pub has_client_identity: bool,
+    /// When its address or trust changed. Its secrets are suspended until that is confirmed.
+    pub unconfirmed_at: Option<Time>,
+    /// What an admin should know, in sentences.
+    pub warnings: Vec<String>,
+    pub created_at: Time,
+}
+
+impl Broker {
+    pub async fn hosts(&self, actor: Actor<'_>, search: &Search) -> Result<Page<HostInfo>> {
+        actor.require(Need::Read)?;
+        self.store()
+            .host_page(search)
+            .await?
+            .try_map(|row| info(&row))
+    }
+
+    pub async fn host(&self, actor: Actor<'_>, name: &str) -> Result<HostInfo> {
+        actor.require(Need::Read)?;
+        info(&self.host_named(self.store(), name).await?)
+    }
+
+    /// It contacts nobody. To learn a password level, see [`Self::target_of`].
+    pub async fn add_host(&self, actor: Actor<'_>, name: &str, form: HostForm) -> Result<HostInfo> {
+        let mut tx = self.begin_as_admin(actor).await?;
+        let (row, _) = self.draft_host(&tx, name, &form).await?;
+        if form.password_level.is_none() {
+            return Err(Error::Invalid(
+                "A host needs its password level, the system value QPWDLVL.".into(),
+            ));
+        }
+        tx.insert(&row).await?;
+        let info = info(&row)?;
+        tx.record(
+            Event::new("host.add")
+                .by(actor)
+                .host(&row.name)
+                .detail(differences(None, &info)),
+        );
+        tx.commit_change().await?;
+        Ok(info)
+    }
+
+    /// Where a host that is not added yet would be, so that the caller can ask it for its level.
+    pub async fn target_of(&self, actor: Actor<'_>, name: &str, form: &HostForm) -> Result<Target> {
+        actor.require(Need::Write)?;
+        Ok(self.draft_host(self.store(), name, form).await?.1.target)
+    }
+
+    /// A host for the caller to check, with its options.
+    pub async fn host_to_check(&self, actor: Actor<'_>, name: &str) -> Result<(Host, HostOptions)> {
+        let mut tx = self.begin_as_admin(actor).await?;
+        let row = self.host_named(&tx, name).await?;
+        tx.record(Event::new("host.check").by(actor).host(&row.name));
+        tx.commit().await?;
+        Ok((self.reach(&row)?, read_options(&row.options)?))
+    }
+
+    pub async fn change_host(
+        &self,
+        actor: Actor<'_>,
+        name: &str,
+        form: HostForm,
+    ) -> Result<HostInfo> {
+        let mut tx = self.begin_as_admin(actor).await?;
+        let mut row = self.host_named(&tx, name).await?;
+        let (before, old_address) = (info(&row)?, row.address.parse::<Address>()?);
+        let host = self.fill_host(&mut row, before.options.clone(), &form)?;
+        let after = info(&row)?;
+        let event = |action| Event::new(action).by(actor).host(&host.name);
+        let new_identity = form.client_identity.is_some() && after.has_client_identity;
+        match differences(Some(&before), &after) {
+            changes if changes.is_empty() && !new_identity => {}
+            changes => {
+                let identity = if new_identity {
+                    "new client identity"
+                } else {
+                    ""
+                };
+                tx.record(event("host.change").detail(changes).detail(identity));
+            }
+        }
+
+        let trust = |o: &HostOptions| {
+            (
+                o.plain,
+                o.ca.clone(),
+                o.pin,
+                o.server_name.clone(),
+                o.kerberos_service.clone(),
+            )
+        };
+        let moved = (&old_address.host, before.port) != (&host.target.address, after.port)
+            || trust(&before.options) != trust(&after.options);
+        let form_of_password =
+            |o: &HostOptions| (o.password_level, o.clear_password, o.factor_ccsid);
+        if moved || form_of_password(&before.options) != form_of_password(&after.options) {
+            tx.forget_proofs(row.id).await?;
+        }
+        if moved && tx.count_secrets(row.id).await? > 0 {
+            row.unconfirmed_at = Some(Time::now());
+            tx.record(
+                event("secret.suspend")
+                    .detail("All of this host's, as its address or trust changed."),
+            );
+        }
+        if form.confirm && row.unconfirmed_at.take().is_some() {
+            tx.record(event("host.confirm").detail(&host.target));
+        }
+        tx.update(&row).await?;
+        tx.commit_change().await?;
+        info(&row)
+    }
+
+    /// Its mappings, secrets and printers go with it, so if it has secrets that needs `force`.
+    pub async fn remove_host(&self, actor: Actor<'_>, name: &str, force: bool) -> Result<()> {
+        let mut tx = self.begin_as_admin(actor).await?;
+        let row = self.host_named(&tx, name).await?;
+        let secrets = tx.count_secrets(row.id).await?;
+        if secrets > 0 && !force {
+            return Err(Error::Conflict(format!(
+                "{} still has mappings or secrets ({secrets}). Remove them first, or force the removal.",
+                row.name
+            )));
+        }
+        tx.delete_cookies_reaching(row.id, actor.identity().map(|who| who.sign_in))
+            .await?;
+        tx.delete::<HostRow>(row.id).await?;
+        tx.record(
+            Event::new("host.remove")
+                .by(actor)
+                .host(&row.name)
+                .detail(format_args!("secrets {secrets}")),
+        );
+        tx.commit_change().await
+    }
+
+    pub(in crate::broker) async fn host_named(&self, db: &Db, name: &str) -> Result<HostRow> {
+        db.host_by_name(&parse::fold(name))
+            .await?
+            .ok_or_else(|| parse::missing("host", name))
+    }
+
+    async fn draft_host(&self, db: &Db, name: &str, form: &HostForm) -> Result<(HostRow, Host)> {
+        let name = parse::name("host", name)?;
+        if db.host_by_name(&name).await?.is_some() {
+            return Err(parse::taken("host", &name));
+        }
+        let mut row = HostRow {
+            id: HostId::random(),
+            name,
+            description: String::new(),
+            address: form
+                .address
+                .clone()
+                .ok_or_else(|| Error::Invalid("A host needs an address.".into()))?,
+            options: String::new(),
+            client_key: None,
+            unconfirmed_at: None,
+            created_at: Time::now(),
+        };
+        let host = self.fill_host(&mut row, HostOptions::new(PasswordLevel::HIGHEST), form)?;
+        Ok((row, host))
+    }
+
+    fn fill_host(
+        &self,
+        row: &mut HostRow,
+        mut options: HostOptions,
+        form: &HostForm,
+    ) -> Result<Host> {
+        form.apply(&mut options)?;
+        row.options = write_options(&options);
+        if let Some(address) = &form.address {
+            row.address = address.parse::<Address>()?.to_string();
+        }
+        if let Some(text) = &form.description {
+            row.description = parse::line("description", text)?;
+        }
+        match form
+            .client_identity
+            .as_ref()
+            .map(|pem| pem.expose_secret().trim())
+        {
+            Some("") => row.client_key = None,
+            Some(_) if options.plain => return Err(needs_tls("A client certificate")),
+            Some(pem) => {
+                let identity = ClientIdentity::from_pem(pem.as_bytes())?;
+                row.client_key = Some(self.seal(
+                    CLIENT_KEY_COLUMN,
+                    row.id,
+                    identity.to_pem().expose_secret().as_bytes(),
+                ));
+            }
+            None => {}
+        }
+        let host = self.reach_with(row, &options)?;
+        if host.target.is_tls() && host.target.port == Target::PLAIN_PORT {
+            return Err(Error::Invalid(
+                "Port 23 is Telnet without TLS. Use port 992, or set the host to plain (--plain) if it has no TLS.".into(),
+            ));
+        }
+        Ok(host)
+    }
+}
+
+fn info(row: &HostRow) -> Result<HostInfo> {
+    let options: HostOptions = read_options(&row.options)?;
+    let usual_port = if options.plain {
+        Target::PLAIN_PORT
+    } else {
+        Target::TLS_PORT
+    };
+    let warnings = [
+        (
+            row.unconfirmed_at.is_some(),
+            "Its address or trust changed, so its secrets are suspended until an admin confirms the change.",
+        ),
+        (
+            options.plain,
+            "It is reached without TLS. Screens, keystrokes and factors cross the network unencrypted, and nothing proves which host answers.",
+        ),
+        (
+            options.clear_password,
+            "It is sent passwords themselves, inside TLS, and not substitutes.",
+        ),
+        (
+            options.show_panel,
+            "It may show its sign-on panel, where a user can sign on as any profile.",
+        ),
+    ];
+    Ok(HostInfo {
+        id: row.id,
+        name: row.name.clone(),
+        address: row.address.clone(),
+        port: row.address.parse::<Address>()?.port.unwrap_or(usual_port),
+        description: row.description.clone(),
+        has_client_identity: row.client_key.is_some(),
+        unconfirmed_at: row.unconfirmed_at,
+        warnings: warnings
+            .into_iter()
+            .filter(|(holds, _)| *holds)
+            .map(|(_, text)| text.into())
+            .collect(),
+        options,
+        created_at: row.created_at,
+    })
+}

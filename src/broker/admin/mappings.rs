@@ -1,0 +1,423 @@
+//! Mappings: a user or a group, to a profile on a host.
+
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::host_form::SessionForm;
+use super::secrets::{CredentialForm, HOST_UNCONFIRMED, secret_named};
+use super::{differences, parse};
+use crate::broker::hosts::{read_options, write_options};
+use crate::broker::{
+    Actor, Broker, Change, Error, Event, Factor, GrantId, HostOptions, Need, Page, Result, Search,
+    SecretId, SessionOptions, Time,
+};
+use crate::store::{Db, HostRow, MappingListing, MappingQuery, MappingRow, SecretRow};
+use crate::tn5250::Profile;
+
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct MappingInfo {
+    pub id: GrantId,
+    /// Null for a group's mapping.
+    pub user: Option<String>,
+    pub group: Option<String>,
+    pub host: String,
+    pub profile: String,
+    pub description: String,
+    /// The name of its secret, if that is shared.
+    pub secret: Option<String>,
+    pub secret_id: SecretId,
+    /// With neither a password nor a keytab, the user is asked each time.
+    pub has_password: bool,
+    pub has_keytab: bool,
+    pub principal: Option<String>,
+    pub factor: Factor,
+    /// Why its secret is suspended, if it is.
+    pub suspended: Option<String>,
+    /// Empty allows all.
+    pub networks: Vec<String>,
+    pub expires_at: Option<Time>,
+    pub session: SessionOptions,
+    pub created_at: Time,
+}
+
+/// What a mapping is between. It names a user or a group.
+#[derive(Debug, Clone, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MappingKey {
+    pub user: Option<String>,
+    pub group: Option<String>,
+    pub host: String,
+    /// It may be left out when a shared secret gives it.
+    pub profile: Option<String>,
+}
+
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MappingForm {
+    pub description: Option<String>,
+    /// A shared secret to use. Empty text gives the mapping one of its own again.
+    pub secret: Option<String>,
+    /// The mapping's own secret.
+    #[serde(default)]
+    pub credential: CredentialForm,
+    pub networks: Option<Vec<String>>,
+    /// A time, a date, a span from now such as `30d`, or `never`.
+    pub expires: Option<String>,
+    #[serde(default)]
+    pub session: SessionForm,
+}
+
+/// Which mappings are wanted. What is left out matches all.
+#[derive(Debug, Clone, Default, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct MappingFilter {
+    /// This user's own, and not those of their groups.
+    pub user: Option<String>,
+    pub group: Option<String>,
+    pub host: Option<String>,
+}
+
+impl MappingKey {
+    /// `owner` is a user's name, or `@` and a group's.
+    pub fn new(owner: &str, host: &str, profile: Option<&str>) -> Self {
+        let group = owner.trim().strip_prefix('@');
+        Self {
+            user: group.is_none().then(|| owner.into()),
+            group: group.map(Into::into),
+            host: host.into(),
+            profile: profile.map(Into::into),
+        }
+    }
+
+    fn filter(&self) -> Result<MappingFilter> {
+        if self.user.is_some() == self.group.is_some() {
+            return Err(Error::Invalid(
+                "A mapping is for one user or for one group.".into(),
+            ));
+        }
+        Ok(MappingFilter {
+            user: self.user.clone(),
+            group: self.group.clone(),
+            host: Some(self.host.clone()),
+        })
+    }
+}
+
+impl MappingInfo {
+    /// The user's name, or `@` and the group's.
+    pub fn owner(&self) -> String {
+        self.user
+            .clone()
+            .unwrap_or_else(|| format!("@{}", self.group.as_deref().unwrap_or_default()))
+    }
+}
+
+impl Broker {
+    pub async fn mappings(
+        &self,
+        actor: Actor<'_>,
+        filter: &MappingFilter,
+        search: &Search,
+    ) -> Result<Page<MappingInfo>> {
+        actor.require(Need::Read)?;
+        let query = self.mapping_query(self.store(), filter).await?;
+        self.store()
+            .mapping_page(&query, search)
+            .await?
+            .try_map(info)
+    }
+
+    pub async fn mapping(&self, actor: Actor<'_>, id: GrantId) -> Result<MappingInfo> {
+        actor.require(Need::Read)?;
+        info(listing(self.store(), id).await?)
+    }
+
+    /// The one mapping that a key picks. The profile is needed only to tell several apart.
+    pub async fn find_mapping(&self, actor: Actor<'_>, key: &MappingKey) -> Result<MappingInfo> {
+        let all = Search {
+            limit: Search::MAX_LIMIT,
+            ..Search::default()
+        };
+        let mut found = self.mappings(actor, &key.filter()?, &all).await?.items;
+        if let Some(profile) = &key.profile {
+            let profile: Profile = profile.parse()?;
+            found.retain(|mapping| mapping.profile == profile.as_str());
+        }
+        if found.len() > 1 {
+            let profiles: Vec<_> = found.iter().map(|mapping| &*mapping.profile).collect();
+            return Err(Error::Invalid(format!(
+                "Name one of these profiles: {}.",
+                profiles.join(", ")
+            )));
+        }
+        found.pop().ok_or_else(no_such_mapping)
+    }
+
+    pub async fn add_mapping(
+        &self,
+        actor: Actor<'_>,
+        key: &MappingKey,
+        form: MappingForm,
+    ) -> Result<MappingInfo> {
+        let mut tx = self.begin_as_admin(actor).await?;
+        let owner = self.mapping_query(&tx, &key.filter()?).await?;
+        let host = self.host_named(&tx, &key.host).await?;
+        let profile = profile_of(&tx, key.profile.as_deref(), &form).await?;
+        if tx
+            .mapping_for(&owner, host.id, profile.as_str())
+            .await?
+            .is_some()
+        {
+            return Err(Error::Conflict(format!(
+                "There is already a mapping to {profile} on {} for them. Change that one instead.",
+                host.name
+            )));
+        }
+        let added = self
+            .create_mapping(&mut tx, actor, &owner, &host, &profile, &form)
+            .await?;
+        tx.commit_change().await?;
+        Ok(added)
+    }
+
+    pub async fn change_mapping(
+        &self,
+        actor: Actor<'_>,
+        id: GrantId,
+        form: MappingForm,
+    ) -> Result<MappingInfo> {
+        let mut tx = self.begin_as_admin(actor).await?;
+        let changed = self
+            .amend_mapping(&mut tx, actor, id, &form, form.credential.replaces())
+            .await?;
+        tx.commit_change().await?;
+        Ok(changed)
+    }
+
+    /// It ends the sessions that were opened with it, and the browser sign-ins of those it reached.
+    pub async fn remove_mapping(&self, actor: Actor<'_>, id: GrantId) -> Result<()> {
+        let mut tx = self.begin_as_admin(actor).await?;
+        let found = listing(&tx, id).await?;
+        let MappingRow {
+            user_id,
+            group_id,
+            secret_id,
+            ..
+        } = found.mapping;
+        tx.delete_cookies(user_id, group_id, actor.identity().map(|who| who.sign_in))
+            .await?;
+        tx.delete::<MappingRow>(id).await?;
+        if found.secret_name.is_none() {
+            tx.delete::<SecretRow>(secret_id).await?;
+        }
+        tx.record(about("mapping.remove", actor, &info(found)?));
+        tx.commit_change().await
+    }
+
+    pub(super) async fn create_mapping(
+        &self,
+        tx: &mut Change,
+        actor: Actor<'_>,
+        owner: &MappingQuery,
+        host: &HostRow,
+        profile: &Profile,
+        form: &MappingForm,
+    ) -> Result<MappingInfo> {
+        let mut row = MappingRow {
+            id: GrantId::random(),
+            user_id: owner.user,
+            group_id: owner.group,
+            secret_id: self.pick_secret(tx, host, profile, form).await?,
+            description: String::new(),
+            networks: Vec::new(),
+            options: write_options(&SessionOptions::default()),
+            expires_at: None,
+            created_at: Time::now(),
+        };
+        fill(&mut row, host, form)?;
+        tx.insert(&row).await?;
+        let added = info(listing(tx, row.id).await?)?;
+        tx.record(about("mapping.add", actor, &added).detail(differences(None, &added)));
+        Ok(added)
+    }
+
+    /// For `vouches`, see [`Self::replace_secret`].
+    pub(super) async fn amend_mapping(
+        &self,
+        tx: &mut Change,
+        actor: Actor<'_>,
+        id: GrantId,
+        form: &MappingForm,
+        vouches: bool,
+    ) -> Result<MappingInfo> {
+        let found = listing(tx, id).await?;
+        let (mut row, before) = (found.mapping.clone(), info(found)?);
+        let host = self.host_named(tx, &before.host).await?;
+        let wanted = form.secret.as_deref().map(parse::fold);
+        let credential_given = !form.credential.parts().is_empty();
+        match (&before.secret, wanted.as_deref()) {
+            (None, None | Some("")) if credential_given => {
+                let secret = tx.find(row.secret_id).await?.ok_or_else(no_such_mapping)?;
+                self.replace_secret(tx, actor, secret, &form.credential, vouches)
+                    .await?;
+            }
+            (Some(shared), None) if credential_given => return Err(belongs_to(shared)),
+            (_, None) | (None, Some("")) => {}
+            (_, Some(_)) => {
+                row.secret_id = self
+                    .pick_secret(tx, &host, &before.profile.parse()?, form)
+                    .await?
+            }
+        }
+        fill(&mut row, &host, form)?;
+        tx.update(&row).await?;
+        if before.secret.is_none() && row.secret_id != before.secret_id {
+            tx.delete::<SecretRow>(before.secret_id).await?;
+        }
+        let after = info(listing(tx, id).await?)?;
+        let changes = differences(Some(&before), &after);
+        if !changes.is_empty() {
+            tx.record(about("mapping.change", actor, &after).detail(changes));
+        }
+        Ok(after)
+    }
+
+    /// The shared secret that the form names, or else a new one for this mapping alone.
+    async fn pick_secret(
+        &self,
+        db: &Db,
+        host: &HostRow,
+        profile: &Profile,
+        form: &MappingForm,
+    ) -> Result<SecretId> {
+        let Some(shared) = shared_secret(db, form).await? else {
+            return Ok(self
+                .create_secret(db, None, host, profile, &form.credential)
+                .await?
+                .id);
+        };
+        let name = shared.name.unwrap_or_default();
+        if !form.credential.parts().is_empty() {
+            return Err(belongs_to(&name));
+        }
+        if shared.host_id != host.id || shared.profile != profile.as_str() {
+            return Err(Error::Invalid(format!(
+                "The secret {name} is not for {profile} on {}.",
+                host.name
+            )));
+        }
+        Ok(shared.id)
+    }
+
+    async fn mapping_query(&self, db: &Db, filter: &MappingFilter) -> Result<MappingQuery> {
+        let mut query = MappingQuery::default();
+        if let Some(name) = &filter.user {
+            query.user = Some(self.user_named(db, name).await?.id);
+        }
+        if let Some(name) = &filter.group {
+            query.group = Some(self.group_named(db, name).await?.id);
+        }
+        if let Some(name) = &filter.host {
+            query.host = Some(self.host_named(db, name).await?.id);
+        }
+        Ok(query)
+    }
+}
+
+/// The profile that is given, or else that of the form's shared secret.
+pub(super) async fn profile_of(
+    db: &Db,
+    given: Option<&str>,
+    form: &MappingForm,
+) -> Result<Profile> {
+    if let Some(profile) = given {
+        return Ok(profile.parse()?);
+    }
+    match shared_secret(db, form).await? {
+        Some(secret) => Ok(secret.profile.parse()?),
+        None => Err(Error::Invalid(
+            "A mapping needs a profile, or a shared secret.".into(),
+        )),
+    }
+}
+
+async fn shared_secret(db: &Db, form: &MappingForm) -> Result<Option<SecretRow>> {
+    let Some(name) = form
+        .secret
+        .as_deref()
+        .filter(|name| !name.trim().is_empty())
+    else {
+        return Ok(None);
+    };
+    match secret_named(db, name).await? {
+        secret if secret.name.is_some() => Ok(Some(secret)),
+        _ => Err(Error::Invalid(
+            "That secret is one mapping's own, and cannot be shared.".into(),
+        )),
+    }
+}
+
+fn fill(row: &mut MappingRow, host: &HostRow, form: &MappingForm) -> Result<()> {
+    if let Some(text) = &form.description {
+        row.description = parse::line("description", text)?;
+    }
+    if let Some(networks) = &form.networks {
+        row.networks = parse::networks(networks)?;
+    }
+    if let Some(text) = &form.expires {
+        row.expires_at = parse::expiry(text)?;
+    }
+    let mut session = read_options(&row.options)?;
+    form.session.apply(&mut session)?;
+    read_options::<HostOptions>(&host.options)?.variables(&session)?;
+    row.options = write_options(&session);
+    Ok(())
+}
+
+async fn listing(db: &Db, id: GrantId) -> Result<MappingListing> {
+    db.mapping_listing(id).await?.ok_or_else(no_such_mapping)
+}
+
+fn info(found: MappingListing) -> Result<MappingInfo> {
+    let row = found.mapping;
+    Ok(MappingInfo {
+        id: row.id,
+        user: found.user_name,
+        group: found.group_name,
+        host: found.host_name,
+        profile: found.profile,
+        description: row.description,
+        secret: found.secret_name,
+        secret_id: row.secret_id,
+        has_password: found.has_password,
+        has_keytab: found.has_keytab,
+        principal: found.principal,
+        factor: found.factor,
+        suspended: found
+            .suspended_for
+            .or(found.unconfirmed_at.map(|_| HOST_UNCONFIRMED.into())),
+        networks: row.networks.iter().map(ToString::to_string).collect(),
+        expires_at: row.expires_at,
+        session: read_options(&row.options)?,
+        created_at: row.created_at,
+    })
+}
+
+fn about(action: &'static str, actor: Actor<'_>, mapping: &MappingInfo) -> Event {
+    let event = Event::new(action)
+        .by(actor)
+        .user(mapping.owner())
+        .host(&mapping.host)
+        .profile(&mapping.profile);
+    event.detail(format_args!("mapping {}", mapping.id))
+}
+
+fn no_such_mapping() -> Error {
+    Error::NotFound("There is no such mapping.".into())
+}
+
+fn belongs_to(shared: &str) -> Error {
+    Error::Invalid(format!(
+        "The password, factor and keys are those of the shared secret {shared}. Change them there."
+    ))
+}

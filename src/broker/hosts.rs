@@ -1,0 +1,278 @@
+//! A host's options as they are stored, and the host as a session needs it.
+
+use regex::{Regex, RegexBuilder};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::device_pattern::DevicePattern;
+use super::{Broker, Error, HostId, Result};
+use crate::host::{
+    Address, Certificates, ClientIdentity, Panel, PasswordForm, Pin, Security, Target, Trust,
+};
+use crate::store::HostRow;
+use crate::tn5250::ccsid::Ccsid;
+use crate::tn5250::{DeviceName, FactorCcsid, PasswordLevel, Variable};
+
+pub(super) const CLIENT_KEY_COLUMN: &str = "hosts.client_key";
+/// The form of the JSON in the `options` columns.
+const FORMAT: u32 = 1;
+
+#[derive(Debug)]
+pub struct Host {
+    pub id: HostId,
+    pub name: String,
+    pub target: Target,
+    pub ccsid: Ccsid,
+    pub terminal_type: String,
+    /// A session that is not signed on goes to the host's sign-on panel, and is not closed.
+    pub show_panel: bool,
+    /// Where to fill in the sign-on panel after I906, if that is allowed.
+    pub panel: Option<Panel>,
+    /// What must not appear in recordings or to a watcher.
+    pub masks: Vec<Regex>,
+    pub record: bool,
+}
+
+/// How a host is reached and signed on to.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct HostOptions {
+    /// Telnet without TLS.
+    pub plain: bool,
+    /// The certificates, in PEM, to trust in place of the system's.
+    #[schema(value_type = Option<String>)]
+    pub ca: Option<Certificates>,
+    /// The SHA-256 of the one certificate to trust.
+    #[schema(value_type = Option<String>)]
+    pub pin: Option<Pin>,
+    /// The name that the certificate must have, if it is not the address.
+    pub server_name: Option<String>,
+    /// The port of the sign-on server, if it is not 9476, or 8476 without TLS.
+    pub sign_on_port: Option<u16>,
+    /// The host's QPWDLVL.
+    #[schema(value_type = u8)]
+    pub password_level: PasswordLevel,
+    /// The password itself is sent, and not a substitute.
+    pub clear_password: bool,
+    /// The code page of an additional factor.
+    #[schema(value_type = u32)]
+    pub factor_ccsid: FactorCcsid,
+    /// The host takes a TOTP code more than once, so a second sign-on need not wait for the next.
+    pub reuse_codes: bool,
+    /// The host's Kerberos principal, if it is not `krbsvr400/` and its name.
+    pub kerberos_service: Option<String>,
+    /// A session that is not signed on goes to the host's sign-on panel.
+    pub show_panel: bool,
+    /// Where the gateway fills in the sign-on panel after I906.
+    #[schema(value_type = Option<String>)]
+    pub fill_panel: Option<Panel>,
+    #[schema(value_type = u32)]
+    pub ccsid: Ccsid,
+    /// In place of the one that the CCSID picks.
+    pub terminal_type: Option<String>,
+    /// 0 is no limit.
+    pub max_sessions: u32,
+    pub record: bool,
+    /// Regular expressions for text to hide in recordings and from watchers.
+    pub masks: Vec<String>,
+    pub session: SessionOptions,
+}
+
+/// The device and the job that a session asks for. A mapping's override its host's.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct SessionOptions {
+    /// A pattern or pool of device names. With none, the host picks the name.
+    #[schema(value_type = Option<String>)]
+    pub device: Option<DevicePattern>,
+    /// The printer to associate with the display.
+    #[schema(value_type = Option<String>)]
+    pub printer: Option<DeviceName>,
+    /// The job's current library.
+    pub library: Option<String>,
+    /// The initial menu.
+    pub menu: Option<String>,
+    /// The program to call.
+    pub program: Option<String>,
+    /// Further Telnet variables, each `NAME=VALUE`. They may override KBDTYPE, CODEPAGE and CHARSET.
+    #[schema(value_type = Vec<String>)]
+    pub variables: Vec<Variable>,
+}
+
+impl HostOptions {
+    pub(super) fn new(password_level: PasswordLevel) -> Self {
+        Self {
+            plain: false,
+            ca: None,
+            pin: None,
+            server_name: None,
+            sign_on_port: None,
+            password_level,
+            clear_password: false,
+            factor_ccsid: FactorCcsid::default(),
+            reuse_codes: false,
+            kerberos_service: None,
+            show_panel: false,
+            fill_panel: None,
+            ccsid: Ccsid::default(),
+            terminal_type: None,
+            max_sessions: 0,
+            record: true,
+            masks: Vec::new(),
+            session: SessionOptions::default(),
+        }
+    }
+
+    pub(super) fn password_form(&self) -> PasswordForm {
+        if self.clear_password {
+            PasswordForm::Clear
+        } else {
+            PasswordForm::Substitute(self.password_level)
+        }
+    }
+
+    /// The variables of a session with a mapping's options. Of two with one name, the later is kept.
+    pub(super) fn variables(&self, mapping: &SessionOptions) -> Result<Vec<Variable>> {
+        let (keyboard, code_page, character_set) = self.ccsid.keyboard();
+        let mut all = vec![
+            Variable::new("KBDTYPE", keyboard)?,
+            Variable::new("CODEPAGE", code_page.to_string())?,
+            Variable::new("CHARSET", character_set.to_string())?,
+        ];
+        for options in [&self.session, mapping] {
+            let named = [
+                ("IBMCURLIB", options.library.as_deref()),
+                ("IBMIMENU", options.menu.as_deref()),
+                ("IBMPROGRAM", options.program.as_deref()),
+                (
+                    "IBMASSOCPRT",
+                    options.printer.as_ref().map(DeviceName::as_str),
+                ),
+            ];
+            let named = named
+                .into_iter()
+                .filter_map(|(name, value)| Some(Variable::new(name, value?)));
+            for variable in named.chain(options.variables.iter().cloned().map(Ok)) {
+                let variable = variable?;
+                all.retain(|earlier| earlier.name() != variable.name());
+                all.push(variable);
+            }
+        }
+        Variable::check_size(&all)?;
+        Ok(all)
+    }
+}
+
+impl Broker {
+    /// A stored host, ready to connect to.
+    pub(super) fn reach(&self, row: &HostRow) -> Result<Host> {
+        self.reach_with(row, &read_options(&row.options)?)
+    }
+
+    pub(super) fn reach_with(&self, row: &HostRow, options: &HostOptions) -> Result<Host> {
+        let address: Address = row.address.parse()?;
+        let client_identity = match &row.client_key {
+            Some(sealed) => Some(ClientIdentity::from_pem(&self.unseal(
+                CLIENT_KEY_COLUMN,
+                row.id,
+                sealed,
+            )?)?),
+            None => None,
+        };
+        let trust = match (options.pin, &options.ca) {
+            (Some(pin), _) => Trust::Pin(pin),
+            (None, Some(certificates)) => Trust::Ca(certificates.clone()),
+            (None, None) => Trust::System,
+        };
+        let (usual_port, security) = if options.plain {
+            (Target::PLAIN_PORT, Security::Plain)
+        } else {
+            let server_name = options.server_name.clone();
+            (
+                Target::TLS_PORT,
+                Security::Tls {
+                    trust,
+                    server_name,
+                    client_identity,
+                },
+            )
+        };
+        Ok(Host {
+            id: row.id,
+            name: row.name.clone(),
+            target: Target {
+                address: address.host,
+                port: address.port.unwrap_or(usual_port),
+                security,
+            },
+            ccsid: options.ccsid,
+            terminal_type: options
+                .terminal_type
+                .as_deref()
+                .unwrap_or(options.ccsid.terminal_type())
+                .into(),
+            show_panel: options.show_panel,
+            panel: options.fill_panel,
+            masks: options
+                .masks
+                .iter()
+                .map(|mask| self.0.masks.compile(mask))
+                .collect::<Result<_>>()?,
+            record: options.record,
+        })
+    }
+}
+
+/// Compiled masks. Each takes tens of kilobytes, so sessions share them.
+#[derive(Default)]
+pub(super) struct Masks(std::sync::Mutex<std::collections::HashMap<String, Regex>>);
+
+impl Masks {
+    const MOST_KEPT: usize = 256;
+
+    fn compile(&self, pattern: &str) -> Result<Regex> {
+        let mut known = super::lock(&self.0);
+        if let Some(mask) = known.get(pattern) {
+            return Ok(mask.clone());
+        }
+        let mask = RegexBuilder::new(pattern)
+            .size_limit(1 << 22)
+            .build()
+            .map_err(|cause| {
+                let cause = cause.to_string();
+                let cause = cause
+                    .lines()
+                    .last()
+                    .unwrap_or_default()
+                    .trim_start_matches("error: ");
+                Error::Invalid(format!(
+                    "The mask {pattern:?} is not a regular expression: {cause}."
+                ))
+            })?;
+        if known.len() >= Self::MOST_KEPT {
+            known.clear();
+        }
+        known.insert(pattern.into(), mask.clone());
+        Ok(mask)
+    }
+}
+
+pub(super) fn write_options(options: &impl Serialize) -> String {
+    serde_json::json!({ "format": FORMAT, "options": options }).to_string()
+}
+
+pub(super) fn read_options<T: DeserializeOwned>(json: &str) -> Result<T> {
+    #[derive(Deserialize)]
+    struct Stored<T> {
+        format: u32,
+        options: T,
+    }
+    match serde_json::from_str(json) {
+        Ok(Stored {
+            format: FORMAT,
+            options,
+        }) => Ok(options),
+        _ => Err(Error::Unavailable(
+            "Stored options cannot be read. They are damaged, or from a newer gate5250.".into(),
+        )),
+    }
+}

@@ -1,0 +1,166 @@
+//! Live sessions on every node, and who may do what to them.
+
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{
+    Actor, Broker, Error, Event, GrantId, Identity, Need, NodeId, Page, Result, Search, SessionId,
+    Time, UserId, Way,
+};
+use crate::store::{Db, SessionRow, SessionStage};
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct LiveSession {
+    pub id: SessionId,
+    /// The gateway that holds the host connection.
+    pub node: NodeId,
+    pub user_id: UserId,
+    pub user: String,
+    /// The mapping that it was opened with.
+    pub grant: GrantId,
+    pub host: String,
+    pub profile: String,
+    pub device: Option<String>,
+    pub way: Way,
+    #[schema(value_type = String)]
+    pub address: IpAddr,
+    pub started_at: Time,
+    /// Set while the session is held for a user who is not connected.
+    pub detached_at: Option<Time>,
+}
+
+impl From<SessionRow> for LiveSession {
+    fn from(row: SessionRow) -> Self {
+        Self {
+            id: row.id,
+            node: row.node_id,
+            user_id: row.user_id,
+            user: row.user_name,
+            grant: row.mapping_id,
+            host: row.host_name,
+            profile: row.profile,
+            device: row.device,
+            way: row.way,
+            address: row.address,
+            started_at: row.started_at,
+            detached_at: row.detached_at,
+        }
+    }
+}
+
+impl Broker {
+    /// The oldest first. A token has only those that it opened, never its user's own.
+    pub async fn own_sessions(&self, who: &Identity) -> Result<Vec<LiveSession>> {
+        let rows = self.store().open_sessions_of(who.user).await?;
+        Ok(rows
+            .into_iter()
+            .filter(|row| owns(who, row))
+            .map(Into::into)
+            .collect())
+    }
+
+    /// The newest first.
+    pub async fn live_sessions(
+        &self,
+        actor: Actor<'_>,
+        search: &Search,
+    ) -> Result<Page<LiveSession>> {
+        actor.require(Need::Read)?;
+        Ok(self.store().session_page(search).await?.map(Into::into))
+    }
+
+    /// Only its own user can take a session over, and only while they could still open it.
+    pub async fn authorize_resume(&self, who: &Identity, id: SessionId) -> Result<LiveSession> {
+        let mut tx = self.begin().await?;
+        let user = self.current_user(&tx, who).await?;
+        let row = open_session(&tx, id).await?;
+        if !owns(who, &row) {
+            return Err(gone());
+        }
+        let mapping = self.usable_mapping(&tx, who, row.mapping_id).await?;
+        // A password alone must not lead to a screen that the second factor opened.
+        if mapping.factor == super::Factor::Stored && who.mfa_at.is_none() {
+            self.allow_stored_factor(who, &user)?;
+        }
+        tx.record(Event::new("session.resume").by(who.actor()).about(&row));
+        tx.commit().await?;
+        Ok(row.into())
+    }
+
+    pub async fn authorize_watch(&self, actor: Actor<'_>, id: SessionId) -> Result<LiveSession> {
+        actor.require(Need::Read)?;
+        self.authorize(actor, id, Event::new("session.watch")).await
+    }
+
+    pub async fn authorize_message(
+        &self,
+        actor: Actor<'_>,
+        id: SessionId,
+        text: &str,
+    ) -> Result<LiveSession> {
+        actor.require(Need::Write)?;
+        self.authorize(actor, id, Event::new("session.message").detail(text))
+            .await
+    }
+
+    /// For an admin, or the session's own user.
+    pub async fn authorize_end(&self, actor: Actor<'_>, id: SessionId) -> Result<LiveSession> {
+        if let (Some(who), Err(_)) = (actor.identity(), actor.require(Need::Write))
+            && !owns(who, &open_session(self.store(), id).await?)
+        {
+            return Err(actor
+                .require(Need::Read)
+                .map_or_else(|_| gone(), |()| only_admins()));
+        }
+        self.authorize(actor, id, Event::new("session.stop")).await
+    }
+
+    /// Has a session ended by whichever node holds it, from a process that is not a node.
+    pub async fn stop_session(&self, actor: Actor<'_>, id: SessionId) -> Result<LiveSession> {
+        let session = self.authorize_end(actor, id).await?;
+        let tx = self.begin().await?;
+        tx.ask_to_stop(id).await?;
+        tx.commit_change().await?;
+        Ok(session)
+    }
+
+    async fn authorize(
+        &self,
+        actor: Actor<'_>,
+        id: SessionId,
+        event: Event,
+    ) -> Result<LiveSession> {
+        let mut tx = self.begin().await?;
+        if let Some(who) = actor.identity() {
+            self.current_user(&tx, who).await?;
+        }
+        let row = open_session(&tx, id).await?;
+        tx.record(event.by(actor).about(&row));
+        tx.commit().await?;
+        Ok(row.into())
+    }
+}
+
+fn owns(who: &Identity, session: &SessionRow) -> bool {
+    session.user_id == who.user
+        && who
+            .token()
+            .is_none_or(|token| session.token_id == Some(token.id))
+}
+
+async fn open_session(db: &Db, id: SessionId) -> Result<SessionRow> {
+    let row = db.find::<SessionRow>(id).await?;
+    row.filter(|row| row.stage == SessionStage::Open)
+        .ok_or_else(gone)
+}
+
+/// Also the answer about another's session, to someone who may not know that it exists.
+fn gone() -> Error {
+    Error::NotFound("There is no such session. It may have ended.".into())
+}
+
+fn only_admins() -> Error {
+    Error::Forbidden("Only an admin can end another user's session.".into())
+}

@@ -1,0 +1,189 @@
+//! The master key, which is kept outside the database and seals the root key that is kept in it.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use data_encoding::{BASE64, HEXLOWER, HEXLOWER_PERMISSIVE};
+use zeroize::Zeroizing;
+
+use super::{Actor, Broker, DataKey, Error, Event, Result, Settings};
+
+const VARIABLE: &str = "GATE5250_MASTER_KEY";
+const CONTEXT: &[u8] = b"root key";
+
+/// Where the master key is.
+pub(super) enum MasterKey {
+    Variable(Zeroizing<String>),
+    File(PathBuf),
+}
+
+impl MasterKey {
+    pub const FILE_NAME: &str = "master.key";
+
+    pub fn locate(data_dir: &Path, settings: &Settings) -> Self {
+        match std::env::var_os(VARIABLE).filter(|value| !value.is_empty()) {
+            Some(value) => Self::Variable(Zeroizing::new(value.to_string_lossy().into_owned())),
+            None => Self::File(
+                settings
+                    .master_key_file
+                    .clone()
+                    .unwrap_or(data_dir.join(Self::FILE_NAME)),
+            ),
+        }
+    }
+
+    /// Seals the root key of a new database. Only here is a missing master key made.
+    pub fn seal_first(&self, root: &DataKey) -> Result<Vec<u8>> {
+        let master = match self {
+            Self::Variable(text) => parse(text.as_bytes(), VARIABLE)?,
+            Self::File(path) => read_or_make(path)?,
+        };
+        Ok(master.seal(CONTEXT, root.bytes()))
+    }
+
+    /// Opens a database's root key.
+    pub fn open(&self, sealed: &[u8]) -> Result<DataKey> {
+        let open = |master: &DataKey| DataKey::from_bytes(&master.open(CONTEXT, sealed).ok()?);
+        let wrong = |place: &dyn std::fmt::Display| {
+            Error::Unavailable(format!(
+                "The master key in {place} is not the one that sealed this database. Put the right key there."
+            ))
+        };
+        let path = match self {
+            Self::Variable(text) => {
+                return open(&parse(text.as_bytes(), VARIABLE)?).ok_or_else(|| wrong(&VARIABLE));
+            }
+            Self::File(path) => path,
+        };
+        let current = read(path)?;
+        if let Some(root) = current.as_ref().and_then(open) {
+            return Ok(root);
+        }
+        if let Some(root) = read(&next(path))?.as_ref().and_then(open) {
+            tracing::warn!("finishing a rotation of the master key that was interrupted");
+            promote(path)?;
+            return Ok(root);
+        }
+        Err(match current {
+            Some(_) => wrong(&path.display()),
+            None => Error::Unavailable(format!(
+                "The master key {} is missing, and this database was sealed with it. Put the file back, or set {VARIABLE}. A new key could not open what is stored.",
+                path.display()
+            )),
+        })
+    }
+}
+
+impl Broker {
+    /// Seals the root key under a new master key, and returns the file that holds that key.
+    ///
+    /// The new key is on disk before the database changes, and the old one stays until after, so
+    /// one of them opens it whenever this stops. With `new_file`, the key is read from or made in
+    /// that file, and putting it in place is left to the operator.
+    pub async fn rotate_master_key(&self, new_file: Option<&Path>) -> Result<PathBuf> {
+        let _alone = super::open::lock_directory(&self.0.data_dir).await?;
+        let current = MasterKey::locate(&self.0.data_dir, self.settings());
+        let mut tx = self.begin().await?;
+        let mut gateway = tx.gateway().await?;
+        // Another rotation may have run since this process opened the database.
+        current.open(&gateway.root_key)?;
+        let (staged, home) = match (new_file, &current) {
+            (Some(file), _) => (file.to_owned(), None),
+            (None, MasterKey::File(path)) => (next(path), Some(path)),
+            (None, MasterKey::Variable(_)) => {
+                return Err(Error::Invalid(format!(
+                    "The master key is in {VARIABLE}, which a command cannot change. Name a file for the new key with --new-key-file."
+                )));
+            }
+        };
+        let new = read_or_make(&staged)?;
+        if new.open(CONTEXT, &gateway.root_key).is_ok() {
+            return Err(Error::Invalid(format!(
+                "{} holds the present key.",
+                staged.display()
+            )));
+        }
+        gateway.root_key = new.seal(CONTEXT, self.0.root_key.bytes());
+        tx.update(&gateway).await?;
+        tx.record(Event::new("key.rotate").by(Actor::Operator));
+        tx.commit().await?;
+        self.store().scrub().await?;
+        match home {
+            Some(path) => promote(path).map(|()| path.clone()),
+            None => Ok(staged),
+        }
+    }
+}
+
+fn next(path: &Path) -> PathBuf {
+    path.with_added_extension("next")
+}
+
+fn promote(path: &Path) -> Result<()> {
+    fs::rename(next(path), path)
+        .and_then(|()| sync_folder_of(path))
+        .map_err(|cause| failed(path, &cause))
+}
+
+fn read(path: &Path) -> Result<Option<DataKey>> {
+    let content = match fs::read(path) {
+        Ok(content) => Zeroizing::new(content),
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
+        Err(cause) => return Err(failed(path, &cause)),
+    };
+    if fs::metadata(path).is_ok_and(|file| file.permissions().mode() & 0o004 != 0) {
+        tracing::warn!(
+            "anyone can read the master key; run chmod 600 {}",
+            path.display()
+        );
+    }
+    parse(&content, &path.display().to_string()).map(Some)
+}
+
+fn read_or_make(path: &Path) -> Result<DataKey> {
+    if let Some(key) = read(path)? {
+        return Ok(key);
+    }
+    let key = DataKey::random();
+    let write = || -> io::Result<()> {
+        let mut file = tempfile::NamedTempFile::new_in(folder_of(path))?;
+        writeln!(file, "{}", *Zeroizing::new(HEXLOWER.encode(key.bytes())))?;
+        file.as_file().sync_all()?;
+        file.persist_noclobber(path)?;
+        sync_folder_of(path)
+    };
+    write().map_err(|cause| failed(path, &cause))?;
+    Ok(key)
+}
+
+fn parse(content: &[u8], place: &str) -> Result<DataKey> {
+    let text = Zeroizing::new(crate::text::decode(content).text);
+    let text = text.trim().as_bytes();
+    let bytes = HEXLOWER_PERMISSIVE
+        .decode(text)
+        .or_else(|_| BASE64.decode(text));
+    bytes.ok().and_then(|bytes| DataKey::from_bytes(&Zeroizing::new(bytes))).ok_or_else(|| {
+        Error::Unavailable(format!(
+            "{place} does not hold a master key, which is 32 bytes as 64 hexadecimal digits or in Base64."
+        ))
+    })
+}
+
+pub(super) fn folder_of(path: &Path) -> &Path {
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
+}
+
+pub(super) fn sync_folder_of(path: &Path) -> io::Result<()> {
+    File::open(folder_of(path))?.sync_all()
+}
+
+fn failed(path: &Path, cause: &io::Error) -> Error {
+    Error::Unavailable(format!(
+        "The master key file {} cannot be used: {cause}.",
+        path.display()
+    ))
+}

@@ -1,0 +1,250 @@
+//! The rules that a request for a session must pass, and what would then be sent.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use secrecy::{ExposeSecret, SecretString};
+
+use super::{Ask, Asker};
+use crate::broker::audit::OPERATOR;
+use crate::broker::hosts::read_options;
+use crate::broker::{
+    Broker, Error, Factor, HostOptions, Origin, Result, SessionOptions, Time, UserId, Way, totp,
+};
+use crate::host::{self, Credential, KerberosSource, Login};
+use crate::store::{Db, HostRow, SecretRow, SessionRow, SessionStage, UserRow};
+
+/// For this long after it has worked, a secret may be in many sign-ons at once.
+const PROOF_LIFETIME: Duration = Duration::from_mins(1);
+
+pub(super) struct Plan<'a> {
+    pub row: SessionRow,
+    pub secret: SecretRow,
+    pub host: HostRow,
+    pub options: HostOptions,
+    pub session: SessionOptions,
+    /// For an emulator's printer, which sends this and no secret.
+    pub printer: Option<&'a Login>,
+    user: Option<UserRow>,
+    ask: &'a Ask,
+}
+
+pub(super) enum Obstacle {
+    /// Another sign-on will show whether the profile is in trouble.
+    Trial,
+    CodeUsed {
+        next: Time,
+    },
+}
+
+impl<'a> Plan<'a> {
+    pub async fn make(broker: &Broker, db: &Db, asker: Asker<'a>, ask: &'a Ask) -> Result<Self> {
+        let gone = || Error::NotFound("There is no such mapping.".into());
+        let (user, mapping) = match asker {
+            Asker::User(who) | Asker::Printer(who, _) => {
+                let user = broker.current_user(db, who).await?;
+                (
+                    Some(user),
+                    broker.usable_mapping(db, who, ask.grant).await?.mapping,
+                )
+            }
+            Asker::Tester(_) => (None, db.find(ask.grant).await?.ok_or_else(gone)?),
+        };
+        let secret: SecretRow = db.find(mapping.secret_id).await?.ok_or_else(gone)?;
+        let host: HostRow = db.find(secret.host_id).await?.ok_or_else(gone)?;
+        let who = asker.actor().identity();
+        let origin = who.map_or(Origin::new(Ipv4Addr::LOCALHOST.into(), Way::Cli), |who| {
+            who.origin
+        });
+        let proven = !is_typed(&secret)
+            && secret
+                .worked_at
+                .is_some_and(|at| Time::now().since(at) < PROOF_LIFETIME);
+        let printer = match asker {
+            Asker::Printer(_, login) => Some(login),
+            _ => None,
+        };
+        let row = SessionRow {
+            id: ask.session,
+            node_id: broker.node(),
+            user_id: who.map_or_else(UserId::random, |who| who.user),
+            user_name: who.map_or(OPERATOR, |who| who.name()).into(),
+            token_id: who.and_then(|who| who.token()).map(|token| token.id),
+            mapping_id: mapping.id,
+            host_id: host.id,
+            host_name: host.name.clone(),
+            profile: secret.profile.clone(),
+            device: None,
+            stage: if proven || printer.is_some() {
+                SessionStage::Starting
+            } else {
+                SessionStage::Trial
+            },
+            way: origin.way,
+            address: origin.address,
+            started_at: Time::now(),
+            detached_at: None,
+        };
+        let (options, session) = (
+            read_options(&host.options)?,
+            read_options(&mapping.options)?,
+        );
+        let plan = Self {
+            row,
+            secret,
+            host,
+            options,
+            session,
+            printer,
+            user,
+            ask,
+        };
+        if printer.is_none() {
+            plan.check_standing()?;
+            // Built here only to refuse what was typed wrongly before any wait.
+            plan.credential(broker, 0)?;
+        }
+        plan.check_limits(broker, db).await?;
+        Ok(plan)
+    }
+
+    pub fn check_factor(&self, broker: &Broker, asker: Asker<'_>) -> Result<()> {
+        match (asker, &self.user, self.secret.factor) {
+            (Asker::User(who), Some(user), Factor::Stored) => broker.allow_stored_factor(who, user),
+            _ => Ok(()),
+        }
+    }
+
+    fn check_standing(&self) -> Result<()> {
+        let (profile, host) = (&self.secret.profile, &self.host.name);
+        if self.host.unconfirmed_at.is_some() {
+            return Err(Error::Refused(format!(
+                "The secrets of {host} are suspended, because its address or trust was changed. An admin must confirm the change."
+            )));
+        }
+        match &self.secret.suspended_for {
+            Some(reason) => Err(Error::Refused(format!(
+                "The secret for {profile} on {host} is suspended, so that the profile is not locked out. It must be replaced, or released by an admin. The cause: {reason}"
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    async fn check_limits(&self, broker: &Broker, db: &Db) -> Result<()> {
+        let open = db.count_sessions(self.row.user_id, self.host.id).await?;
+        let settings = broker.settings();
+        let own_limit = self.user.as_ref().and_then(|user| user.max_sessions);
+        let own_limit = own_limit.unwrap_or(settings.max_sessions_per_user);
+        let limits = [
+            (
+                "You have",
+                open.of_user,
+                own_limit,
+                "Resume or end one of them.",
+            ),
+            (
+                &*format!("{} has", self.host.name),
+                open.of_host,
+                self.options.max_sessions,
+                "Try again later.",
+            ),
+            (
+                "The gateway has",
+                open.of_gateway,
+                settings.max_sessions,
+                "Try again later.",
+            ),
+        ]
+        .map(|(who, open, limit, remedy)| {
+            let sessions = if limit == 1 { "session" } else { "sessions" };
+            (limit > 0 && open >= limit)
+                .then(|| format!("{who} reached the limit of {limit} {sessions}. {remedy}"))
+        });
+        limits
+            .into_iter()
+            .flatten()
+            .next()
+            .map_or(Ok(()), |reason| Err(Error::Refused(reason)))
+    }
+
+    pub async fn obstacle(&self, db: &Db) -> Result<Option<Obstacle>> {
+        if self.row.stage == SessionStage::Trial && db.on_trial(&self.secret).await? {
+            return Ok(Some(Obstacle::Trial));
+        }
+        if self.secret.factor == Factor::Stored
+            && !self.options.reuse_codes
+            && self.printer.is_none()
+        {
+            let used = db.profile(&self.secret).await?.factor_step;
+            if used >= totp::step_at(Time::now()) {
+                return Ok(Some(Obstacle::CodeUsed {
+                    next: totp::start_of(used + 1),
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// What is sent, with the stored factor's code for `step`.
+    pub fn credential(&self, broker: &Broker, step: u64) -> Result<Credential> {
+        let parts = broker.open_secret(&self.secret)?;
+        let typed = |given: &Option<SecretString>, what: &str| {
+            given
+                .clone()
+                .filter(|text| !text.expose_secret().is_empty())
+                .ok_or_else(|| {
+                    Error::Invalid(format!(
+                        "Signing on to {} as {} needs {what}.",
+                        self.host.name, self.secret.profile
+                    ))
+                })
+        };
+        let password = || {
+            parts
+                .password
+                .clone()
+                .map_or_else(|| typed(&self.ask.password, "the password"), Ok)
+        };
+        if let Some(principal) = self.secret.principal.clone() {
+            let source = match &parts.keytab {
+                Some(keytab) => KerberosSource::Keytab(keytab.to_vec().into()),
+                None => KerberosSource::Password(password()?),
+            };
+            let service = self.options.kerberos_service.clone();
+            return Ok(Credential::Kerberos {
+                principal,
+                source,
+                service,
+            });
+        }
+        let (password, form) = (password()?, self.options.password_form());
+        form.check(password.expose_secret())?;
+        let code = match self.secret.factor {
+            Factor::None => None,
+            Factor::Stored => parts
+                .totp_key
+                .as_ref()
+                .map(|key| SecretString::from(key.code(step))),
+            Factor::Prompt => Some(typed(&self.ask.factor, "the additional factor")?),
+        };
+        let ccsid = self.options.factor_ccsid;
+        if let Some(code) = &code {
+            ccsid.encode(code.expose_secret())?;
+        }
+        Ok(Credential::Password {
+            profile: self.secret.profile.parse()?,
+            password,
+            form,
+            factor: code.map(|code| host::Factor { code, ccsid }),
+        })
+    }
+}
+
+/// Whether the user types some of it, so that no earlier success vouches for this try.
+pub(super) fn is_typed(secret: &SecretRow) -> bool {
+    secret.factor == Factor::Prompt || holds_nothing(secret)
+}
+
+pub(super) fn holds_nothing(secret: &SecretRow) -> bool {
+    secret.password.is_none() && secret.keytab.is_none()
+}

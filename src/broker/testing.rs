@@ -1,0 +1,147 @@
+//! A broker on a fresh database, with shorthands for what tests set up.
+
+use secrecy::SecretString;
+use tempfile::TempDir;
+
+use super::totp::{self, TotpKey};
+use super::*;
+
+pub const HOST_PASSWORD: &str = "orchard-7-lantern";
+
+pub struct Fixture {
+    pub broker: Broker,
+    pub folder: TempDir,
+    pub database_url: Option<String>,
+}
+
+impl Fixture {
+    /// Its node is started.
+    pub async fn new() -> Self {
+        Self::with(Settings::default()).await
+    }
+
+    pub async fn with(settings: Settings) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let database_url = crate::store::testing::fresh_database_url().await;
+        let broker = Broker::open(folder.path(), database_url.as_deref(), settings)
+            .await
+            .unwrap();
+        broker.start_node(None).await.unwrap();
+        Self {
+            broker,
+            folder,
+            database_url,
+        }
+    }
+
+    /// Another gateway on the same database.
+    pub async fn second_node(&self) -> Broker {
+        let broker = self.reopen().await.unwrap();
+        broker.start_node(None).await.unwrap();
+        broker
+    }
+
+    pub async fn reopen(&self) -> Result<Broker> {
+        Broker::open(
+            self.folder.path(),
+            self.database_url.as_deref(),
+            self.broker.settings().clone(),
+        )
+        .await
+    }
+
+    /// A host at password level 4. `form` is a [`HostForm`] in JSON.
+    pub async fn host(&self, name: &str, form: serde_json::Value) -> HostInfo {
+        let form = HostForm {
+            address: Some("127.0.0.1".into()),
+            password_level: Some(4),
+            ..from_json(form)
+        };
+        self.broker
+            .add_host(Actor::Operator, name, form)
+            .await
+            .unwrap()
+    }
+
+    /// Adds a user whose password is [`password_of`] their name, and signs them in.
+    pub async fn user(&self, name: &str, role: Role) -> Identity {
+        let form = UserForm {
+            role: Some(role),
+            password: Some(password_of(name)),
+            ..UserForm::default()
+        };
+        self.broker
+            .add_user(Actor::Operator, name, form)
+            .await
+            .unwrap();
+        done(
+            self.broker
+                .check_password(name, password_of(name), origin())
+                .await
+                .unwrap(),
+        )
+    }
+
+    /// `owner` is a user, or a group with `@` before it. `form` is a [`MappingForm`] in JSON.
+    pub async fn mapping(
+        &self,
+        owner: &str,
+        host: &str,
+        profile: &str,
+        form: serde_json::Value,
+    ) -> MappingInfo {
+        let key = MappingKey::new(owner, host, Some(profile));
+        self.broker
+            .add_mapping(Actor::Operator, &key, from_json(form))
+            .await
+            .unwrap()
+    }
+
+    /// The actions and details of the audit entries so far, the oldest first.
+    pub async fn audit(&self, action: &str) -> Vec<AuditEntry> {
+        let query = AuditQuery {
+            action: Some(action.into()),
+            ..AuditQuery::default()
+        };
+        let search = Search {
+            limit: Search::MAX_LIMIT,
+            ..Search::default()
+        };
+        let page = self
+            .broker
+            .audit_entries(Actor::Operator, &query, &search)
+            .await
+            .unwrap();
+        page.items.into_iter().rev().collect()
+    }
+}
+
+pub fn from_json<T: serde::de::DeserializeOwned>(value: serde_json::Value) -> T {
+    serde_json::from_value(value).unwrap()
+}
+
+pub fn password_of(name: &str) -> SecretString {
+    format!("{name}'s long password").into()
+}
+
+pub fn origin() -> Origin {
+    origin_at("192.0.2.1")
+}
+
+pub fn origin_at(address: &str) -> Origin {
+    Origin::new(address.parse().unwrap(), Way::Web)
+}
+
+pub fn done(sign_in: SignIn) -> Identity {
+    match sign_in {
+        SignIn::Done(identity) => identity,
+        other => panic!("not signed in: {other:?}"),
+    }
+}
+
+/// The code of a Base32 key, `steps` from now.
+pub fn code(key: &str, steps: u64) -> String {
+    TotpKey::parse(key)
+        .unwrap()
+        .code(totp::step_at(Time::now()) + steps)
+}
