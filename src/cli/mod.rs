@@ -1,5 +1,6 @@
 //! The command line, which wires the other modules together.
 
+mod admin;
 mod failure;
 mod logging;
 mod manual;
@@ -13,6 +14,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
 
+use crate::broker::Broker;
 use crate::settings::{Given, LogLevel, Settings, Sources};
 
 /// A gateway to IBM i 5250 screens and printers, over SSH and in the browser.
@@ -47,6 +49,8 @@ struct GlobalFlags {
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(flatten)]
+    Admin(Box<admin::Command>),
     /// Run a trace file through the terminal, and print the state after each step as JSON
     Replay { file: PathBuf },
     /// Run a practice IBM i
@@ -64,6 +68,7 @@ impl Command {
         match self {
             Self::Replay { file } => replay::run(&file),
             Self::Simulate(args) => args.run().await,
+            Self::Admin(command) => command.run(context).await,
             Self::Settings => settings::show(context),
             Self::Completions { shell } => manual::completions(shell),
             Self::Man { folder } => manual::pages(folder.as_deref()),
@@ -76,6 +81,14 @@ pub struct Context {
     pub data_dir: PathBuf,
     pub settings: Settings,
     given: Given,
+}
+
+impl Context {
+    /// Opens the database, making it and the data directory on first use.
+    pub async fn broker(&self) -> Result<Broker> {
+        let url = self.settings.general.database_url.as_deref();
+        Ok(Broker::open(&self.data_dir, url, self.settings.broker.clone()).await?)
+    }
 }
 
 pub fn main() -> ExitCode {

@@ -1,0 +1,238 @@
+//! `gate5250 mapping`
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+
+use super::OPERATOR;
+use super::input::given;
+use super::output::{Listing, Output};
+use super::secret::CredentialFlags;
+use crate::broker::{Broker, MappingFilter, MappingForm, MappingInfo, MappingKey, SessionForm};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Give a user or a group a profile on a host; with no password, they are asked for it each time
+    Add {
+        #[command(flatten)]
+        which: Which,
+        #[command(flatten)]
+        flags: Flags,
+    },
+    /// List the mappings
+    List {
+        /// Only this user's own
+        #[arg(long)]
+        user: Option<String>,
+        /// Only this group's
+        #[arg(long)]
+        group: Option<String>,
+        /// Only those to this host
+        #[arg(long)]
+        host: Option<String>,
+        #[command(flatten)]
+        listing: Listing,
+    },
+    /// Show a mapping
+    Show(Which),
+    /// Change a mapping; a new password lifts a suspension, and an empty value clears a setting
+    Set {
+        #[command(flatten)]
+        which: Which,
+        #[command(flatten)]
+        flags: Flags,
+    },
+    /// Let a mapping's suspended secret be tried again as it is
+    Release(Which),
+    /// Remove a mapping, which ends its sessions
+    Remove(Which),
+}
+
+#[derive(Args)]
+pub struct Which {
+    /// A user, or @GROUP
+    user: String,
+    host: String,
+    /// The IBM i user profile; after `add` it only tells one mapping from another
+    #[arg(long)]
+    profile: Option<String>,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Args)]
+pub struct Flags {
+    /// What the user sees in the menu
+    #[arg(long, value_name = "TEXT")]
+    description: Option<String>,
+    /// Allow it only from this network; repeat it for more
+    #[arg(long, value_name = "CIDR")]
+    network: Vec<String>,
+    /// A date, a time with its zone, a span such as 30d, or never
+    #[arg(long, value_name = "WHEN")]
+    expires: Option<String>,
+    /// Use a shared secret, from `secret add`
+    #[arg(long, value_name = "NAME")]
+    secret: Option<String>,
+    #[command(flatten)]
+    credential: CredentialFlags,
+    #[command(flatten)]
+    session: SessionFlags,
+}
+
+/// For a host, or for a mapping in place of its host's.
+#[derive(Args)]
+#[command(next_help_heading = "Sessions")]
+pub struct SessionFlags {
+    /// Device names, such as '{user}{n}' or 'WS{nn},SPARE' [default: the host picks]
+    #[arg(long, value_name = "PATTERN")]
+    device: Option<String>,
+    /// The printer to associate with the display
+    #[arg(long, value_name = "DEVICE")]
+    printer: Option<String>,
+    /// The job's current library
+    #[arg(long, value_name = "NAME")]
+    library: Option<String>,
+    /// The initial menu
+    #[arg(long, value_name = "NAME")]
+    menu: Option<String>,
+    /// The program to call
+    #[arg(long, value_name = "NAME")]
+    program: Option<String>,
+    /// Send this Telnet variable too, or in place of KBDTYPE, CODEPAGE or CHARSET; repeat it for more
+    #[arg(long, value_name = "NAME=VALUE")]
+    variable: Vec<String>,
+}
+
+impl From<SessionFlags> for SessionForm {
+    fn from(
+        SessionFlags {
+            device,
+            printer,
+            library,
+            menu,
+            program,
+            variable,
+        }: SessionFlags,
+    ) -> Self {
+        Self {
+            device,
+            printer,
+            library,
+            menu,
+            program,
+            variables: given(variable),
+        }
+    }
+}
+
+impl Command {
+    pub async fn run(self, broker: &Broker) -> Result<()> {
+        match self {
+            Self::Add { which, flags } => {
+                let added = broker
+                    .add_mapping(OPERATOR, &which.key(), flags.form()?)
+                    .await?;
+                which.report(&added, "Added");
+            }
+            Self::List {
+                user,
+                group,
+                host,
+                listing,
+            } => {
+                let filter = MappingFilter { user, group, host };
+                let columns = [
+                    "user",
+                    "group",
+                    "host",
+                    "profile",
+                    "secret",
+                    "has_password",
+                    "factor",
+                    "expires_at",
+                    "suspended",
+                ];
+                listing
+                    .print(&columns, async |search| {
+                        broker.mappings(OPERATOR, &filter, search).await
+                    })
+                    .await?;
+            }
+            Self::Show(which) => which.output.show(&which.find(broker).await?),
+            Self::Set { which, flags } => {
+                let id = which.find(broker).await?.id;
+                which.report(
+                    &broker.change_mapping(OPERATOR, id, flags.form()?).await?,
+                    "Changed",
+                );
+            }
+            Self::Release(which) => {
+                let found = which.find(broker).await?;
+                broker
+                    .release_secret(OPERATOR, &found.secret_id.to_string())
+                    .await?;
+                which.report(&broker.mapping(OPERATOR, found.id).await?, "Released");
+            }
+            Self::Remove(which) => {
+                let found = which.find(broker).await?;
+                broker.remove_mapping(OPERATOR, found.id).await?;
+                which
+                    .output
+                    .done(&found, format_args!("Removed {}.", describe(&found)));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Which {
+    fn key(&self) -> MappingKey {
+        MappingKey::new(&self.user, &self.host, self.profile.as_deref())
+    }
+
+    async fn find(&self, broker: &Broker) -> Result<MappingInfo> {
+        Ok(broker.find_mapping(OPERATOR, &self.key()).await?)
+    }
+
+    fn report(&self, mapping: &MappingInfo, verb: &str) {
+        let stored = mapping.has_password || mapping.has_keytab;
+        let note = if stored {
+            ""
+        } else {
+            " It asks for the password each time."
+        };
+        self.output
+            .done(mapping, format_args!("{verb} {}.{note}", describe(mapping)));
+        if let Some(reason) = &mapping.suspended {
+            eprintln!("Warning: Its secret is suspended. {reason}");
+        }
+        if let Some(at) = mapping
+            .expires_at
+            .filter(|at| *at <= crate::broker::Time::now())
+        {
+            eprintln!("Warning: It expired at {at}.");
+        }
+    }
+}
+
+fn describe(mapping: &MappingInfo) -> String {
+    format!(
+        "the mapping of {} to {} on {}",
+        mapping.owner(),
+        mapping.profile,
+        mapping.host
+    )
+}
+
+impl Flags {
+    fn form(self) -> Result<MappingForm> {
+        Ok(MappingForm {
+            description: self.description,
+            secret: self.secret,
+            credential: self.credential.form()?,
+            networks: given(self.network),
+            expires: self.expires,
+            session: self.session.into(),
+        })
+    }
+}

@@ -1,0 +1,242 @@
+//! `gate5250 user`
+
+use std::io::{IsTerminal, stderr};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use data_encoding::BASE32_NOPAD;
+use qrcode::QrCode;
+use qrcode::render::unicode::Dense1x2;
+use serde_json::json;
+
+use super::OPERATOR;
+use super::input::{self, Password, given, switch};
+use super::output::{Listing, Named};
+use crate::broker::{Broker, Role, UserForm};
+use crate::cli::Context;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Add a user
+    Add {
+        #[command(flatten)]
+        user: Named,
+        #[command(flatten)]
+        flags: Flags,
+    },
+    /// List the users
+    List {
+        /// Only the members of this group
+        #[arg(long)]
+        group: Option<String>,
+        #[command(flatten)]
+        listing: Listing,
+    },
+    /// Show a user, with their keys
+    Show(Named),
+    /// Change a user; an empty value, as in --network '', clears a setting
+    Set {
+        #[command(flatten)]
+        user: Named,
+        #[command(flatten)]
+        flags: Flags,
+        /// Take away the key with this id or fingerprint
+        #[arg(long, value_name = "KEY")]
+        remove_ssh_key: Vec<String>,
+        /// Take away the password
+        #[arg(long, conflicts_with_all = ["password_stdin", "password_file"])]
+        remove_password: bool,
+        /// Take away the authenticator and the recovery codes
+        #[arg(long)]
+        remove_totp: bool,
+    },
+    /// Enrol a user in TOTP at once, and print the otpauth:// URI
+    Totp(Named),
+    /// Print a link with which a user sets their own password
+    Invite(Named),
+    /// Let a locked-out admin back in, with a new password and no authenticator or network limit
+    Recover {
+        #[command(flatten)]
+        user: Named,
+        #[command(flatten)]
+        password: Password,
+    },
+    /// Remove a user, with their mappings, keys and tokens
+    Remove(Named),
+}
+
+#[derive(Args)]
+pub struct Flags {
+    /// Add the public keys in this file, in OpenSSH or RFC 4716 form
+    #[arg(long, value_name = "FILE")]
+    ssh_key: Vec<PathBuf>,
+    #[command(flatten)]
+    password: Password,
+    /// The same as --role admin
+    #[arg(long, conflicts_with = "role")]
+    admin: bool,
+    /// admin, auditor or user
+    #[arg(long)]
+    role: Option<Role>,
+    /// The name to show, such as "Ann Lee"
+    #[arg(long, value_name = "TEXT")]
+    display_name: Option<String>,
+    /// All the groups to be in; repeat it for more
+    #[arg(long)]
+    group: Vec<String>,
+    /// Allow sign-ins only from this network; repeat it for more
+    #[arg(long, value_name = "CIDR")]
+    network: Vec<String>,
+    /// The most sessions at once, in place of the gateway's setting; 0 is no limit
+    #[arg(long, value_name = "N", value_parser = limit)]
+    max_sessions: Option<Limit>,
+    /// End the user's sessions and sign-ins, and allow no more
+    #[arg(long)]
+    disable: bool,
+    /// Undo --disable
+    #[arg(long, conflicts_with = "disable")]
+    enable: bool,
+}
+
+/// `None` is the gateway's own.
+#[derive(Clone)]
+struct Limit(Option<u32>);
+
+fn limit(text: &str) -> Result<Limit, std::num::ParseIntError> {
+    Some(text)
+        .filter(|text| !text.is_empty())
+        .map(str::parse)
+        .transpose()
+        .map(Limit)
+}
+
+impl Command {
+    pub async fn run(self, broker: &Broker, context: &Context) -> Result<()> {
+        match self {
+            Self::Add {
+                user: Named { name, output },
+                flags,
+            } => {
+                let added = broker.add_user(OPERATOR, &name, flags.form()?).await?;
+                output.done(&added, format_args!("Added the user {}.", added.user.name));
+            }
+            Self::List { group, listing } => {
+                let columns = [
+                    "name",
+                    "display_name",
+                    "role",
+                    "disabled",
+                    "has_totp",
+                    "groups",
+                    "signed_in_at",
+                ];
+                listing
+                    .print(&columns, async |search| {
+                        broker.users(OPERATOR, group.as_deref(), search).await
+                    })
+                    .await?;
+            }
+            Self::Show(Named { name, output }) => output.show(&broker.user(OPERATOR, &name).await?),
+            Self::Set {
+                user: Named { name, output },
+                flags,
+                remove_ssh_key,
+                remove_password,
+                remove_totp,
+            } => {
+                let form = UserForm {
+                    remove_ssh_keys: remove_ssh_key,
+                    remove_password,
+                    remove_totp,
+                    ..flags.form()?
+                };
+                let changed = broker.change_user(OPERATOR, &name, form).await?;
+                output.done(
+                    &changed,
+                    format_args!("Changed the user {}.", changed.user.name),
+                );
+            }
+            Self::Totp(Named { name, output }) => {
+                let enrolment = broker.enrol_user(&name).await?;
+                if let Ok(qr) = QrCode::new(&enrolment.uri)
+                    && !output.json
+                    && stderr().is_terminal()
+                {
+                    // Black on white whatever the terminal's colours, or a camera may not read it.
+                    for line in qr.render::<Dense1x2>().build().lines() {
+                        eprintln!("\x1b[30;107m{line}\x1b[0m");
+                    }
+                }
+                output.done(&enrolment, format_args!("{}", enrolment.uri));
+            }
+            Self::Invite(Named { name, output }) => {
+                let invitation = broker.invite(OPERATOR, &name).await?;
+                let site = context.settings.net.public_url.as_ref();
+                let link = site
+                    .map_or("", |url| url.as_str().trim_end_matches('/'))
+                    .to_owned()
+                    + &invitation.path;
+                if site.is_none() {
+                    eprintln!(
+                        "Put the gateway's URL before this, or set public_url to get whole links."
+                    );
+                }
+                let shown = json!({ "user": invitation.user, "link": link, "expires_at": invitation.expires_at });
+                output.done(&shown, format_args!("{link}"));
+            }
+            Self::Recover {
+                user: Named { name, output },
+                password,
+            } => {
+                let chosen = password.read()?;
+                let made = chosen.is_none().then(|| {
+                    BASE32_NOPAD
+                        .encode(&rand::random::<[u8; 15]>())
+                        .to_lowercase()
+                });
+                let form = UserForm {
+                    password: chosen.or(made.as_deref().map(Into::into)),
+                    disabled: Some(false),
+                    remove_totp: true,
+                    networks: Some(Vec::new()),
+                    ..UserForm::default()
+                };
+                let user = broker.change_user(OPERATOR, &name, form).await?.user;
+                let told = made.as_ref().map_or("the new password.".into(), |made| {
+                    format!("this password: {made}")
+                });
+                let shown = json!({ "user": user.name, "role": user.role, "password": made });
+                output.done(
+                    &shown,
+                    format_args!("{} ({}) can sign in with {told}", user.name, user.role),
+                );
+            }
+            Self::Remove(Named { name, output }) => {
+                broker.remove_user(OPERATOR, &name).await?;
+                output.removed("user", &name);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Flags {
+    fn form(self) -> Result<UserForm> {
+        Ok(UserForm {
+            display_name: self.display_name,
+            role: self.role.or(self.admin.then_some(Role::Admin)),
+            disabled: switch(self.disable, self.enable),
+            add_ssh_keys: self
+                .ssh_key
+                .iter()
+                .map(|path| input::text(path))
+                .collect::<Result<_>>()?,
+            password: self.password.read()?,
+            groups: given(self.group),
+            networks: given(self.network),
+            max_sessions: self.max_sessions.map(|Limit(limit)| limit),
+            ..UserForm::default()
+        })
+    }
+}
