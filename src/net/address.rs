@@ -20,6 +20,12 @@ impl ListenAddress {
     }
 }
 
+impl From<SocketAddr> for ListenAddress {
+    fn from(socket: SocketAddr) -> Self {
+        Self(socket)
+    }
+}
+
 impl TryFrom<String> for ListenAddress {
     type Error = String;
 

@@ -11,10 +11,10 @@ export const BINARY = resolve(ROOT, process.env.GATE5250_BIN ?? "target/debug/ga
 export const PROFILE = "ALICE";
 export const HOST_PASSWORD = "Tulip7seed";
 
-/** This process's variables, with no settings but the given ones, which are named by their keys. */
+/** This process's variables, with no settings file and no settings but the given ones, by key. */
 export function environment(settings = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("GATE5250_"));
-  const given = Object.entries(settings)
+  const given = Object.entries({ config: "/dev/null", ...settings })
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => [`GATE5250_${key.toUpperCase()}`, String(value)]);
   return Object.fromEntries([...inherited, ...given]);
@@ -47,7 +47,7 @@ export async function startHost(t, { level = 4, simulate = [], env } = {}) {
 export class Gateway {
   /**
    * Starts nothing. `settings` are by key, `env` holds other variables, and `wrapper` is a command
-   * to run `serve` under, such as `["prlimit", "--nofile=64"]`. All three may be changed later.
+   * to run the binary under, such as `["prlimit", "--nofile=64"]`. All three may be changed later.
    */
   constructor(t, { settings = {}, env = {}, wrapper = [] } = {}) {
     Object.assign(this, { t, env, wrapper, folder: temporaryFolder(t) });
@@ -194,7 +194,7 @@ export class Gateway {
 
   #command(args) {
     const options = typeof args.at(-1) === "object" ? args.pop() : {};
-    return [[BINARY, ...args], { ...this.#options(), ...options }];
+    return [[...this.wrapper, BINARY, ...args], { ...this.#options(), ...options }];
   }
 
   #options() {
