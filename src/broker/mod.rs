@@ -16,6 +16,7 @@ mod live;
 mod master_key;
 mod node;
 mod open;
+pub mod recordings;
 mod revocation;
 mod secret;
 mod settings;

@@ -12,6 +12,7 @@ mod hosts;
 mod live;
 mod mappings;
 mod record;
+mod recordings;
 mod scalar;
 mod secrets;
 #[cfg(test)]
@@ -42,6 +43,7 @@ pub use self::live::{NodeRow, SessionFooting, SessionRow, SessionStage, Way};
 pub use self::mappings::{MappingListing, MappingQuery, MappingRow};
 pub use self::record::{FromRow, Page, Record, Row, Search};
 pub(crate) use self::record::{args, listing, record};
+pub use self::recordings::{ChunkRow, RecordingListing, RecordingRow, RecordingScope};
 pub use self::scalar::{
     GrantId, GroupId, HostId, KeyId, NodeId, SecretId, SessionId, SignInId, Time, TokenId, UserId,
 };

@@ -6,6 +6,7 @@ mod host;
 mod input;
 mod mapping;
 mod output;
+mod recording;
 mod secret;
 mod session;
 mod token;
@@ -42,6 +43,9 @@ pub enum Command {
     /// Live sessions
     #[command(subcommand)]
     Session(session::Command),
+    /// What was shown and typed in sessions
+    #[command(subcommand)]
+    Recording(recording::Command),
     /// The audit trail
     #[command(subcommand)]
     Audit(audit::Command),
@@ -64,6 +68,7 @@ impl Command {
             Self::Secret(command) => Box::pin(command.run(broker)).await,
             Self::Token(command) => Box::pin(command.run(broker)).await,
             Self::Session(command) => Box::pin(command.run(broker)).await,
+            Self::Recording(command) => Box::pin(command.run(broker)).await,
             Self::Audit(command) => Box::pin(command.run(broker)).await,
         }
     }
