@@ -1,1 +1,347 @@
-//! One task for each live session.
+//! One task for each live session. It owns the terminal, takes keys, publishes changes and
+//! records, and it alone tears the session down. Front ends hold an [`Attachment`] or a [`Relay`].
+
+mod attachment;
+mod audience;
+mod clock;
+mod ending;
+mod link;
+mod mask;
+mod recorder;
+mod registry;
+mod relay;
+mod revocation;
+mod settings;
+mod sign_on;
+mod tap;
+mod task;
+
+use std::sync::Arc;
+
+use secrecy::SecretString;
+use tokio::sync::oneshot;
+use tokio::time::{Instant, timeout_at};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+pub use self::attachment::{Attachment, Frame, Info, Input, Update};
+use self::audience::{Claim, Visitor};
+pub use self::ending::Ending;
+use self::link::Link;
+use self::recorder::Archive;
+use self::registry::Registry;
+pub use self::relay::{Emulator, Relay};
+pub use self::settings::Settings;
+pub use self::tap::trace;
+use self::task::{Client, Opening};
+use crate::broker::{self, Ask, Broker, GrantId, Identity, LiveSession, SessionId};
+use crate::host;
+use crate::net::Pulse;
+
+/// This node's sessions, and the way to those of other nodes.
+#[derive(Clone)]
+pub struct Sessions(Arc<Shared>);
+
+struct Shared {
+    broker: Broker,
+    settings: Settings,
+    registry: Arc<Registry>,
+    archive: Archive,
+    link: Link,
+    link_pulse: Pulse,
+    tasks: TaskTracker,
+    /// Ends the work that serves all sessions.
+    stopped: CancellationToken,
+}
+
+/// A grant to sign on with, and what its user had to type for it.
+pub struct Request {
+    pub grant: GrantId,
+    pub password: Option<SecretString>,
+    pub factor: Option<SecretString>,
+}
+
+/// Hears, in sentences for the user, what a sign-on is waiting for.
+pub type Progress<'a> = &'a (dyn Fn(&str) + Sync);
+
+impl Sessions {
+    /// Joins the database's nodes.
+    pub async fn start(broker: Broker, settings: Settings) -> Result<Self, Error> {
+        let registry = Arc::<Registry>::default();
+        let stopped = CancellationToken::new();
+        let link = Link::new(&broker)?;
+        let (address, link_pulse) = link.listen(&settings, &registry, &stopped).await?;
+        broker.start_node(Some(address)).await?;
+        tokio::spawn(revocation::enforce(
+            broker.clone(),
+            registry.clone(),
+            stopped.clone(),
+        ));
+        let archive = Archive::start(
+            broker.clone(),
+            settings.recording_retention,
+            stopped.clone(),
+        );
+        Ok(Self(Arc::new(Shared {
+            broker,
+            settings,
+            registry,
+            archive,
+            link,
+            link_pulse,
+            tasks: TaskTracker::new(),
+            stopped,
+        })))
+    }
+
+    pub fn broker(&self) -> &Broker {
+        &self.0.broker
+    }
+
+    pub fn link_pulse(&self) -> Pulse {
+        self.0.link_pulse.clone()
+    }
+
+    /// Signs on, with the gateway as the terminal. This may be dropped at any point.
+    pub async fn open(
+        &self,
+        who: &Identity,
+        request: Request,
+        progress: Progress<'_>,
+    ) -> Result<Attachment, Error> {
+        let (reply, opened) = oneshot::channel();
+        self.begin(
+            who,
+            request,
+            Emulator::Display(None),
+            Client::Viewer(reply),
+            progress,
+        )
+        .await?;
+        opened.await.map_err(|_| Error::Ended(Ending::Fault))?
+    }
+
+    /// Signs on for an emulator that is the device itself.
+    pub async fn relay(
+        &self,
+        who: &Identity,
+        request: Request,
+        emulator: Emulator,
+        progress: Progress<'_>,
+    ) -> Result<Relay, Error> {
+        let (reply, opened) = oneshot::channel();
+        self.begin(who, request, emulator, Client::Emulator(reply), progress)
+            .await?;
+        opened.await.map_err(|_| Error::Ended(Ending::Fault))?
+    }
+
+    async fn begin(
+        &self,
+        who: &Identity,
+        Request {
+            grant,
+            password,
+            factor,
+        }: Request,
+        device: Emulator,
+        client: Client,
+        progress: Progress<'_>,
+    ) -> Result<(), Error> {
+        if self.0.registry.is_closed() {
+            return Err(Error::Ended(Ending::Shutdown));
+        }
+        let broker = self.broker();
+        let changes = *broker.changes().borrow();
+        let id = SessionId::random();
+        let is_display = matches!(device, Emulator::Display(_));
+        let (permit, terminal_type) = match device {
+            Emulator::Display(terminal_type) => {
+                let ask = Ask {
+                    grant,
+                    session: id,
+                    password,
+                    factor,
+                };
+                (broker.permit(who, ask, progress).await?, terminal_type)
+            }
+            Emulator::Printer {
+                terminal_type,
+                variables,
+            } => (
+                broker
+                    .permit_printer(who, grant, id, terminal_type, variables)
+                    .await?,
+                None,
+            ),
+        };
+        progress(&format!(
+            "Signing on to {} as {}.",
+            permit.host().name,
+            permit.profile()
+        ));
+        let owner = Visitor::from(who);
+        let opening = Opening {
+            id,
+            grant,
+            owner,
+            permit,
+            terminal_type,
+            is_display,
+            changes,
+        };
+        // In a task of its own, so that a client that leaves cannot lose the host's verdict.
+        self.0
+            .tasks
+            .spawn(task::run(self.0.clone(), Box::new(opening), client));
+        Ok(())
+    }
+
+    pub async fn own_sessions(&self, who: &Identity) -> Result<Vec<LiveSession>, Error> {
+        Ok(self.broker().own_sessions(who).await?)
+    }
+
+    /// The sessions that are being held for this user, on one host or on all.
+    pub async fn detached(
+        &self,
+        who: &Identity,
+        host: Option<&str>,
+    ) -> Result<Vec<LiveSession>, Error> {
+        let mut sessions = self.own_sessions(who).await?;
+        sessions.retain(|session| {
+            session.detached_at.is_some()
+                && host.is_none_or(|host| host.eq_ignore_ascii_case(&session.host))
+        });
+        Ok(sessions)
+    }
+
+    /// Takes over one of the user's own sessions, from whichever client has it.
+    pub async fn resume(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
+        let session = self.broker().authorize_resume(who, id).await?;
+        self.attach(&session, who, Claim::Resume).await
+    }
+
+    /// Resumes, unless another client has done so since the one that [`Info::attachment`] names.
+    pub async fn reconnect(
+        &self,
+        who: &Identity,
+        id: SessionId,
+        attachment: u64,
+    ) -> Result<Attachment, Error> {
+        let session = self.broker().authorize_resume(who, id).await?;
+        self.attach(&session, who, Claim::Reconnect(attachment))
+            .await
+    }
+
+    /// Follows a session, with the host's masks applied. Its user is told, and input is ignored.
+    pub async fn watch(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
+        let session = self.broker().authorize_watch(who.actor(), id).await?;
+        self.attach(&session, who, Claim::Watch).await
+    }
+
+    /// Shows a message to a session's user.
+    pub async fn message(&self, who: &Identity, id: SessionId, text: &str) -> Result<(), Error> {
+        let session = self
+            .broker()
+            .authorize_message(who.actor(), id, text)
+            .await?;
+        let text = format!("Message from {}: {text}", who.name());
+        match self.link_address(&session).await? {
+            None => self.0.registry.message(id, text).await,
+            Some(address) => self.0.link.message(&address, id, text).await,
+        }
+    }
+
+    /// Ends a session, and returns once its device is free.
+    pub async fn end(&self, who: &Identity, id: SessionId) -> Result<(), Error> {
+        let session = self.broker().authorize_end(who.actor(), id).await?;
+        let ending = if session.user_id == who.user() {
+            Ending::Quit
+        } else {
+            Ending::EndedBy(who.name().to_owned())
+        };
+        match self.link_address(&session).await? {
+            None => self.0.registry.end(id, ending).await,
+            Some(address) => self.0.link.end(&address, id, ending).await,
+        }
+    }
+
+    async fn attach(
+        &self,
+        session: &LiveSession,
+        who: &Identity,
+        claim: Claim,
+    ) -> Result<Attachment, Error> {
+        let visitor = Visitor::from(who);
+        match self.link_address(session).await? {
+            None => self.0.registry.attach(session.id, visitor, claim).await,
+            Some(address) => {
+                self.0
+                    .link
+                    .attach(&address, session.id, visitor, claim)
+                    .await
+            }
+        }
+    }
+
+    /// `None` for a session on this node.
+    async fn link_address(&self, session: &LiveSession) -> Result<Option<String>, Error> {
+        if session.node == self.broker().node() {
+            return Ok(None);
+        }
+        let address = self.broker().node_address(session.node).await?;
+        address.ok_or(Error::Gone).map(Some)
+    }
+
+    /// Ends every session, finishes their recordings and leaves the nodes, within the grace time.
+    pub async fn shutdown(&self) {
+        let Shared {
+            broker,
+            settings,
+            registry,
+            archive,
+            tasks,
+            stopped,
+            ..
+        } = &*self.0;
+        let deadline = Instant::now() + settings.shutdown_grace;
+        registry.close();
+        tasks.close();
+        // A stalled host must not use up the time that the recordings need.
+        if timeout_at(deadline - settings.shutdown_grace / 4, tasks.wait())
+            .await
+            .is_err()
+        {
+            tracing::warn!(
+                sessions = tasks.len(),
+                "sessions did not close in the grace time"
+            );
+        }
+        let finish = async {
+            archive.flush().await;
+            stopped.cancel();
+            broker.stop_node().await;
+        };
+        if timeout_at(deadline, finish).await.is_err() {
+            tracing::warn!("the database did not take the last recordings in the grace time");
+        }
+    }
+}
+
+/// Why a session was not opened or reached. Each is a sentence for the user.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Broker(#[from] broker::Error),
+    #[error(transparent)]
+    Host(#[from] host::Error),
+    #[error("{0}")]
+    Refused(String),
+    #[error("{0}")]
+    Ended(Ending),
+    #[error("That session has ended, or is still signing on.")]
+    Gone,
+    #[error("That session is now open somewhere else.")]
+    Moved,
+    #[error("The gateway that holds that session cannot be reached: {0}.")]
+    Link(String),
+}

@@ -51,6 +51,7 @@ areas! {
     general: General,
     broker: crate::broker::Settings,
     net: crate::net::Settings,
+    session: crate::session::Settings,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -1,0 +1,262 @@
+//! Who sees a session: the one client that has its keyboard, and any watchers.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::future::pending;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use regex::Regex;
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc;
+
+use super::attachment::{Notice, Port};
+use super::registry::Command;
+use super::relay::RelayPort;
+use super::{Attachment, Ending, Error, Frame, Info, Relay, mask};
+use crate::broker::{Identity, Way};
+
+const EMULATOR_HAS_IT: &str = "That session is open in a native emulator, which";
+
+pub struct Audience {
+    /// What the audience is to see next.
+    pub frame: Frame,
+    info: Info,
+    commands: mpsc::Sender<Command>,
+    operator: Operator,
+    watchers: Vec<Port>,
+    notices: u32,
+    /// The frame's notice came while nobody was there to read it.
+    notice_unseen: bool,
+}
+
+enum Operator {
+    Nobody,
+    Viewer(Port),
+    Emulator(RelayPort),
+}
+
+/// Someone whom the broker has let in, in a form that crosses nodes.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Visitor {
+    pub name: String,
+    pub address: IpAddr,
+    pub way: Way,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Claim {
+    Resume,
+    /// Resume, if the latest attachment is still the one with this number.
+    Reconnect(u64),
+    Watch,
+}
+
+impl Audience {
+    pub fn new(info: Info, frame: Frame, commands: mpsc::Sender<Command>) -> Self {
+        Self {
+            frame,
+            info,
+            commands,
+            operator: Operator::Nobody,
+            watchers: Vec::new(),
+            notices: 0,
+            notice_unseen: false,
+        }
+    }
+
+    pub fn info(&self) -> &Info {
+        &self.info
+    }
+
+    pub fn commands(&self) -> mpsc::Sender<Command> {
+        self.commands.clone()
+    }
+
+    /// Gives a client the keyboard, taking it from any other.
+    pub fn seat_viewer(&mut self, claim: Claim) -> Result<Attachment, Error> {
+        if self.emulator().is_some() {
+            return Err(Error::Refused(format!(
+                "{EMULATOR_HAS_IT} cannot hand it over."
+            )));
+        }
+        if matches!(claim, Claim::Reconnect(number) if number != self.info.attachment) {
+            return Err(Error::Moved);
+        }
+        if !std::mem::take(&mut self.notice_unseen) {
+            self.frame.notice = None;
+        }
+        self.info.attachment += 1;
+        let (attachment, port) =
+            Attachment::new(self.info.clone(), self.frame.clone(), self.commands.clone());
+        std::mem::replace(&mut self.operator, Operator::Viewer(port)).end(Ending::Moved);
+        Ok(attachment)
+    }
+
+    pub fn seat_emulator(&mut self, backlog: Vec<Vec<u8>>) -> Relay {
+        self.info.attachment += 1;
+        let (relay, port) = Relay::new(self.info.clone(), self.commands.clone(), backlog);
+        self.operator = Operator::Emulator(port);
+        relay
+    }
+
+    pub fn seat_watcher(&mut self, masks: &[Regex]) -> Attachment {
+        let info = Info {
+            attachment: 0,
+            watching: true,
+            ..self.info.clone()
+        };
+        let (attachment, port) = Attachment::new(info, self.masked(masks), self.commands.clone());
+        self.watchers.retain(|watcher| !watcher.is_abandoned());
+        self.watchers.push(port);
+        attachment
+    }
+
+    pub fn emulator(&self) -> Option<&RelayPort> {
+        match &self.operator {
+            Operator::Emulator(port) => Some(port),
+            _ => None,
+        }
+    }
+
+    /// Resolves when the client that has the keyboard is gone.
+    pub async fn operator_left(&self) {
+        match &self.operator {
+            Operator::Nobody => pending().await,
+            Operator::Viewer(port) => port.abandoned().await,
+            Operator::Emulator(port) => port.abandoned().await,
+        }
+    }
+
+    pub fn vacate(&mut self) {
+        self.operator = Operator::Nobody;
+    }
+
+    /// Puts a sentence in the next frame.
+    pub fn notify(&mut self, text: &str) {
+        self.notices = self.notices.wrapping_add(1);
+        self.frame.notice = Some(Notice {
+            serial: self.notices,
+            text: text.into(),
+        });
+        self.notice_unseen = matches!(self.operator, Operator::Nobody);
+    }
+
+    pub fn can_be_told(&self) -> Result<(), Error> {
+        if self.emulator().is_some() {
+            let sentence = format!("{EMULATOR_HAS_IT} has no place for the gateway's messages.");
+            return Err(Error::Refused(sentence));
+        }
+        Ok(())
+    }
+
+    pub fn show(&mut self, masks: &[Regex]) {
+        if let Operator::Viewer(port) = &self.operator {
+            port.show(self.frame.clone());
+        }
+        self.watchers.retain(|watcher| !watcher.is_abandoned());
+        if !self.watchers.is_empty() {
+            let masked = self.masked(masks);
+            self.watchers
+                .iter()
+                .for_each(|watcher| watcher.show(masked.clone()));
+        }
+    }
+
+    pub fn dismiss(self, ending: &Ending) {
+        self.operator.end(ending.clone());
+        self.watchers
+            .into_iter()
+            .for_each(|watcher| watcher.end(ending.clone()));
+    }
+
+    /// Notices are left out, as one may quote what was typed.
+    fn masked(&self, masks: &[Regex]) -> Frame {
+        let view = match mask::live_screen(&self.frame.view, masks) {
+            Cow::Borrowed(_) => self.frame.view.clone(),
+            Cow::Owned(view) => Arc::new(view),
+        };
+        Frame {
+            view,
+            ..Frame::default()
+        }
+    }
+}
+
+impl Operator {
+    fn end(self, ending: Ending) {
+        match self {
+            Self::Nobody => {}
+            Self::Viewer(port) => port.end(ending),
+            Self::Emulator(port) => port.end(ending),
+        }
+    }
+}
+
+impl From<&Identity> for Visitor {
+    fn from(who: &Identity) -> Self {
+        let origin = who.origin();
+        Self {
+            name: who.name().to_owned(),
+            address: origin.address,
+            way: origin.way,
+        }
+    }
+}
+
+impl fmt::Display for Visitor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({}, {})", self.name, self.way, self.address)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::session::Update;
+    use crate::session::attachment::tests::info;
+
+    fn audience() -> Audience {
+        Audience::new(
+            Info {
+                attachment: 0,
+                ..info()
+            },
+            Frame::default(),
+            mpsc::channel(1).0,
+        )
+    }
+
+    #[tokio::test]
+    async fn a_reconnection_cannot_take_back_a_session_that_has_moved() {
+        let mut audience = audience();
+        let mut browser = audience.seat_viewer(Claim::Resume).unwrap();
+        let ssh = audience.seat_viewer(Claim::Resume).unwrap();
+        assert!(matches!(browser.next().await, Update::Frame(_)));
+        assert!(matches!(browser.next().await, Update::Ended(Ending::Moved)));
+        let stale = audience.seat_viewer(Claim::Reconnect(browser.info().attachment));
+        assert!(matches!(stale, Err(Error::Moved)));
+        assert!(
+            audience
+                .seat_viewer(Claim::Reconnect(ssh.info().attachment))
+                .is_ok()
+        );
+    }
+
+    #[test]
+    fn a_message_waits_for_a_detached_user_and_is_shown_once() {
+        let mut audience = audience();
+        audience.notify("Month end at noon.");
+        assert!(audience.seat_watcher(&[]).frame().notice.is_none());
+        let first = audience.seat_viewer(Claim::Resume).unwrap();
+        assert_eq!(&*first.frame().notice.unwrap().text, "Month end at noon.");
+        assert!(
+            audience
+                .seat_viewer(Claim::Resume)
+                .unwrap()
+                .frame()
+                .notice
+                .is_none()
+        );
+    }
+}

@@ -1,0 +1,291 @@
+//! A live session's loop: the host's records, its clients' commands, and the clock.
+
+use std::convert::Infallible;
+use std::future::pending;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use super::{DATABASE_PATIENCE, Session};
+use crate::broker::Origin;
+use crate::session::audience::{Claim, Visitor};
+use crate::session::clock::Due;
+use crate::session::recorder::Recorder;
+use crate::session::registry::Command;
+use crate::session::{Attachment, Ending, Error, Input, sign_on};
+use crate::tn5250::display::{Keyboard, Output};
+use crate::{host, metrics};
+
+/// How long a screen that only says "waiting" is held back. A prompt host then costs its client
+/// one update for each Enter, and does not flicker.
+const SETTLE_TIME: Duration = Duration::from_millis(50);
+
+impl Session {
+    pub(super) async fn serve(&mut self) -> Result<Infallible, Ending> {
+        let mut alarm = pin!(sleep_until(self.clock.next(Instant::now())));
+        loop {
+            let Self {
+                connection,
+                audience,
+                settling,
+                ..
+            } = self;
+            let from_host = async {
+                if let Some(emulator) = audience.emulator() {
+                    emulator.room().await;
+                }
+                connection.receive().await
+            };
+            let settled = async {
+                match settling {
+                    Some(timer) => timer.await,
+                    None => pending().await,
+                }
+            };
+            tokio::select! {
+                Some(command) = self.commands.recv() => self.obey(command).await?,
+                record = from_host => self.take_record(record?.ok_or(Ending::HostClosed)?).await?,
+                () = settled => self.refresh_and_show(),
+                // What the client sent before it left comes first.
+                () = audience.operator_left() => if self.commands.is_empty() {
+                    Box::pin(self.detach()).await?;
+                    alarm.as_mut().reset(self.clock.next(Instant::now()));
+                },
+                () = &mut alarm => {
+                    Box::pin(self.keep_time()).await?;
+                    alarm.as_mut().reset(self.clock.next(Instant::now()));
+                }
+            }
+            if self.recorder.as_ref().is_some_and(Recorder::is_overwhelmed) {
+                return Err(Ending::Unrecordable);
+            }
+        }
+    }
+
+    async fn take_record(&mut self, record: Vec<u8>) -> Result<(), Ending> {
+        let now = Instant::now();
+        self.clock.note_host_traffic(now);
+        let answers = self
+            .submitted_at
+            .take()
+            .inspect(|&at| metrics::host_response(now - at));
+        if let Some(printer) = self.audience.emulator().filter(|_| !self.is_display) {
+            printer.forward(record);
+            return Ok(());
+        }
+        self.terminal.receive(&record);
+        let view = self.terminal.view();
+        if sign_on::is_forbidden_panel(&self.host, &view) {
+            return Err(Ending::SignedOff);
+        }
+        if let Some(emulator) = self.audience.emulator() {
+            emulator.forward(record);
+        }
+        let changed = view.cells != self.audience.frame.view.cells;
+        self.audience.frame.view = Arc::new(view);
+        if changed || answers.is_some() {
+            self.record_screen();
+        }
+        self.act_on_output().await?;
+        self.show_when_settled();
+        Ok(())
+    }
+
+    async fn obey(&mut self, command: Command) -> Result<(), Ending> {
+        let current = self.audience.info().attachment;
+        match command {
+            Command::Input { attachment, input } if attachment == current => {
+                self.take_input(input).await?;
+            }
+            Command::Quit { attachment } if attachment == current => return Err(Ending::Quit),
+            // From a client that has lost the keyboard.
+            Command::Input { .. } | Command::Quit { .. } => {}
+            Command::Record(record) if !self.is_display => {
+                self.clock.note_typing(Instant::now());
+                self.connection.send(&record).await?;
+            }
+            Command::Record(record) => {
+                self.connection.send(&record).await?;
+                self.terminal.follow_reply(&record);
+                if self.act_on_output().await? {
+                    self.clock.note_typing(Instant::now());
+                }
+                self.hold_back();
+            }
+            Command::Attach(request, reply) => {
+                let attached = Box::pin(self.attach(request.0, request.1)).await;
+                // If the asker has left, this drops the attachment, which detaches again.
+                let _ = reply.send(attached);
+            }
+            Command::Message(text, reply) => {
+                let shown = self.audience.can_be_told().map(|()| self.announce(&text));
+                let _ = reply.send(shown);
+            }
+            Command::Trace(reply) => {
+                let capture = self.tap.open(&mut self.terminal);
+                if capture.is_ok() {
+                    self.announce("An operator is capturing a trace of this session.");
+                }
+                let _ = reply.send(capture);
+            }
+        }
+        Ok(())
+    }
+
+    async fn take_input(&mut self, input: Input) -> Result<(), Ending> {
+        if self.clock.note_typing(Instant::now()) {
+            self.audience.notify("The session goes on.");
+        }
+        self.audience.frame.applied += 1;
+        // An error or the System Request line holds the host's writes back until a key ends it.
+        let writes_may_wait = !matches!(
+            self.audience.frame.view.keyboard,
+            Keyboard::Ready | Keyboard::Waiting
+        );
+        match input {
+            Input::Keys(keys) => keys.into_iter().for_each(|key| self.terminal.press(key)),
+            Input::Script(keys) => self.terminal.run_script(&keys),
+            Input::Paste(text) => {
+                #[cfg(debug_assertions)]
+                panic_on_request(&text);
+                self.terminal.paste(&text);
+            }
+            Input::Fill { position, text } => {
+                if let Err(refusal) = self.terminal.fill(position, &text) {
+                    self.audience.notify(&refusal.to_string());
+                }
+            }
+        }
+        if writes_may_wait {
+            self.audience.frame.view = Arc::new(self.terminal.view());
+            if self.audience.frame.view.keyboard != Keyboard::SystemRequest {
+                self.record_screen();
+            }
+        }
+        if self.act_on_output().await? {
+            self.hold_back();
+        } else {
+            self.refresh_and_show();
+        }
+        Ok(())
+    }
+
+    /// Returns whether an AID key was sent.
+    async fn act_on_output(&mut self) -> Result<bool, Ending> {
+        let mut submitted = false;
+        // An emulator answers the host itself.
+        let answers = self.audience.emulator().is_none();
+        while let Some(output) = self.terminal.next_output() {
+            match output {
+                Output::Record(record) if answers => self.connection.send(&record).await?,
+                Output::Record(_) => {}
+                Output::Alarm => {
+                    self.audience.frame.alarms = self.audience.frame.alarms.wrapping_add(1);
+                }
+                Output::Notice(text) => self.audience.notify(&text),
+                Output::Submitted(input) => {
+                    submitted = true;
+                    self.submitted_at = Some(Instant::now());
+                    if let Some(recorder) = &mut self.recorder {
+                        recorder.input(input, &self.host.masks);
+                    }
+                }
+            }
+        }
+        self.tap.drain(&mut self.terminal);
+        Ok(submitted)
+    }
+
+    async fn attach(&mut self, visitor: Visitor, claim: Claim) -> Result<Attachment, Error> {
+        if claim == Claim::Watch {
+            self.announce(&format!("{} is watching this session.", visitor.name));
+            return Ok(self.audience.seat_watcher(&self.host.masks));
+        }
+        self.refresh_and_show();
+        let attachment = self.audience.seat_viewer(claim)?;
+        self.clock.set_detached(None);
+        self.clock.note_typing(Instant::now());
+        self.record_note(&format!("{visitor} resumed the session."));
+        let origin = Origin::new(visitor.address, visitor.way);
+        let _ = timeout(DATABASE_PATIENCE, self.seat.set_client(origin)).await;
+        Ok(attachment)
+    }
+
+    async fn detach(&mut self) -> Result<(), Ending> {
+        if self.audience.emulator().is_some() {
+            return Err(Ending::Quit);
+        }
+        self.audience.vacate();
+        self.clock.set_detached(Some(Instant::now()));
+        self.record_note("The client dropped, and the session was held.");
+        let _ = timeout(DATABASE_PATIENCE, self.seat.set_detached(true)).await;
+        Ok(())
+    }
+
+    async fn keep_time(&mut self) -> Result<(), Ending> {
+        while let Some(due) = self.clock.due(Instant::now()) {
+            match due {
+                Due::KeepAlive => self.connection.keep_alive().await?,
+                Due::Warning(text) => self.announce(&text),
+                Due::End(ending) => return Err(ending),
+            }
+        }
+        Ok(())
+    }
+
+    fn announce(&mut self, text: &str) {
+        self.record_note(text);
+        self.audience.notify(text);
+        self.refresh_and_show();
+    }
+
+    fn show_when_settled(&mut self) {
+        if self.audience.frame.view.keyboard == Keyboard::Waiting {
+            self.hold_back();
+        } else {
+            self.settling = None;
+            self.audience.show(&self.host.masks);
+        }
+    }
+
+    fn hold_back(&mut self) {
+        self.settling
+            .get_or_insert_with(|| Box::pin(sleep(SETTLE_TIME)));
+    }
+
+    fn refresh_and_show(&mut self) {
+        self.settling = None;
+        self.audience.frame.view = Arc::new(self.terminal.view());
+        self.audience.show(&self.host.masks);
+    }
+
+    fn record_screen(&mut self) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.screen(&self.audience.frame.view, &self.host.masks);
+        }
+    }
+
+    fn record_note(&mut self, text: &str) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.note(text);
+        }
+    }
+}
+
+impl From<host::Error> for Ending {
+    fn from(error: host::Error) -> Self {
+        Self::HostFailed(error.to_string())
+    }
+}
+
+/// Lets a test of a debug build show that a panic ends one session alone.
+#[cfg(debug_assertions)]
+fn panic_on_request(pasted: &str) {
+    let trigger = std::env::var_os("PANIC_ON_PASTE");
+    assert!(
+        trigger.is_none_or(|trigger| trigger != pasted),
+        "asked to by PANIC_ON_PASTE"
+    );
+}
