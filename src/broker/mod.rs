@@ -22,6 +22,7 @@ mod secret;
 mod settings;
 mod sign_in;
 mod sign_on;
+pub mod sso;
 #[cfg(test)]
 pub mod testing;
 mod totp;

@@ -52,6 +52,7 @@ areas! {
     broker: crate::broker::Settings,
     net: crate::net::Settings,
     session: crate::session::Settings,
+    sso: crate::broker::sso::Settings,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

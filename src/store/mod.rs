@@ -15,6 +15,7 @@ mod record;
 mod recordings;
 mod scalar;
 mod secrets;
+mod sso;
 #[cfg(test)]
 pub mod testing;
 mod transfer;
@@ -49,6 +50,7 @@ pub use self::scalar::{
 };
 pub(crate) use self::scalar::{id, words};
 pub use self::secrets::{Factor, SecretListing, SecretRow};
+pub use self::sso::SsoLink;
 pub use self::users::{Role, SshKeyRow, UserRow};
 pub use self::value::{Column, ToValue, Value};
 

@@ -9,6 +9,7 @@ mod output;
 mod recording;
 mod secret;
 mod session;
+mod sso;
 mod token;
 mod user;
 
@@ -37,6 +38,9 @@ pub enum Command {
     /// Stored IBM i credentials, shared or suspended
     #[command(subcommand)]
     Secret(secret::Command),
+    /// Links between users and the single sign-on provider
+    #[command(subcommand)]
+    Sso(sso::Command),
     /// API tokens
     #[command(subcommand)]
     Token(token::Command),
@@ -66,6 +70,7 @@ impl Command {
             Self::Group(command) => Box::pin(command.run(broker)).await,
             Self::Mapping(command) => Box::pin(command.run(broker)).await,
             Self::Secret(command) => Box::pin(command.run(broker)).await,
+            Self::Sso(command) => Box::pin(command.run(broker, context)).await,
             Self::Token(command) => Box::pin(command.run(broker)).await,
             Self::Session(command) => Box::pin(command.run(broker)).await,
             Self::Recording(command) => Box::pin(command.run(broker)).await,

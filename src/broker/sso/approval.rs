@@ -1,0 +1,174 @@
+//! Signing in to SSH by approving a short code in a browser, perhaps on another node.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use rand::seq::IndexedRandom;
+use serde::{Deserialize, Serialize};
+use tokio::time::timeout;
+
+use super::{Guess, Sso};
+use crate::broker::admin::parse;
+use crate::broker::{Error, Event, Identity, Origin, Result, SignIn, Time};
+use crate::store::{Db, TicketRow};
+
+const LIFETIME: Duration = Duration::from_mins(4);
+
+/// It carries the version of the ticket's payload.
+const PURPOSE: &str = "approval.v1";
+
+/// No vowels, so no words, and nothing that looks like a digit.
+const LETTERS: &[u8] = b"BCDFGHJKLMNPQRSTVWXZ";
+
+/// What an SSH client shows its user, and then waits on.
+pub struct Approval {
+    pub code: String,
+    pub url: String,
+    digest: Vec<u8>,
+    origin: Origin,
+}
+
+/// The SSH client behind a code.
+#[derive(Serialize, Deserialize)]
+pub struct Asker {
+    pub address: IpAddr,
+    verdict: Option<Verdict>,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Verdict {
+    /// With the time at which the browser passed MFA.
+    Approved(Option<i64>),
+    Denied,
+}
+
+impl Sso {
+    /// Does the same whether or not there is such a user.
+    pub async fn begin_approval(&self, name: &str, origin: Origin) -> Result<Approval> {
+        let broker = &self.0.broker;
+        broker.0.throttle.check(Guess::Key, origin)?;
+        let code = new_code();
+        let digest = self.approval_digest(name, &code);
+        let asker = Asker {
+            address: origin.address,
+            verdict: None,
+        };
+        let ticket = TicketRow {
+            digest: digest.clone(),
+            purpose: PURPOSE.into(),
+            user_id: None,
+            payload: serde_json::to_vec(&asker).unwrap_or_default(),
+            expires_at: Time::now() + LIFETIME,
+        };
+        broker.store().insert(&ticket).await?;
+        Ok(Approval {
+            code,
+            url: self.0.approval_url.to_string(),
+            digest,
+            origin,
+        })
+    }
+
+    /// Safe to cancel. The sign-in has as much MFA as the browser that approved it.
+    pub async fn await_approval(&self, approval: Approval) -> Result<SignIn> {
+        let Approval { digest, origin, .. } = approval;
+        let broker = &self.0.broker;
+        let decided = timeout(LIFETIME, self.decision(&digest))
+            .await
+            .unwrap_or(Ok(None))?;
+        broker.store().delete::<TicketRow>(digest).await?;
+        let Some((
+            TicketRow {
+                user_id: Some(user),
+                ..
+            },
+            Verdict::Approved(mfa_at),
+        )) = decided
+        else {
+            let text = "The sign-in was denied in the browser, or not approved in time.";
+            return self
+                .refuse(origin, "an SSH sign-in was not approved", text)
+                .await;
+        };
+        let mut sign_in = broker
+            .admit(user, "approval in a browser", mfa_at.is_some(), origin)
+            .await?;
+        if let SignIn::Done(identity) = &mut sign_in {
+            identity.mfa_at = mfa_at.map(Time::from_millis);
+        }
+        Ok(sign_in)
+    }
+
+    /// Who is waiting, as this user, with this code.
+    pub async fn asker(&self, who: &Identity, code: &str) -> Result<Asker> {
+        Ok(self.undecided(self.0.broker.store(), who, code).await?.1)
+    }
+
+    pub async fn decide(&self, who: &Identity, code: &str, approve: bool) -> Result<()> {
+        let mut tx = self.0.broker.begin().await?;
+        let (mut ticket, mut asker) = self.undecided(&tx, who, code).await?;
+        let (verdict, action) = match approve {
+            true => (
+                Verdict::Approved(who.mfa_at.map(Time::millis)),
+                "sign-in.approve",
+            ),
+            false => (Verdict::Denied, "sign-in.deny"),
+        };
+        asker.verdict = Some(verdict);
+        ticket.user_id = Some(who.user);
+        ticket.payload = serde_json::to_vec(&asker).unwrap_or_default();
+        tx.update(&ticket).await?;
+        let event = Event::new(action).by(who.actor()).user(who.name());
+        tx.record(event.detail(format!("SSH from {}", asker.address)));
+        tx.commit_change().await
+    }
+
+    /// `None` if the ticket has gone.
+    async fn decision(&self, digest: &[u8]) -> Result<Option<(TicketRow, Verdict)>> {
+        let mut changes = self.0.broker.changes();
+        while let Some((ticket, asker)) = read_ticket(self.0.broker.store(), digest).await? {
+            if let Some(verdict) = asker.verdict {
+                return Ok(Some((ticket, verdict)));
+            }
+            if changes.changed().await.is_err() {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    async fn undecided(&self, db: &Db, who: &Identity, code: &str) -> Result<(TicketRow, Asker)> {
+        who.require_person()?;
+        self.0.broker.current_user(db, who).await?;
+        let found = read_ticket(db, &self.approval_digest(who.name(), code)).await?;
+        found.filter(|(_, asker)| asker.verdict.is_none()).ok_or_else(|| {
+            Error::NotFound(format!(
+                "No SSH sign-in as {} is waiting with that code. Check the code and the user name \
+                 in your ssh command.",
+                who.name()
+            ))
+        })
+    }
+
+    /// The name is part of it, so that a code means nothing to any other user.
+    fn approval_digest(&self, name: &str, code: &str) -> Vec<u8> {
+        let letters: String = code.chars().filter(char::is_ascii_alphabetic).collect();
+        let value = format!("{} {}", letters.to_uppercase(), parse::fold(name));
+        self.0.broker.digest(PURPOSE, &value)
+    }
+}
+
+async fn read_ticket(db: &Db, digest: &[u8]) -> Result<Option<(TicketRow, Asker)>> {
+    Ok(db.live_ticket(PURPOSE, digest).await?.and_then(|ticket| {
+        let asker = serde_json::from_slice(&ticket.payload).ok()?;
+        Some((ticket, asker))
+    }))
+}
+
+fn new_code() -> String {
+    let half = || -> String {
+        let letters = (0..4).filter_map(|_| LETTERS.choose(&mut rand::rng()));
+        letters.copied().map(char::from).collect()
+    };
+    format!("{}-{}", half(), half())
+}
