@@ -1,1 +1,114 @@
-//! The browser's and the API's way in.
+//! The way in by browser and by API. It translates requests and holds no policy.
+
+mod assets;
+mod caller;
+mod cookies;
+mod error;
+mod home;
+mod page;
+mod protection;
+mod routes;
+mod server;
+mod sign_in;
+mod sso;
+mod terminal;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::DefaultBodyLimit;
+use axum::middleware::from_fn_with_state;
+use rustls::ServerConfig;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use url::Url;
+
+use crate::broker::Broker;
+use crate::broker::sso::Sso;
+use crate::net;
+use crate::session::Sessions;
+use caller::{Caller, Peer, Visitor};
+use error::{ApiError, PageError, Problem};
+use page::{Page, render};
+use routes::Routes;
+
+fn routes() -> Routes {
+    Routes::new()
+        .merge(assets::routes())
+        .merge(sign_in::routes())
+        .merge(sso::routes())
+        .merge(home::routes())
+        .merge(terminal::routes())
+}
+
+/// How the gateway appears on the web.
+pub struct Site {
+    /// Where browsers reach it. Links, cookies and the check against other sites follow this.
+    pub public_url: Url,
+    /// None for plain HTTP.
+    pub tls: Option<Arc<ServerConfig>>,
+    /// Whether browsers get the certificate that the gateway signed itself.
+    pub self_signed: bool,
+    pub ssh_address: net::SshAddress,
+    pub sso: Option<Sso>,
+    /// Health checks, which are served beside the pages.
+    pub probes: Router,
+}
+
+/// Accepts until `stop`, and returns once the last connection has closed.
+pub async fn serve(
+    listener: net::Listener,
+    sessions: Sessions,
+    site: Site,
+    stop: CancellationToken,
+) {
+    let app = App(Arc::new(Shared {
+        sessions,
+        site,
+        stop,
+        tasks: TaskTracker::new(),
+    }));
+    let router = routes()
+        .into_router()
+        .with_state(app.clone())
+        .merge(app.0.site.probes.clone())
+        .layer(DefaultBodyLimit::max(protection::MAX_BODY))
+        .layer(from_fn_with_state(app.clone(), protection::protect));
+    server::accept(listener, router, &app).await;
+    app.0.tasks.close();
+    app.0.tasks.wait().await;
+}
+
+/// The state of every handler.
+#[derive(Clone)]
+struct App(Arc<Shared>);
+
+struct Shared {
+    sessions: Sessions,
+    site: Site,
+    stop: CancellationToken,
+    /// Connections and WebSockets.
+    tasks: TaskTracker,
+}
+
+impl App {
+    fn broker(&self) -> &Broker {
+        self.0.sessions.broker()
+    }
+
+    fn sessions(&self) -> &Sessions {
+        &self.0.sessions
+    }
+
+    fn public_url(&self) -> &Url {
+        &self.0.site.public_url
+    }
+
+    fn is_https(&self) -> bool {
+        self.public_url().scheme() == "https"
+    }
+
+    fn is_publicly_trusted(&self) -> bool {
+        self.is_https() && !self.0.site.self_signed
+    }
+}

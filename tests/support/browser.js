@@ -75,6 +75,29 @@ export async function submit(page, name) {
   ]);
 }
 
+/** Opens a host from the start page, and waits for the practice host's menu. */
+export async function openHost(page, host = "prod", firstScreen = "Main Menu") {
+  await page.getByRole("link", { name: new RegExp(`^${host} [A-Z]`) }).click();
+  await waitForScreen(page, firstScreen);
+}
+
+/** Types an option of the practice host's menu, and waits for the screen that it leads to. */
+export async function choose(page, option, text) {
+  await page.keyboard.type(`${option}\n`);
+  await waitForScreen(page, text);
+}
+
+/** The middle of a cell in the page. Rows and columns count from 1. */
+export async function cellPoint(page, row, column, [rows, columns] = [24, 80]) {
+  const { x, y, width, height } = await page.locator("#canvas").boundingBox();
+  return [x + ((column - 0.5) * width) / columns, y + ((row - 0.5) * height) / rows];
+}
+
+/** Waits until the element that `selector` finds shows `text`. */
+export function waitForText(page, selector, text) {
+  return page.locator(selector, { hasText: text }).waitFor();
+}
+
 /** The terminal's rows, as a screen reader gets them. */
 export function screenRows(page) {
   return page.locator("#rows > *").allTextContents();

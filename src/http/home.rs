@@ -1,0 +1,51 @@
+//! The start page: the user's hosts, and the sessions that they can pick up.
+
+use askama::Template;
+use axum::extract::State;
+use axum::response::Response;
+
+use super::{App, Page, PageError, Routes, Visitor, render};
+use crate::broker::{Grant, LiveSession, Time, Way};
+
+pub fn routes() -> Routes {
+    Routes::new().get("/", show)
+}
+
+#[derive(Template)]
+#[template(path = "home.html")]
+struct HomePage {
+    page: Page,
+    ssh_command: String,
+    grants: Vec<Grant>,
+    sessions: Vec<LiveSession>,
+}
+
+async fn show(
+    State(app): State<App>,
+    Visitor { identity, page }: Visitor,
+) -> Result<Response, PageError> {
+    let grants = app.broker().grants(&identity).await?;
+    let sessions = app.broker().own_sessions(&identity).await?;
+    render(&HomePage {
+        page,
+        ssh_command: app.0.site.ssh_address.command(identity.name()),
+        grants,
+        sessions,
+    })
+}
+
+fn whereabouts(session: &LiveSession) -> String {
+    let Some(detached_at) = session.detached_at else {
+        let place = match session.way {
+            Way::Ssh => "over SSH",
+            Way::Web => "in a browser",
+            Way::Api | Way::Cli => "in a program",
+        };
+        return format!("open {place}");
+    };
+    match (Time::now().millis() - detached_at.millis()) / 60_000 {
+        ..1 => "left just now".to_owned(),
+        1 => "left a minute ago".to_owned(),
+        minutes => format!("left {minutes} minutes ago"),
+    }
+}

@@ -1,0 +1,69 @@
+//! A user's theme, ruler and key map.
+
+use std::collections::BTreeMap;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+
+use crate::broker::{self, Identity};
+use crate::http::{ApiError, App, Caller, Problem};
+
+/// The stored preference. Its name carries the version of its format.
+const NAME: &str = "web.v1";
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Preferences {
+    pub theme: Theme,
+    ruler: bool,
+    /// The action of each chord that differs from the default. An empty one frees the chord.
+    keys: BTreeMap<String, String>,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Theme {
+    #[default]
+    Green,
+    Light,
+    Contrast,
+}
+
+impl Theme {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Green => "green",
+            Self::Light => "light",
+            Self::Contrast => "contrast",
+        }
+    }
+}
+
+impl Preferences {
+    pub async fn load(app: &App, identity: &Identity) -> broker::Result<Self> {
+        let stored = app.broker().preference(identity, NAME).await?;
+        let read = stored.and_then(|json| serde_json::from_str(&json).ok());
+        Ok(read.unwrap_or_default())
+    }
+}
+
+pub async fn get(
+    State(app): State<App>,
+    Caller(identity): Caller,
+) -> Result<Json<Preferences>, ApiError> {
+    Ok(Json(Preferences::load(&app, &identity).await?))
+}
+
+pub async fn put(
+    State(app): State<App>,
+    Caller(identity): Caller,
+    Json(preferences): Json<Preferences>,
+) -> Result<StatusCode, ApiError> {
+    let json = serde_json::to_string(&preferences).map_err(Problem::internal)?;
+    app.broker()
+        .set_preference(&identity, NAME, Some(&json))
+        .await?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,141 @@
+//! The WebSocket's JSON messages. `docs/websocket.md` describes them.
+
+use secrecy::SecretString;
+use serde::{Deserialize, Serialize};
+
+use crate::broker::{self, GrantId, SessionId};
+use crate::session::{self, Ending};
+use crate::tn5250::display::Key;
+
+pub const SUBPROTOCOL: &str = "gate5250.v1";
+
+pub const MAX_MESSAGE: usize = 64 * 1024;
+
+/// In characters. The largest screen has 3,564 cells.
+pub const MAX_PASTE: usize = 10_000;
+
+/// The client's first message.
+#[derive(Deserialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub enum Opening {
+    Open {
+        grant: GrantId,
+        #[serde(flatten)]
+        answers: Answers,
+    },
+    Resume {
+        session: SessionId,
+        /// Take the session only if nobody has done so since this attachment.
+        attachment: Option<u64>,
+    },
+    Watch {
+        session: SessionId,
+    },
+}
+
+/// What the user typed in reply to [`Event::Ask`].
+#[derive(Deserialize)]
+pub struct Answers {
+    pub password: Option<SecretString>,
+    pub factor: Option<SecretString>,
+    pub code: Option<SecretString>,
+}
+
+/// The client's later messages.
+#[derive(Deserialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub enum Command {
+    Keys { keys: Vec<Key> },
+    Paste { text: String },
+    Quit,
+}
+
+/// The gateway's messages, apart from frames.
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub enum Event {
+    Progress {
+        text: String,
+    },
+    Ask {
+        host: String,
+        profile: String,
+        password: bool,
+        factor: bool,
+        code: bool,
+        /// Why the last answer would not do.
+        text: Option<String>,
+    },
+    Attached {
+        session: SessionId,
+        attachment: u64,
+        grant: Option<GrantId>,
+        host: String,
+        system: String,
+        device: Option<String>,
+        profile: String,
+        recorded: bool,
+    },
+    Notice {
+        text: String,
+    },
+    Alarm,
+    Ended {
+        reason: Reason,
+        text: String,
+    },
+}
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reason {
+    /// The user quit or signed off.
+    Closed,
+    /// The session was cut short.
+    Failed,
+    Moved,
+    Refused,
+    /// Worth trying again.
+    Unavailable,
+    SignedOut,
+    /// The client broke the protocol.
+    Invalid,
+}
+
+impl Event {
+    pub fn ended(reason: Reason, text: impl ToString) -> Self {
+        let text = text.to_string();
+        Self::Ended { reason, text }
+    }
+}
+
+impl From<Ending> for Event {
+    fn from(ending: Ending) -> Self {
+        let reason = match ending {
+            Ending::Moved => Reason::Moved,
+            Ending::LinkLost => Reason::Unavailable,
+            _ if ending.is_clean() => Reason::Closed,
+            _ => Reason::Failed,
+        };
+        Self::ended(reason, ending)
+    }
+}
+
+impl From<session::Error> for Event {
+    fn from(error: session::Error) -> Self {
+        let reason = match error {
+            session::Error::Moved => Reason::Moved,
+            session::Error::Broker(broker::Error::Unavailable(_)) | session::Error::Link(_) => {
+                Reason::Unavailable
+            }
+            _ => Reason::Refused,
+        };
+        Self::ended(reason, error)
+    }
+}
+
+impl From<broker::Error> for Event {
+    fn from(error: broker::Error) -> Self {
+        session::Error::from(error).into()
+    }
+}

@@ -1,0 +1,232 @@
+// The terminal page: joins the keyboard, pointer and toolbar to the current session, and draws it.
+
+import { Painter } from "../screen/painter.js";
+import { Screen, covering } from "../screen/screen.js";
+import { byId, element, show } from "./dom.js";
+import { keyFor, showKeys } from "./help.js";
+import { input, listenToKeyboard } from "./keyboard.js";
+import { ACTIONS } from "./keymap.js";
+import { drawPanel, drawStatus } from "./panel.js";
+import { extendSelection, hovered, listenToPointer, selected, selection } from "./pointer.js";
+import { prefer, preferences } from "./preferences.js";
+import { mirror } from "./reader.js";
+import { current, drawTabs, openTab, requestIn, restoreTabs, sessions, stepTab } from "./tabs.js";
+
+/** The gateway's limit. */
+const MAX_PASTE = 10_000;
+
+/** A notice stays at least this long, and then until a key shows that someone is there. */
+const NOTICE_MS = 8000;
+
+const painter = new Painter(byId("canvas"));
+const screen = () => current?.screen ?? new Screen();
+const touchScreen = matchMedia("(pointer: coarse)").matches;
+
+let frame = 0;
+/** @type {unknown[]} What the panel last showed. */
+let panelShown = [];
+/** @type {AudioContext | undefined} */
+let audio;
+
+/** @type {Record<string, () => unknown>} What the page does itself, by action. */
+const PAGE_ACTIONS = {
+  keys: () => showKeys(perform),
+  leave: () => byId("show-keys").focus(),
+  copy,
+  paste: () => navigator.clipboard.readText().then(paste, clipboardRefused),
+  select: () => Object.assign(selection, { active: true, from: 0, to: screen().glyphs.length - 1 }),
+  print: () => print(),
+  ruler: () => store({ ruler: !preferences.ruler }),
+  keypad: () => (byId("keypad").hidden = !byId("keypad").hidden),
+  zoom: () => byId("stage").classList.toggle("zoomed"),
+  new: chooseHost,
+  previous: () => stepTab(-1),
+  next: () => stepTab(1),
+  dismiss: () => current && (current.notice = undefined),
+};
+
+/** @param {string} action A 5250 key's name, or "page:" and one of the page's own. */
+function perform(action) {
+  if (!action.startsWith("page:")) return press([action]);
+  PAGE_ACTIONS[action.slice(5)]?.();
+  redraw();
+}
+
+/** @param {string[]} keys */
+function press(keys) {
+  selection.active = false;
+  const since = current?.notice?.since ?? Infinity;
+  if (keys[0] === "reset" || Date.now() - since > NOTICE_MS) perform("page:dismiss");
+  current?.send({ type: "keys", keys });
+}
+
+/** @param {string} text */
+function paste(text) {
+  if (text.length <= MAX_PASTE) current?.send({ type: "paste", text });
+  else current?.tell(`Nothing was pasted. A paste takes at most ${MAX_PASTE} characters.`);
+}
+
+function copy() {
+  const shown = screen();
+  const { start, rows, columns } = selected(shown);
+  const lines = Array.from({ length: rows }, (_, n) =>
+    shown.text(start + n * shown.columns, columns),
+  );
+  navigator.clipboard.writeText(lines.join("\n")).catch(clipboardRefused);
+  selection.active = false;
+}
+
+function clipboardRefused() {
+  current?.tell("The browser keeps this page from the clipboard. Allow it in the site's settings.");
+}
+
+/** @param {Parameters<typeof prefer>[0]} change */
+async function store(change) {
+  if (!(await prefer(change))) current?.tell("The gateway did not store that setting.");
+}
+
+/** Offers the start page's list of hosts and held sessions. */
+async function chooseHost() {
+  const html = await fetch("/").then((response) => response.text(), String);
+  const list = new DOMParser().parseFromString(html, "text/html").getElementById("choices");
+  if (!list) return current?.tell("The gateway did not list your hosts. Reload the page.");
+  /** @type {HTMLDialogElement} */
+  const dialog = byId("choosing");
+  for (const link of list.querySelectorAll("a")) {
+    const request = requestIn(link.search);
+    if (
+      sessions.some(({ info, state }) => state === "live" && info?.session === request?.session)
+    ) {
+      link.closest("li")?.remove();
+    }
+    link.onclick = (event) => {
+      event.preventDefault();
+      dialog.close();
+      if (request) openTab(request);
+    };
+  }
+  byId("hosts").replaceChildren(list);
+  dialog.showModal();
+}
+
+function beep() {
+  audio ??= new AudioContext();
+  const tone = new OscillatorNode(audio, { frequency: 880 });
+  tone.connect(new GainNode(audio, { gain: 0.05 })).connect(audio.destination);
+  tone.start();
+  tone.stop(audio.currentTime + 0.08);
+}
+
+function redraw() {
+  frame ||= requestAnimationFrame(draw);
+}
+
+function draw() {
+  frame = 0;
+  if (!current) return;
+  const shown = current.screen;
+  document.documentElement.dataset.theme = preferences.theme;
+  drawStatus(current);
+  painter.draw(shown, {
+    cursor: current.info && (document.activeElement === input ? "solid" : "hollow"),
+    ruler: preferences.ruler,
+    highlights: selection.active ? [selected(shown)] : hovered ? [hovered] : [],
+  });
+  mirror(shown, press);
+
+  painter.pin(input, shown.cursor);
+  if (byId("stage").matches(".zoomed"))
+    input.scrollIntoView({ block: "nearest", inline: "nearest" });
+  // Screen readers do not speak, and phones do not learn, what is typed in a password box.
+  const type = covering(shown.fields, shown.cursor)?.hidden ? "password" : "text";
+  if (input.type !== type) input.type = type;
+  byId("ruler").ariaPressed = `${preferences.ruler}`;
+  byId("show-keypad").ariaPressed = `${!byId("keypad").hidden}`;
+  byId("zoom").ariaPressed = `${byId("stage").matches(".zoomed")}`;
+  show(
+    "way-out",
+    `${keyFor("page:leave")} leaves the terminal. ${keyFor("page:keys")} lists the keys.`,
+  );
+}
+
+/** @type {Parameters<typeof restoreTabs>[0]} */
+function changed(session, event) {
+  if (event === "alarm" && !session?.watching) beep();
+  drawTabs();
+  redraw();
+  if (!current) return;
+  const { state, text } = current;
+  const panel = current.takesInput ? [current] : [current, state, text];
+  if (session && panel.length === panelShown.length && panel.every((x, n) => x === panelShown[n])) {
+    return;
+  }
+  panelShown = panel;
+  selection.active = false;
+  (drawPanel(current) ?? input).focus();
+}
+
+function buildKeypad() {
+  const keys = ACTIONS.filter(({ group }) => group !== "This page");
+  const rows = [...new Set(keys.map(({ group }) => group))].map((group) => {
+    const buttons = keys
+      .filter((key) => key.group === group)
+      .map(({ name, label }) => {
+        const button = element("button", {}, label);
+        button.dataset.action = name;
+        return button;
+      });
+    return element("div", {}, ...buttons);
+  });
+  byId("keypad").append(...rows);
+  byId("keypad").hidden = !touchScreen;
+}
+
+listenToKeyboard({
+  perform,
+  type: press,
+  paste,
+  select(arrow) {
+    extendSelection(screen(), arrow);
+    redraw();
+  },
+});
+listenToPointer(painter, {
+  screen,
+  press,
+  redraw,
+  focus(touch, inField) {
+    // A phone's keyboard comes up for a tap in a field, and not for one on a legend.
+    if (touch) input.inputMode = inField ? "text" : "none";
+    input.focus({ preventScroll: true });
+  },
+});
+
+/** @param {Event} event */
+const actionOf = ({ target }) =>
+  /** @type {Element} */ (target).closest("[data-action]")?.getAttribute("data-action");
+document.addEventListener("mousedown", (event) => actionOf(event) && event.preventDefault());
+document.addEventListener("click", (event) => {
+  const action = actionOf(event);
+  if (!action) return;
+  // A pointer leaves the focus in the terminal; a keyboard keeps its place in the toolbar.
+  if (event.detail) input.focus({ preventScroll: true });
+  perform(action);
+});
+
+/** @type {HTMLSelectElement} */
+const theme = byId("theme");
+theme.value = preferences.theme;
+theme.onchange = () => {
+  store({ theme: theme.value });
+  redraw();
+};
+
+input.onfocus = input.onblur = redraw;
+addEventListener("resize", redraw);
+addEventListener("online", () => sessions.forEach((session) => session.reconnect()));
+// A page that the Back button brings out of the cache has lost its sockets.
+addEventListener("pageshow", (event) => event.persisted && location.reload());
+
+if (touchScreen) input.inputMode = "none";
+buildKeypad();
+restoreTabs(changed);

@@ -1,0 +1,141 @@
+// The mouse, wheel and touch: placing the cursor, function-key legends, selecting and paging.
+
+import { covering } from "../screen/screen.js";
+import { byId } from "./dom.js";
+
+/** @typedef {import("../screen/screen.js").Screen} Screen */
+/** @typedef {import("../screen/screen.js").Rectangle} Rectangle */
+/** @typedef {Rectangle & { key: string }} Legend */
+
+const LEGEND =
+  /\b(?:(?:P?F|C[AF]|Cmd|CMD) ?(\d\d?) ?[=:＝]|(Enter|ENTER)=)(?: ?(?!P?F\d+=)[^ │])*|\bMore\.\.\./g;
+
+/** How far the wheel turns for one page, and the pause after it, which tames a touchpad. */
+const WHEEL_STEP = 50;
+const WHEEL_PAUSE_MS = 250;
+
+/** The corners of the selected rectangle. */
+export const selection = { active: false, from: 0, to: 0 };
+
+/** @type {Legend | undefined} The legend under the mouse. */
+export let hovered;
+
+/**
+ * The selected rectangle, or else the whole screen.
+ * @param {Screen} screen
+ * @returns {Rectangle}
+ */
+export function selected(screen) {
+  if (!selection.active) return { start: 0, rows: screen.rows, columns: screen.columns };
+  const [[r1, c1], [r2, c2]] = [screen.locate(selection.from), screen.locate(selection.to)];
+  return {
+    start: Math.min(r1, r2) * screen.columns + Math.min(c1, c2),
+    rows: Math.abs(r1 - r2) + 1,
+    columns: Math.abs(c1 - c2) + 1,
+  };
+}
+
+/**
+ * Grows the selection from the cursor.
+ * @param {Screen} screen
+ * @param {string} arrow
+ */
+export function extendSelection({ cursor, columns, glyphs }, arrow) {
+  if (!selection.active) Object.assign(selection, { active: true, from: cursor, to: cursor });
+  const step = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -columns }[arrow] ?? columns;
+  if (selection.to + step in glyphs) selection.to += step;
+}
+
+/**
+ * @param {Screen} screen
+ * @param {number} at
+ */
+function legendAt(screen, at) {
+  if (covering(screen.fields, at)?.bypass === false || covering(screen.choices, at)) return;
+  const first = at - (at % screen.columns);
+  // One UTF-16 unit for each cell, so that an index in the text is a column.
+  const cells = screen.glyphs.slice(first, first + screen.columns).map((glyph) => glyph[0] ?? "_");
+  for (const { 0: text, 1: number, 2: enter, index } of cells.join("").matchAll(LEGEND)) {
+    const start = first + index;
+    if (at < start || at >= start + text.length || +number < 1 || +number > 24) continue;
+    const key = number ? `f${+number}` : enter ? "enter" : "pagedown";
+    return { start, rows: 1, columns: text.length, key };
+  }
+}
+
+/**
+ * @param {import("../screen/painter.js").Painter} painter
+ * @param {object} terminal
+ * @param {() => Screen} terminal.screen
+ * @param {(keys: string[]) => void} terminal.press
+ * @param {() => void} terminal.redraw
+ * @param {(touch: boolean, inField: boolean) => void} terminal.focus
+ */
+export function listenToPointer(painter, { screen, press, redraw, focus }) {
+  const canvas = byId("canvas");
+  let dragging = false;
+  let touch = false;
+
+  canvas.onpointerdown = (event) => {
+    touch = event.pointerType === "touch";
+    dragging = !touch && event.button === 0;
+    if (dragging) canvas.setPointerCapture(event.pointerId);
+    const at = painter.placeAt(event);
+    Object.assign(selection, { active: false, from: at, to: at });
+    redraw();
+  };
+  canvas.onpointermove = (event) => {
+    const at = painter.placeAt(event);
+    if (dragging && at !== selection.to) {
+      Object.assign(selection, { active: true, to: at });
+      redraw();
+    }
+    hover(dragging ? undefined : legendAt(screen(), at));
+    canvas.classList.toggle("clickable", !!(hovered || covering(screen().choices, at)?.available));
+  };
+  canvas.onlostpointercapture = () => (dragging = false);
+  canvas.onpointerleave = () => hover(undefined);
+  canvas.oncontextmenu = (event) => event.preventDefault();
+  // The text box keeps the focus through a click.
+  byId("stage").onmousedown = (event) => {
+    event.preventDefault();
+    if (event.target !== canvas) focus(false, false);
+  };
+
+  canvas.onclick = canvas.onauxclick = (event) => {
+    const at = painter.placeAt(event);
+    focus(touch, covering(screen().fields, at)?.bypass === false);
+    if (selection.active) return;
+    const legend = event.button === 0 && legendAt(screen(), at);
+    if (legend) {
+      // The second click of a double click would press the key on the next screen.
+      if (event.detail < 2) press([legend.key]);
+      return hover(undefined);
+    }
+    const [row, column] = screen().locate(at);
+    const button = (event.shiftKey ? "shift-" : "") + ["left", "middle", "right"][event.button % 3];
+    const actions = [event.detail === 2 ? "double" : "press", "release"];
+    press(actions.map((action) => `${button}-${action}@${row + 1},${column + 1}`));
+  };
+
+  let turned = 0;
+  let pagedAt = -Infinity;
+  const page = (/** @type {WheelEvent} */ event) => {
+    if (event.ctrlKey) return;
+    event.preventDefault();
+    if (event.timeStamp - pagedAt < WHEEL_PAUSE_MS || screen().keyboard === "waiting") return;
+    turned += event.deltaMode ? Math.sign(event.deltaY) * WHEEL_STEP : event.deltaY;
+    if (Math.abs(turned) < WHEEL_STEP) return;
+    press([turned > 0 ? "pagedown" : "pageup"]);
+    turned = 0;
+    pagedAt = event.timeStamp;
+  };
+  canvas.addEventListener("wheel", page, { passive: false });
+
+  /** @param {Legend | undefined} legend */
+  function hover(legend) {
+    if (legend?.start === hovered?.start) return;
+    hovered = legend;
+    redraw();
+  }
+}

@@ -1,0 +1,37 @@
+// The user's theme and key map, which the gateway stores.
+
+import { bindings } from "./keymap.js";
+import { byId } from "./dom.js";
+
+/** @typedef {{ theme: string, ruler: boolean, keys: Record<string, string> }} Preferences */
+
+/** @type {Preferences} */
+export const preferences = JSON.parse(byId("terminal").dataset.preferences ?? "");
+
+export let keyMap = bindings(preferences.keys);
+
+/** Saves go one at a time, so that the last change is the one that stays. */
+let saving = Promise.resolve(true);
+
+/**
+ * Applies a change at once, and stores it.
+ * @param {Partial<Preferences>} change
+ * @returns {Promise<boolean>} Whether the gateway took it.
+ */
+export function prefer(change) {
+  Object.assign(preferences, change);
+  keyMap = bindings(preferences.keys);
+  const token = document.querySelector("meta[name=csrf]")?.getAttribute("content") ?? "";
+  saving = saving.then(() =>
+    fetch("/terminal/preferences", {
+      method: "PUT",
+      headers: { "content-type": "application/json", "x-csrf-token": token },
+      body: JSON.stringify(preferences),
+      keepalive: true,
+    }).then(
+      (response) => response.ok,
+      () => false,
+    ),
+  );
+  return saving;
+}
