@@ -53,6 +53,7 @@ areas! {
     net: crate::net::Settings,
     session: crate::session::Settings,
     sso: crate::broker::sso::Settings,
+    ssh: crate::ssh::Settings,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -1,3 +1,147 @@
-//! The SSH way in.
+//! The SSH way in: sign-in, then a 5250 screen in the client's terminal. There is never a shell.
+//!
+//! `connection` speaks to russh and gives each channel a `wire`. `route` decides what the channel
+//! is for, `opening` gets it a session, and `terminal` joins `keys` and `screen` to that session.
 
+mod breaks;
+mod caller;
+mod choices;
+mod commands;
+mod connection;
+mod dialogue;
+mod host_key;
 mod keys;
+mod menu;
+mod opening;
+mod outcome;
+mod preferences;
+mod pty;
+mod route;
+mod screen;
+mod sign_in;
+mod terminal;
+mod text;
+mod wire;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use russh::keys::{HashAlg, PublicKey};
+use serde::{Deserialize, Serialize};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::net;
+use crate::session::Sessions;
+use caller::Caller;
+
+/// The host key's name in the data directory.
+pub const HOST_KEY_FILE: &str = "ssh_host_ed25519_key";
+
+/// Keep-alives that may go unanswered before a client counts as gone.
+const MISSED_KEEP_ALIVES: u32 = 3;
+
+pub struct Server {
+    sessions: Sessions,
+    settings: Settings,
+    config: Arc<russh::server::Config>,
+    host_key: PublicKey,
+}
+
+impl Server {
+    /// Loads the host key, or makes one on the first start.
+    pub fn new(sessions: Sessions, settings: Settings, data_dir: &Path) -> anyhow::Result<Self> {
+        anyhow::ensure!(
+            !settings.ssh_keep_alive.is_zero(),
+            "ssh_keep_alive must be longer than 0 s"
+        );
+        let key = match &settings.ssh_host_key_file {
+            Some(path) => host_key::read(path)?,
+            None => host_key::read_or_create(&data_dir.join(HOST_KEY_FILE))?,
+        };
+        breaks::listen()?;
+        Ok(Self {
+            sessions,
+            host_key: key.public_key().clone(),
+            config: Arc::new(config(key, &settings)),
+            settings,
+        })
+    }
+
+    /// The host key's fingerprint, as `ssh` shows it.
+    pub fn fingerprint(&self) -> String {
+        self.host_key.fingerprint(HashAlg::Sha256).to_string()
+    }
+
+    /// The host key, as it stands in `known_hosts` after the host's name.
+    pub fn public_key(&self) -> String {
+        self.host_key.to_string()
+    }
+
+    /// Accepts clients until `stop`, then waits for each to be told why its session ended.
+    pub async fn serve(self, mut listener: net::Listener, stop: CancellationToken) {
+        let server = Arc::new(self);
+        let connections = TaskTracker::new();
+        while let Some(client) = stop.run_until_cancelled(listener.accept()).await {
+            connections.spawn(connection::serve(
+                server.clone(),
+                client,
+                stop.child_token(),
+            ));
+        }
+        drop(listener);
+        connections.close();
+        connections.wait().await;
+    }
+}
+
+/// russh's defaults suit file transfers. What comes in here is keystrokes.
+fn config(key: russh::keys::PrivateKey, settings: &Settings) -> russh::server::Config {
+    russh::server::Config {
+        server_id: russh::SshId::Standard("SSH-2.0-gate5250".into()),
+        keys: vec![key],
+        methods: sign_in::first_methods(),
+        // The broker evens out the time of a refusal. russh would also delay each key that a
+        // client merely offers.
+        auth_rejection_time: Duration::ZERO,
+        max_auth_attempts: sign_in::MAX_REFUSALS,
+        window_size: 64 * 1024,
+        maximum_packet_size: 8 * 1024,
+        channel_buffer_size: 1,
+        event_buffer_size: 2,
+        keepalive_interval: Some(settings.ssh_keep_alive),
+        keepalive_max: MISSED_KEEP_ALIVES as usize,
+        // Ends a client that stops reading, when even a keep-alive cannot be written.
+        inactivity_timeout: Some(
+            settings
+                .ssh_keep_alive
+                .saturating_mul(MISSED_KEEP_ALIVES + 2),
+        ),
+        ..Default::default()
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    /// An unencrypted OpenSSH private key to use as the host key. Nodes behind one address need
+    /// the same one. By default, an Ed25519 key made in the data directory.
+    pub ssh_host_key_file: Option<PathBuf>,
+    /// How long a client may be silent before it is sent a keep-alive. When three go unanswered,
+    /// its session is held for resuming.
+    #[serde(with = "humantime_serde")]
+    pub ssh_keep_alive: Duration,
+    /// Text that clients show before sign-in, such as a legal notice.
+    pub ssh_banner: Option<String>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            ssh_host_key_file: None,
+            ssh_keep_alive: Duration::from_secs(20),
+            ssh_banner: None,
+        }
+    }
+}

@@ -10,7 +10,7 @@ mod sequence;
 #[cfg(test)]
 mod tests;
 
-pub use chord::{Chord, Code, Modifiers};
+pub use chord::{Chord, Code};
 pub use decoder::{Decoder, Event, MAX_PASTE_BYTES};
 pub use map::{Action, KeyMap};
 pub use sequence::{Gesture, Mouse};

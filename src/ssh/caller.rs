@@ -1,0 +1,118 @@
+//! Who has signed in, and where they asked to go.
+
+use super::outcome::Failure;
+use crate::broker::{Broker, Grant, Identity};
+use crate::session::Sessions;
+
+#[derive(Clone)]
+pub struct Caller {
+    pub sessions: Sessions,
+    pub identity: Identity,
+    pub host: Option<String>,
+    pub profile: Option<String>,
+}
+
+impl Caller {
+    pub fn new(sessions: Sessions, identity: Identity, login: &LoginName<'_>) -> Self {
+        Self {
+            sessions,
+            identity,
+            host: login.host.map(str::to_owned),
+            profile: login.profile.map(str::to_owned),
+        }
+    }
+
+    pub fn broker(&self) -> &Broker {
+        self.sessions.broker()
+    }
+
+    /// The caller's grants on `host`, or on any host, for the profile that they named. Never
+    /// empty. A host that does not exist is refused as one that is not granted.
+    pub async fn grants(&self, host: Option<&str>) -> Result<Vec<Grant>, Failure> {
+        let (wanted, others): (Vec<_>, Vec<_>) = self
+            .broker()
+            .grants(&self.identity)
+            .await?
+            .into_iter()
+            .partition(|grant| {
+                is_named(host, &grant.host) && is_named(self.profile.as_deref(), &grant.profile)
+            });
+        if !wanted.is_empty() {
+            return Ok(wanted);
+        }
+        if others.is_empty() {
+            return Err(Failure::Refused(
+                "You have no host to open. Ask an administrator to map you to a profile on one."
+                    .into(),
+            ));
+        }
+        let profile = self
+            .profile
+            .as_ref()
+            .map(|profile| format!(" as {profile}"));
+        let offered: Vec<_> = others
+            .iter()
+            .map(|grant| format!("{} as {}", grant.host, grant.profile))
+            .collect();
+        Err(Failure::Refused(format!(
+            "You have no access to {}{}. You can open: {}.",
+            host.unwrap_or("a host"),
+            profile.unwrap_or_default(),
+            offered.join(", ")
+        )))
+    }
+}
+
+/// Whether `name` is the one that was asked for, if any was.
+pub fn is_named(wanted: Option<&str>, name: &str) -> bool {
+    wanted.is_none_or(|wanted| wanted.eq_ignore_ascii_case(name))
+}
+
+/// The SSH user name: `USER`, `USER+HOST` or `USER+HOST+PROFILE`, with `:` as good as `+`.
+#[derive(Debug, PartialEq, Eq)]
+pub struct LoginName<'a> {
+    pub user: &'a str,
+    pub host: Option<&'a str>,
+    pub profile: Option<&'a str>,
+}
+
+impl<'a> LoginName<'a> {
+    pub fn parse(name: &'a str) -> Self {
+        let mut parts = name.splitn(3, ['+', ':']);
+        Self {
+            user: parts.next().unwrap_or_default(),
+            host: parts.next().filter(|part| !part.is_empty()),
+            profile: parts.next().filter(|part| !part.is_empty()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_login_name_may_name_the_host_and_the_profile() {
+        for (name, user, host, profile) in [
+            ("ann", "ann", None, None),
+            ("ann+prod", "ann", Some("prod"), None),
+            (
+                "ann@example.com:prod",
+                "ann@example.com",
+                Some("prod"),
+                None,
+            ),
+            ("ann+prod:QPGMR", "ann", Some("prod"), Some("QPGMR")),
+            ("ann+", "ann", None, None),
+        ] {
+            assert_eq!(
+                LoginName::parse(name),
+                LoginName {
+                    user,
+                    host,
+                    profile
+                }
+            );
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! From a signed-in user to an attached session: the choice, the questions, and the wait.
+
+use secrecy::{ExposeSecret, SecretString};
+use tokio::sync::mpsc;
+
+use super::choices::{Choice, Choices, Menu};
+use super::dialogue::{Answer, CTRL_C, Dialogue, Echo};
+use super::outcome::Failure;
+use super::screen::Abilities;
+use super::wire::{Event, MAX_UNREAD_BYTES, Wire};
+use super::{Caller, menu};
+use crate::broker::Grant;
+use crate::session::{Attachment, Request};
+
+/// `screen` is `None` in line mode.
+pub async fn open(
+    wire: &mut Wire,
+    caller: &Caller,
+    menu: Menu,
+    screen: Option<Abilities>,
+) -> Result<Attachment, Failure> {
+    // A script expects the first screen, not wherever a person left off.
+    let may_resume = wire.pty().is_some() || menu == Menu::Always;
+    let choices = Choices::of(caller, may_resume).await?;
+    let choice = match (choices.obvious(), menu, screen) {
+        (Some(choice), Menu::IfNeeded, _) => choice.clone(),
+        (_, _, Some(abilities)) => menu::on_screen(wire, &choices, abilities).await?,
+        (_, _, None) => menu::in_lines(wire, &choices).await?,
+    };
+    let attachment = match choice {
+        Choice::Open(grant) => sign_on(wire, caller, &grant).await?,
+        Choice::Resume(session) => {
+            let resuming = format!(
+                "Resuming your session on {} as {}.",
+                session.host, session.profile
+            );
+            Dialogue::new(wire).remark(&resuming).await?;
+            caller.sessions.resume(&caller.identity, session.id).await?
+        }
+    };
+    if attachment.info().recorded {
+        Dialogue::new(wire)
+            .remark("This session is recorded.")
+            .await?;
+    }
+    Ok(attachment)
+}
+
+async fn sign_on(wire: &mut Wire, caller: &Caller, grant: &Grant) -> Result<Attachment, Failure> {
+    let whose = format!("{} on {}", grant.profile, grant.host);
+    let mut request = Request {
+        grant: grant.id,
+        password: None,
+        factor: None,
+    };
+    if grant.asks_password {
+        request.password = Some(secret(wire, &format!("IBM i password for {whose}")).await?);
+    }
+    if grant.asks_factor {
+        request.factor =
+            Some(secret(wire, &format!("IBM i authentication code for {whose}")).await?);
+    }
+    // Asked now rather than trusted from the menu, where the last code may have grown too old.
+    let mut identity = caller.identity.clone();
+    let current = caller.grants(Some(&grant.host)).await?;
+    if current
+        .iter()
+        .any(|now| now.id == grant.id && now.asks_code)
+    {
+        let code = secret(wire, "Verification code").await?;
+        identity = caller
+            .broker()
+            .step_up(&identity, code.expose_secret().trim())
+            .await?;
+    }
+
+    let (sender, mut progress) = mpsc::unbounded_channel();
+    // The receiver outlives the sign-on.
+    let report = |step: &str| drop(sender.send(step.to_owned()));
+    let mut opening = Box::pin(caller.sessions.open(&identity, request, &report));
+    // A terminal is read meanwhile, for Ctrl+C. What else is typed is kept for the session.
+    let mut typed_ahead = Vec::new();
+    let mut listening = wire.pty().is_some();
+    let attachment = loop {
+        tokio::select! {
+            biased;
+            Some(step) = progress.recv() => Dialogue::new(wire).remark(&step).await?,
+            opened = &mut opening => break opened?,
+            event = wire.next(), if listening => match event.ok_or(Failure::Gone)? {
+                Event::Data(data) if data.contains(&CTRL_C) => return Err(Failure::cancelled()),
+                Event::Data(data) => {
+                    typed_ahead.extend(data);
+                    listening = typed_ahead.len() < MAX_UNREAD_BYTES;
+                }
+                Event::Eof => {
+                    wire.put_back(Event::Eof);
+                    listening = false;
+                }
+                Event::Break => return Err(Failure::cancelled()),
+                Event::Resize(_) => {}
+            },
+        }
+    };
+    wire.put_back(Event::Data(typed_ahead));
+    Ok(attachment)
+}
+
+/// An empty answer is never sent on: the host would count it against the profile.
+async fn secret(wire: &mut Wire, what: &str) -> Result<SecretString, Failure> {
+    match Dialogue::new(wire)
+        .ask(&format!("{what}: "), Echo::Off)
+        .await?
+    {
+        Answer::Line(line) if !line.is_empty() => Ok(line.as_str().into()),
+        Answer::Break => Err(Failure::cancelled()),
+        Answer::Line(_) | Answer::End => Err(Failure::Usage(format!(
+            "{what}: none was given, so nothing was sent to the host."
+        ))),
+    }
+}

@@ -1,0 +1,110 @@
+//! What each channel is for.
+
+use std::panic::AssertUnwindSafe;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use russh::ChannelOpenFailure;
+use russh::server::ChannelOpenHandle;
+use tokio_util::sync::CancellationToken;
+
+use super::choices::Menu;
+use super::dialogue::Dialogue;
+use super::outcome::{self, Failure, Outcome};
+use super::preferences::Preferences;
+use super::screen::Abilities;
+use super::wire::Wire;
+use super::{Caller, commands, opening, terminal};
+use crate::session::Ending;
+
+/// How long the menu and the questions before a session may take, all told.
+const CHOOSING_TIME: Duration = Duration::from_secs(10 * 60);
+
+/// Serves a session channel. `command` is empty where the client asked for a shell.
+pub async fn session(mut wire: Wire, caller: Caller, command: String, stop: CancellationToken) {
+    let serving = AssertUnwindSafe(serve(&mut wire, &caller, &command, &stop));
+    let outcome = serving
+        .catch_unwind()
+        .await
+        .unwrap_or_else(|_| outcome::of_ending(&Ending::Fault));
+    wire.finish(outcome).await;
+}
+
+// Futures are boxed so that a long session holds only the one that it is in.
+async fn serve(
+    wire: &mut Wire,
+    caller: &Caller,
+    command: &str,
+    stop: &CancellationToken,
+) -> Outcome {
+    // A connection can outlive the right to use it.
+    Box::pin(caller.broker().still_valid(&caller.identity)).await?;
+    let words: Vec<&str> = command.split_whitespace().collect();
+    let report = match words[..] {
+        [] => return display(wire, caller, Menu::IfNeeded, stop).await,
+        ["menu"] => return display(wire, caller, Menu::Always, stop).await,
+        ["print", ..] => {
+            return Err(Failure::Refused(
+                "Print jobs cannot be fetched over SSH.".into(),
+            ));
+        }
+        ["help" | "--help"] => commands::HELP.into(),
+        ["hosts"] => Box::pin(commands::hosts(caller)).await?,
+        ["keys", ref arguments @ ..] => Box::pin(commands::keys(caller, arguments)).await?,
+        ["options", ref arguments @ ..] => Box::pin(commands::options(caller, arguments)).await?,
+        _ => {
+            return Err(Failure::Usage(format!(
+                "There is no such command.\n\n{}",
+                commands::HELP
+            )));
+        }
+    };
+    Dialogue::new(wire).say(&report).await?;
+    Ok(None)
+}
+
+async fn display(
+    wire: &mut Wire,
+    caller: &Caller,
+    menu: Menu,
+    stop: &CancellationToken,
+) -> Outcome {
+    let preferences = Box::pin(Preferences::load(caller)).await?;
+    let full_screen = wire.pty().filter(|pty| pty.term != "dumb");
+    let abilities = full_screen.map(|pty| Abilities::of(pty, preferences.options));
+    let Some(abilities) = abilities else {
+        return Err(Failure::Usage(
+            "This needs a terminal. Connect with ssh -t.".into(),
+        ));
+    };
+    let attachment = tokio::select! {
+        opened = Box::pin(opening::open(wire, caller, menu, Some(abilities))) => opened?,
+        () = stop.cancelled() => return outcome::of_ending(&Ending::Shutdown),
+        () = Box::pin(caller.broker().revoked(&caller.identity)) => {
+            return Err(Failure::Refused("Your sign-in is no longer valid.".into()));
+        }
+        () = tokio::time::sleep(CHOOSING_TIME) => {
+            return Err(Failure::Interrupted("No answer came for ten minutes. Connect again.".into()));
+        }
+    };
+    Box::pin(terminal::run(wire, attachment, abilities, preferences.keys)).await
+}
+
+/// Serves `ssh -L`. The destination is only ever the name of a host granted to the user.
+pub async fn tunnel(
+    wire: Wire,
+    caller: Caller,
+    host: String,
+    _port: u32,
+    reply: ChannelOpenHandle,
+) {
+    let reason = match caller.grants(Some(&host)).await {
+        Ok(_) => "Native emulators are not served.".into(),
+        Err(failure) => super::text::printable(&failure.to_string()),
+    };
+    drop(wire);
+    let code = ChannelOpenFailure::AdministrativelyProhibited.code();
+    reply
+        .reject(ChannelOpenFailure::Other { code, reason })
+        .await;
+}

@@ -1,0 +1,307 @@
+//! One connection's sign-in: a key or a password, then the gateway's second factor.
+
+use std::borrow::Cow;
+
+use qrcode::render::Renderer;
+use qrcode::render::unicode::Dense1x2;
+use qrcode::{EcLevel, QrCode};
+use russh::keys::{Algorithm, PublicKey};
+use russh::server::Auth;
+use russh::{MethodKind, MethodSet};
+use secrecy::{ExposeSecret, SecretString};
+
+use super::caller::LoginName;
+use super::text;
+use crate::broker::{self, Broker, Identity, Origin, Pending, SignIn};
+
+/// Refusals of any kind on one connection. An agent may offer many keys before the right one.
+pub const MAX_REFUSALS: usize = 24;
+
+/// Wrong passwords and codes on one connection.
+const MAX_GUESSES: u8 = 3;
+
+pub fn first_methods() -> MethodSet {
+    MethodSet::from(
+        &[
+            MethodKind::PublicKey,
+            MethodKind::Password,
+            MethodKind::KeyboardInteractive,
+        ][..],
+    )
+}
+
+pub struct Attempt {
+    broker: Broker,
+    origin: Origin,
+    /// The SSH user name that `stage` was reached with.
+    login: String,
+    stage: Stage,
+    /// Why the last answer was refused. The protocol has no place for it but the next question.
+    complaint: Option<String>,
+    guesses: u8,
+    offered_unknown_key: bool,
+}
+
+enum Stage {
+    First,
+    Code(Pending),
+    Enrolment(Pending),
+    /// Enrolled, and reading the recovery codes.
+    Enrolled(Identity),
+    /// Being told why there is no point in trying again.
+    Stopped,
+    Done(Identity),
+}
+
+impl Attempt {
+    pub fn new(broker: Broker, origin: Origin) -> Self {
+        Self {
+            broker,
+            origin,
+            login: String::new(),
+            stage: Stage::First,
+            complaint: None,
+            guesses: 0,
+            offered_unknown_key: false,
+        }
+    }
+
+    pub fn signed_in(&self) -> Option<(&Identity, LoginName<'_>)> {
+        match &self.stage {
+            Stage::Done(identity) => Some((identity, LoginName::parse(&self.login))),
+            _ => None,
+        }
+    }
+
+    pub async fn offer_key(&mut self, login: &str, key: &PublicKey, algorithm: &Algorithm) -> Auth {
+        let is_sha1 = matches!(algorithm, Algorithm::Rsa { hash: None });
+        if !self.is_at_first_step(login) || is_sha1 {
+            return self.refuse();
+        }
+        match self.broker.knows_ssh_key(self.user(), key).await {
+            Ok(true) => return Auth::Accept,
+            Ok(false) => self.offered_unknown_key = true,
+            Err(error) => self.stop(&error),
+        }
+        self.refuse()
+    }
+
+    /// `key` has signed the request.
+    pub async fn key(&mut self, login: &str, key: &PublicKey) -> Auth {
+        if !self.is_at_first_step(login) {
+            return self.refuse();
+        }
+        let verdict = self
+            .broker
+            .check_ssh_key(self.user(), key, self.origin)
+            .await;
+        self.after_first_step(verdict)
+    }
+
+    pub async fn password(&mut self, login: &str, password: SecretString) -> Auth {
+        if !self.is_at_first_step(login) || self.guesses >= MAX_GUESSES {
+            return self.refuse();
+        }
+        let verdict = self
+            .broker
+            .check_password(self.user(), password, self.origin)
+            .await;
+        self.after_first_step(verdict)
+    }
+
+    /// Begins a keyboard-interactive exchange.
+    pub async fn question(&mut self, login: &str) -> Auth {
+        self.follow(login);
+        let complaint = self.complaint.take().unwrap_or_default();
+        match &self.stage {
+            Stage::Stopped if !complaint.is_empty() => statement(complaint),
+            _ if self.guesses >= MAX_GUESSES => self.refuse(),
+            Stage::First => question(complaint, "Password: ".into()),
+            Stage::Code(_) => question(complaint, "Verification code: ".into()),
+            Stage::Enrolment(pending) => match self.broker.begin_enrolment(pending).await {
+                Ok(enrolment) => question(complaint, enrolment_prompt(&enrolment)),
+                Err(error) => {
+                    self.stage = Stage::Stopped;
+                    statement(error.to_string())
+                }
+            },
+            Stage::Enrolled(_) | Stage::Stopped | Stage::Done(_) => self.refuse(),
+        }
+    }
+
+    /// Continues a keyboard-interactive exchange.
+    pub async fn answer(&mut self, login: &str, answer: SecretString) -> Auth {
+        self.follow(login);
+        let code = answer.expose_secret().trim();
+        let verdict = match &self.stage {
+            Stage::Stopped | Stage::Done(_) => return self.refuse(),
+            Stage::First => {
+                return match self.password(login, answer).await {
+                    // The exchange is open, so the next question needs no new one.
+                    Auth::Reject {
+                        partial_success: true,
+                        ..
+                    } => self.question(login).await,
+                    _ if matches!(self.stage, Stage::Stopped) => self.question(login).await,
+                    reply => reply,
+                };
+            }
+            Stage::Code(pending) => self.broker.check_code(pending, code).await,
+            Stage::Enrolment(pending) => match self.broker.confirm_enrolment(pending, code).await {
+                Ok(enrolled) => {
+                    self.stage = Stage::Enrolled(enrolled.identity);
+                    return question(String::new(), recovery_prompt(&enrolled.recovery_codes));
+                }
+                Err(error) => Err(error),
+            },
+            Stage::Enrolled(identity) => Ok(identity.clone()),
+        };
+        match verdict {
+            Ok(identity) => self.accept(identity),
+            Err(error) => {
+                self.note_refusal(&error);
+                match self.stage {
+                    Stage::Stopped => self.question(login).await,
+                    _ => self.refuse(),
+                }
+            }
+        }
+    }
+
+    fn after_first_step(&mut self, verdict: broker::Result<SignIn>) -> Auth {
+        self.offered_unknown_key = false;
+        self.complaint = None;
+        self.stage = match verdict {
+            Ok(SignIn::Done(identity)) => return self.accept(identity),
+            Ok(SignIn::NeedsCode(pending)) => Stage::Code(pending),
+            Ok(SignIn::NeedsEnrolment(pending)) => Stage::Enrolment(pending),
+            Err(error) => {
+                self.note_refusal(&error);
+                return self.refuse();
+            }
+        };
+        self.guesses = 0;
+        Auth::Reject {
+            proceed_with_methods: Some(self.methods()),
+            partial_success: true,
+        }
+    }
+
+    fn accept(&mut self, identity: Identity) -> Auth {
+        self.stage = Stage::Done(identity);
+        Auth::Accept
+    }
+
+    fn note_refusal(&mut self, error: &broker::Error) {
+        self.guesses += 1;
+        match error {
+            broker::Error::SignInRefused | broker::Error::Invalid(_)
+                if self.guesses < MAX_GUESSES =>
+            {
+                self.complaint = Some(error.to_string());
+            }
+            _ => self.stop(error),
+        }
+    }
+
+    fn stop(&mut self, error: &broker::Error) {
+        self.stage = Stage::Stopped;
+        self.complaint = Some(error.to_string());
+    }
+
+    pub fn refuse(&self) -> Auth {
+        Auth::Reject {
+            proceed_with_methods: Some(self.methods()),
+            partial_success: false,
+        }
+    }
+
+    fn methods(&self) -> MethodSet {
+        match self.stage {
+            Stage::First => first_methods(),
+            _ => MethodSet::from(&[MethodKind::KeyboardInteractive][..]),
+        }
+    }
+
+    fn is_at_first_step(&mut self, login: &str) -> bool {
+        self.follow(login);
+        matches!(self.stage, Stage::First)
+    }
+
+    /// A client may change the user name between requests. What it proved does not carry over.
+    fn follow(&mut self, login: &str) {
+        if self.login != login {
+            login.clone_into(&mut self.login);
+            if !matches!(self.stage, Stage::Stopped) {
+                self.stage = Stage::First;
+            }
+        }
+    }
+
+    fn user(&self) -> &str {
+        LoginName::parse(&self.login).user
+    }
+}
+
+/// Offering a key is no guess, so it is audited once, and only if nothing else was tried.
+impl Drop for Attempt {
+    fn drop(&mut self) {
+        if self.offered_unknown_key
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            let (broker, user, origin) = (self.broker.clone(), self.user().to_owned(), self.origin);
+            runtime.spawn(async move {
+                if let Err(error) = broker.note_unknown_key(&user, origin).await {
+                    tracing::debug!(%error, "an unknown SSH key was not audited");
+                }
+            });
+        }
+    }
+}
+
+fn question(instructions: String, prompt: String) -> Auth {
+    exchange(&instructions, vec![(prompt.into(), false)])
+}
+
+fn statement(text: String) -> Auth {
+    exchange(&text, Vec::new())
+}
+
+fn exchange(instructions: &str, prompts: Vec<(Cow<'static, str>, bool)>) -> Auth {
+    Auth::Partial {
+        name: "".into(),
+        instructions: text::printable(instructions).into(),
+        prompts: prompts.into(),
+    }
+}
+
+/// All in the prompt: OpenSSH cuts instructions short, and escapes what is not ASCII in them.
+fn enrolment_prompt(enrolment: &broker::Enrolment) -> String {
+    format!(
+        "This gateway needs a second factor.\n{}\nScan this with an authenticator app, or give it the key\n{}\nVerification code: ",
+        qr_code(&enrolment.uri).unwrap_or_default(),
+        enrolment.key
+    )
+}
+
+/// Drawn for light text on a dark ground, with a margin of two modules rather than four so as to
+/// fit a small window.
+fn qr_code(uri: &str) -> Option<String> {
+    const MARGIN: u32 = 2;
+    let code = QrCode::with_error_correction_level(uri, EcLevel::L).ok()?;
+    let modules = code.to_colors();
+    let mut renderer = Renderer::<Dense1x2>::new(&modules, code.width(), MARGIN);
+    Some(
+        renderer
+            .dark_color(Dense1x2::Light)
+            .light_color(Dense1x2::Dark)
+            .build(),
+    )
+}
+
+fn recovery_prompt(codes: &[String]) -> String {
+    format!(
+        "You are enrolled.\nKeep these recovery codes somewhere safe. Each stands in for the app once.\n\n  {}\n\nPress Enter to go on: ",
+        codes.join("\n  ")
+    )
+}

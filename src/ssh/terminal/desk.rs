@@ -1,0 +1,293 @@
+//! What the user has in front of them: the last frame, a notice, or the list of keys.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::pointer::Pointer;
+use crate::session::{Frame, Info, Input};
+use crate::ssh::keys::{Action, Decoder, Event, Gesture, KeyMap, MAX_PASTE_BYTES};
+use crate::ssh::pty::Size;
+use crate::ssh::screen::{Abilities, Canvas, Painter, Status, Viewport, help, key_label};
+use crate::tn5250::display::{Key, Keyboard, View};
+
+/// Someone who is typing would dismiss a message from the gateway before seeing it.
+const READING_TIME: Duration = Duration::from_secs(5);
+
+pub struct Desk {
+    system: String,
+    device: String,
+    recorded: bool,
+    keys: KeyMap,
+    decoder: Decoder,
+    pointer: Pointer,
+    window: Size,
+    viewport: Viewport,
+    painter: Painter,
+    view: Arc<View>,
+    /// The counts of alarms and notices at the last frame.
+    seen: Option<(u32, Option<u32>)>,
+    notice: Option<Notice>,
+    help_page: Option<usize>,
+    asked_to_quit: bool,
+    prefix_shown: bool,
+    bell: bool,
+    changed: bool,
+}
+
+/// What the session is to do about the user's keys.
+pub enum Order {
+    Send(Input),
+    Detach,
+    Quit,
+}
+
+/// Shown until the first key after `until`.
+struct Notice {
+    text: String,
+    until: Instant,
+}
+
+impl Desk {
+    pub fn new(info: &Info, abilities: Abilities, keys: KeyMap, window: Size) -> Self {
+        Self {
+            system: info.system.clone(),
+            device: info.device.clone().unwrap_or_default(),
+            recorded: info.recorded,
+            keys,
+            decoder: Decoder::default(),
+            pointer: Pointer::default(),
+            window,
+            viewport: Viewport::default(),
+            painter: Painter::new(abilities),
+            view: Arc::default(),
+            seen: None,
+            notice: None,
+            help_page: None,
+            asked_to_quit: false,
+            prefix_shown: false,
+            bell: false,
+            changed: false,
+        }
+    }
+
+    pub fn title(&self) -> String {
+        let recorded = if self.recorded { ", recorded" } else { "" };
+        format!("{} {}{recorded}", self.system, self.device)
+    }
+
+    pub fn take_frame(&mut self, frame: Frame) {
+        let is_first = self.seen.is_none();
+        let resized = (frame.view.rows, frame.view.columns) != (self.view.rows, self.view.columns);
+        self.view = frame.view;
+        if is_first {
+            self.greet();
+        }
+        if is_first || resized {
+            self.check_fit();
+        }
+
+        let serial = frame.notice.as_ref().map(|notice| notice.serial);
+        let (alarms, last_serial) = self
+            .seen
+            .replace((frame.alarms, serial))
+            .unwrap_or((frame.alarms, None));
+        self.bell |= frame.alarms != alarms;
+        if let Some(notice) = frame.notice.filter(|_| serial != last_serial) {
+            self.help_page = None;
+            self.tell(notice.text.to_string(), READING_TIME);
+        }
+        self.changed = true;
+    }
+
+    pub fn take_bytes(&mut self, bytes: &[u8]) -> Vec<Order> {
+        let mut orders = Vec::new();
+        for event in self.decoder.feed(bytes) {
+            let Some(order) = self.take_event(event) else {
+                continue;
+            };
+            match (orders.last_mut(), order) {
+                (Some(Order::Send(Input::Keys(keys))), Order::Send(Input::Keys(more))) => {
+                    keys.extend(more)
+                }
+                (_, order) => orders.push(order),
+            }
+        }
+        if self.prefix_shown && !self.decoder.is_prefixed() {
+            self.prefix_shown = false;
+            self.changed = true;
+        }
+        orders
+    }
+
+    pub fn resize(&mut self, window: Size) {
+        self.window = window;
+        self.dismiss(Instant::now());
+        self.check_fit();
+        self.redraw();
+    }
+
+    /// Whether the last byte was an Esc that the user has not been shown.
+    pub fn has_new_prefix(&self) -> bool {
+        self.decoder.is_prefixed() && !self.prefix_shown
+    }
+
+    /// Esc alone closes the list of keys. Anywhere else it goes on waiting for its second key.
+    pub fn show_prefix(&mut self) {
+        if self.decoder.is_prefixed() && self.help_page.take().is_some() {
+            self.decoder.drop_prefix();
+        }
+        self.prefix_shown = self.decoder.is_prefixed();
+        self.changed = true;
+    }
+
+    /// The bytes to send, if the picture may have changed.
+    pub fn paint(&mut self) -> Option<String> {
+        if !std::mem::take(&mut self.changed) {
+            return None;
+        }
+        let canvas = self.draw_help().unwrap_or_else(|| self.draw_screen());
+        let mut bytes = self.painter.paint(canvas);
+        if std::mem::take(&mut self.bell) {
+            bytes.push('\x07');
+        }
+        Some(bytes)
+    }
+
+    fn draw_help(&mut self) -> Option<Canvas> {
+        let page = help::page(self.help_page?, &self.keys, &self.title(), self.window);
+        self.help_page = self.help_page.filter(|_| page.is_some());
+        page
+    }
+
+    fn draw_screen(&mut self) -> Canvas {
+        let mut canvas = self.viewport.draw(&self.view, self.window);
+        let prefix = self.prefix_shown.then_some("Esc: press the second key.");
+        let status = Status {
+            view: &self.view,
+            keys: &self.keys,
+            system: &self.system,
+            device: &self.device,
+            recorded: self.recorded,
+            notice: prefix.or(self.notice.as_ref().map(|notice| notice.text.as_str())),
+        };
+        status.draw(&mut canvas, &self.viewport);
+        canvas
+    }
+
+    fn take_event(&mut self, event: Event) -> Option<Order> {
+        let is_release =
+            matches!(event, Event::Mouse(mouse) if matches!(mouse.gesture, Gesture::Release(_)));
+        if let Some(page) = self.help_page.filter(|_| !is_release) {
+            self.help_page = Some(page + 1);
+            self.draw_help();
+            self.changed = true;
+            return None;
+        }
+        let now = Instant::now();
+        let confirms = std::mem::take(&mut self.asked_to_quit);
+        self.dismiss(now);
+        let action = match event {
+            Event::Chord(chord) => self.keys.action(chord),
+            Event::Mouse(mouse) => {
+                let position = self
+                    .viewport
+                    .position(mouse.row.into(), mouse.column.into());
+                let wheel = matches!(mouse.gesture, Gesture::WheelUp | Gesture::WheelDown);
+                let key = self.pointer.key(mouse, position, now)?;
+                // Pages that queued behind a slow host would go on turning long after.
+                Action::Key(Some(key).filter(|_| !wheel || self.view.keyboard == Keyboard::Ready)?)
+            }
+            Event::Paste(text) => return Some(Order::Send(Input::Paste(text))),
+            Event::PasteTooLong => {
+                return self.refuse(format!(
+                    "Nothing was pasted: the limit is {} KiB.",
+                    MAX_PASTE_BYTES / 1024
+                ));
+            }
+            Event::NotText => {
+                return self.refuse("That was not UTF-8. Set your terminal to UTF-8.".into());
+            }
+        };
+        self.act(action, confirms)
+    }
+
+    fn act(&mut self, action: Action, confirms: bool) -> Option<Order> {
+        match action {
+            Action::Key(key) => {
+                if key == Key::Reset {
+                    self.dismiss(Instant::now() + READING_TIME);
+                }
+                return Some(Order::Send(Input::Keys(vec![key])));
+            }
+            Action::Detach => return Some(Order::Detach),
+            Action::Quit if confirms || !self.view.fields.iter().any(|field| field.modified) => {
+                return Some(Order::Quit);
+            }
+            Action::Quit => {
+                self.asked_to_quit = true;
+                let again = key_label(&self.keys, Action::Quit);
+                self.tell(
+                    format!("What you typed is not sent. {again} again ends the session."),
+                    Duration::ZERO,
+                );
+            }
+            Action::ShowKeys => {
+                self.help_page = Some(0);
+                self.changed = true;
+            }
+            Action::Redraw => self.redraw(),
+            Action::Nothing => {
+                let list = key_label(&self.keys, Action::ShowKeys);
+                self.tell(
+                    format!("That key does nothing. {list} lists the keys."),
+                    Duration::ZERO,
+                );
+            }
+        }
+        None
+    }
+
+    /// Says once what the status line would, in a window that has no row for it.
+    fn greet(&mut self) {
+        if self.window.rows == usize::from(self.view.rows) {
+            let list = key_label(&self.keys, Action::ShowKeys);
+            self.tell(
+                format!("{}. {list} for keys.", self.title()),
+                Duration::ZERO,
+            );
+        }
+    }
+
+    fn check_fit(&mut self) {
+        let (rows, columns) = (self.view.rows, self.view.columns);
+        if self.window.rows < rows.into() || self.window.columns < columns.into() {
+            self.tell(
+                format!("Window too small for {columns}x{rows}: the view follows the cursor."),
+                Duration::ZERO,
+            );
+        }
+    }
+
+    fn refuse(&mut self, reason: String) -> Option<Order> {
+        self.bell = true;
+        self.tell(reason, READING_TIME);
+        None
+    }
+
+    fn tell(&mut self, text: String, at_least: Duration) {
+        let until = Instant::now() + at_least;
+        self.notice = Some(Notice { text, until });
+        self.changed = true;
+    }
+
+    fn dismiss(&mut self, now: Instant) {
+        if self.notice.take_if(|notice| notice.until <= now).is_some() {
+            self.changed = true;
+        }
+    }
+
+    fn redraw(&mut self) {
+        self.painter.forget();
+        self.changed = true;
+    }
+}

@@ -1,0 +1,73 @@
+//! A session on a full screen: the client's bytes become keys, and each frame is painted.
+
+mod desk;
+mod pointer;
+
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep_until};
+
+use super::keys::KeyMap;
+use super::outcome::{self, Failure, Outcome};
+use super::screen::Abilities;
+use super::wire::{Event, Wire};
+use crate::session::{Attachment, Ending, Input, Update};
+use crate::tn5250::display::Key;
+use desk::{Desk, Order};
+
+/// An Esc that nothing follows in this time was pressed by itself. It decides only what is shown.
+const LONE_ESCAPE_TIME: Duration = Duration::from_millis(250);
+
+pub async fn run(
+    wire: &mut Wire,
+    mut attachment: Attachment,
+    abilities: Abilities,
+    keys: KeyMap,
+) -> Outcome {
+    let mut desk = Desk::new(attachment.info(), abilities, keys, wire.window());
+    let (setup, restore) = abilities.modes(&desk.title());
+    wire.take_terminal(setup, restore).await?;
+
+    let mut lone_at = None;
+    loop {
+        let mut orders = Vec::new();
+        tokio::select! {
+            event = wire.next() => match event.ok_or(Failure::Gone)? {
+                Event::Data(data) => orders = desk.take_bytes(&data),
+                Event::Break => orders.push(Order::Send(Input::Keys(vec![Key::Attn]))),
+                Event::Resize(window) => desk.resize(window),
+                Event::Eof => {}
+            },
+            update = attachment.next() => match update {
+                Update::Frame(frame) => desk.take_frame(frame),
+                Update::Ended(ending) => return outcome::of_ending(&ending),
+            },
+            () = async { sleep_until(lone_at.unwrap_or_else(Instant::now)).await }, if lone_at.is_some() => desk.show_prefix(),
+        }
+
+        for order in orders {
+            match order {
+                Order::Send(input) => {
+                    attachment.send(input).await;
+                }
+                Order::Detach => {
+                    return Ok(Some(
+                        "The session is held. Connect again to resume it.".into(),
+                    ));
+                }
+                Order::Quit => {
+                    Box::pin(attachment.quit()).await;
+                    return outcome::of_ending(&Ending::Quit);
+                }
+            }
+        }
+        lone_at = desk
+            .has_new_prefix()
+            .then(|| lone_at.unwrap_or_else(|| Instant::now() + LONE_ESCAPE_TIME));
+        // While this waits for a slow client, frames are skipped rather than queued. If the client
+        // is gone, what it typed last is still to be read.
+        if let Some(bytes) = desk.paint() {
+            let _ = wire.write(bytes).await;
+        }
+    }
+}
