@@ -15,8 +15,14 @@ use super::{Key, Terminal};
 pub(super) struct Follower {
     /// Set while the host waits for something other than a key.
     pub owed: Option<Owed>,
-    /// Each of the other emulator's saved screens, whose format is its own, and ours of that moment.
-    saved: VecDeque<(Box<[u8]>, Box<[u8]>)>,
+    /// Newest first.
+    saved: VecDeque<Images>,
+}
+
+/// The other emulator's saved screen, whose format is its own, and ours of the same moment.
+struct Images {
+    theirs: Box<[u8]>,
+    ours: Box<[u8]>,
 }
 
 #[derive(Clone, Copy)]
@@ -53,14 +59,17 @@ impl Terminal {
     fn keep_image(&mut self, theirs: &[u8]) {
         let saved = &mut self.follower.saved;
         saved.truncate(MAX_SAVED_SCREENS - 1);
-        saved.push_front((theirs.into(), self.screen.save().into()));
+        saved.push_front(Images {
+            theirs: theirs.into(),
+            ours: self.screen.save().into(),
+        });
     }
 
     /// If the record hands back the other emulator's image, restores ours and returns the rest.
     pub(super) fn restore_followed_screen(&mut self, record: &[u8]) -> Option<Vec<u8>> {
         let data = Record::parse(record)?.data;
         let mut saved = self.follower.saved.iter();
-        let (rest, ours) = saved.find_map(|(theirs, ours)| {
+        let (rest, ours) = saved.find_map(|Images { theirs, ours }| {
             // An image that is only commands may be handed back after a Restore Screen.
             let bare = data
                 .strip_prefix(&[0x04, 0x12])

@@ -20,7 +20,6 @@ mod view;
 
 pub use cell::{Cell, Colour, Role};
 pub use key::{Aid, Key, MouseAction, MouseButton, MouseEvent, parse_keys};
-pub use keyboard::FillError;
 pub use terminal::{Behaviour, Output, SentField, Submitted, Terminal};
 pub use view::{
     Accepts, ChoiceKind, ChoiceView, FieldView, GridLine, Hints, Keyboard, LineStyle, Position,

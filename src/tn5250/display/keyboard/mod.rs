@@ -5,10 +5,8 @@ mod choices;
 mod content;
 mod editing;
 mod movement;
-mod paste;
+pub(super) mod paste;
 mod system_request;
-
-pub use paste::FillError;
 
 use super::screen::{Entry, Lock, OperatorError, Screen};
 use super::stream::record::{flag, opcode};

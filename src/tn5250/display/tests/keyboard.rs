@@ -1,0 +1,204 @@
+use super::*;
+
+const NEXT_SCREEN: &str = "0440 04110008 110309 1D4000240005";
+
+fn waiting() -> Station {
+    let mut station = live(&form("4500", 4));
+    station.keys("[enter]").sent(&["030AF1"]);
+    station
+}
+
+#[test]
+fn keys_typed_ahead_wait_for_the_read_and_span_screens() {
+    let mut station = waiting();
+    station.keys("AB[enter]").paste("CD").keys("E");
+    assert_eq!(
+        station
+            .host(NEXT_SCREEN)
+            .keyboard(Keyboard::Waiting)
+            .view()
+            .queued_keys,
+        5
+    );
+    station.host("04520000").sent(&["030CF1 11030A 'AB'"]);
+    station
+        .host(NEXT_SCREEN)
+        .host("04520000")
+        .row(3, "CDE")
+        .keyboard(Keyboard::Ready);
+}
+
+#[test]
+fn reset_discards_keys_typed_ahead_and_lifts_no_lock() {
+    let mut station = waiting();
+    station
+        .keys("12[reset]")
+        .keyboard(Keyboard::Waiting)
+        .host("04520000")
+        .row(3, "");
+}
+
+#[test]
+fn an_error_stops_the_keys_that_were_typed_ahead() {
+    let mut station = waiting();
+    station
+        .keys("1x2[enter]")
+        .host("04520000")
+        .error(10)
+        .sent(&[]);
+    station
+        .keys("[tab]")
+        .noticed("discarded")
+        .sent(&[])
+        .cursor(5, 10)
+        .row(3, "1");
+}
+
+#[test]
+fn too_many_keys_ahead_are_an_error_that_only_reset_ends() {
+    let mut station = waiting();
+    station
+        .keys(&"1".repeat(5000))
+        .error(1)
+        .keys("[enter]")
+        .error(1);
+    station
+        .keys("[reset]")
+        .keyboard(Keyboard::Waiting)
+        .host("04520000")
+        .row(3, "");
+}
+
+#[test]
+fn cursor_keys_and_aids_end_an_error_but_data_keys_do_not() {
+    let failed = || {
+        let mut station = live(&form("4500", 4));
+        station.keys("1[insert]x").error(10);
+        station
+    };
+    assert!(!failed().view().insert);
+    failed()
+        .keys("2[backspace][delete][fieldexit]")
+        .error(10)
+        .row(3, "1");
+    failed()
+        .keys("[right]")
+        .keyboard(Keyboard::Ready)
+        .cursor(3, 12)
+        .row(24, "");
+    failed().keys("[enter]").sent(&["030BF1 11030A '1'"]);
+    assert!(!field("4000", 4).keys("[insert][reset]").view().insert);
+}
+
+#[test]
+fn a_script_stops_at_an_error_and_the_next_begins_by_resetting_it() {
+    let mut station = live(&form("4500", 4));
+    station
+        .terminal
+        .run_script(&parse_keys("1x[enter]").unwrap());
+    station.drain().error(10).sent(&[]);
+    station
+        .terminal
+        .run_script(&parse_keys("2[enter]").unwrap());
+    station.drain().sent(&["030CF1 11030A '12'"]);
+}
+
+#[test]
+fn help_in_an_error_sends_its_code_once() {
+    field("4500", 4)
+        .keys("x[help][help]")
+        .sent(&["01:0010"])
+        .error(10);
+    field("4000", 4)
+        .host("0421 22 '1234 text'")
+        .keys("[help]")
+        .sent(&["01:1234"]);
+    field("4500", 4).keys("x[attn]").sent(&["40:"]).error(10);
+}
+
+#[test]
+fn writes_wait_for_an_error_to_end_and_a_clear_ends_it() {
+    let mut station = field("4500", 4);
+    station
+        .keys("x")
+        .host("04110000 110902 'LATE'")
+        .row(9, "")
+        .keys("[reset]")
+        .row(9, "LATE");
+    station
+        .keys("x")
+        .host("0440 04110008 'NEW'")
+        .row(1, "NEW")
+        .keyboard(Keyboard::Ready);
+}
+
+#[test]
+fn reset_after_the_hosts_error_frees_the_keyboard_and_an_aid_waits_for_the_read() {
+    let mut station = waiting();
+    station.host("0421 13050A 22 'No' 20").cursor(5, 10);
+    station.keyboard(Keyboard::Error {
+        code: None,
+        text: "No".into(),
+    });
+    station.keys("[reset]X[enter]").row(5, "X").sent(&[]);
+    station.host("04520000").sent(&["050BF1 11050A 'X'"]);
+}
+
+#[test]
+fn cancel_invite_drops_the_read_and_an_invite_renews_it() {
+    let mut station = live("");
+    station
+        .record(&frame(0, 0x0A, &[]))
+        .sent(&[""])
+        .keys("[enter]")
+        .sent(&[]);
+    station.record(&frame(0, 0x01, &[])).sent(&["0101F1"]);
+}
+
+#[test]
+fn attention_and_system_request_work_while_locked_and_do_not_lock() {
+    waiting().keys("[attn][sysreq]").sent(&["40:", "04:"]);
+    live("")
+        .keys("[attn][sysreq][testrequest]")
+        .sent(&["40:", "04:", "02:"])
+        .keyboard(Keyboard::Ready);
+}
+
+#[test]
+fn the_system_request_line_takes_an_option_and_holds_back_writes() {
+    let mut station = live("111802 'FOOTER'");
+    station
+        .keys("[sysreqline]91[backspace]0")
+        .keyboard(Keyboard::SystemRequest)
+        .row(24, "90")
+        .cursor(24, 4);
+    station
+        .host("04110000 110902 'LATE'")
+        .row(9, "")
+        .keys("[f3]")
+        .error(6);
+    station
+        .keys("[reset][enter]")
+        .sent(&["04:'90'"])
+        .row(24, "FOOTER")
+        .row(9, "LATE");
+    station
+        .keys("[sysreqline]2[reset]")
+        .sent(&[])
+        .keyboard(Keyboard::Ready);
+}
+
+#[test]
+fn reset_is_a_way_out_of_a_record_that_lost_its_read() {
+    let mut station = waiting();
+    station
+        .host("04112000 119999 04520000")
+        .sent(&["80:10050122"])
+        .noticed("press Reset");
+    station.keys("[reset][f3]").sent(&["030A33"]);
+    station
+        .record(b"nonsense")
+        .noticed("not 5250")
+        .keys("[reset]")
+        .keyboard(Keyboard::Ready);
+}
