@@ -1,10 +1,12 @@
 //! The command line, which wires the other modules together.
 
 mod admin;
+mod demo;
 mod failure;
 mod logging;
 mod manual;
 mod replay;
+mod serve;
 mod settings;
 mod simulate;
 
@@ -49,6 +51,10 @@ struct GlobalFlags {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Try the gateway, with a practice IBM i and nothing kept afterwards
+    Demo(demo::Args),
+    /// Run the gateway
+    Serve(serve::ListenFlags),
     #[command(flatten)]
     Admin(Box<admin::Command>),
     /// Run a trace file through the terminal, and print the state after each step as JSON
@@ -66,6 +72,8 @@ enum Command {
 impl Command {
     async fn run(self, context: &Context) -> Result<()> {
         match self {
+            Self::Demo(args) => Box::pin(demo::run(args, context)).await,
+            Self::Serve(_) => Box::pin(serve::run(context)).await,
             Self::Replay { file } => replay::run(&file),
             Self::Simulate(args) => args.run().await,
             Self::Admin(command) => command.run(context).await,
@@ -97,7 +105,13 @@ pub fn main() -> ExitCode {
 }
 
 fn run(Cli { global, command }: Cli) -> Result<()> {
+    let listen = match &command {
+        Command::Serve(listen) | Command::Demo(demo::Args { listen, .. }) => listen.clone(),
+        _ => serve::ListenFlags::default(),
+    };
     let flags = [
+        ("ssh_listen", listen.ssh_listen),
+        ("web_listen", listen.web_listen),
         ("data_dir", global.data_dir),
         ("database_url", global.database_url),
         ("log_level", global.log_level),
@@ -108,11 +122,18 @@ fn run(Cli { global, command }: Cli) -> Result<()> {
         .filter_map(|(key, value)| Some((key, value?)));
     let mut sources = Sources::of_process(flags.collect())?;
     sources.file = global.config.or_else(|| sources.usual_file());
+    if let Command::Demo(_) = command {
+        demo::confine(&mut sources);
+    }
     let given = sources.read()?;
     let settings = given.settings()?;
 
+    let usual_level = match command {
+        Command::Serve(_) => LogLevel::Info,
+        _ => LogLevel::Warn,
+    };
     logging::start(
-        settings.general.log_level.unwrap_or(LogLevel::Warn),
+        settings.general.log_level.unwrap_or(usual_level),
         settings.general.log_format,
     );
     for warning in &given.warnings {

@@ -1,0 +1,224 @@
+//! `gate5250 serve`: starting the gateway's parts, and stopping them in order.
+
+mod probes;
+
+use std::io::{ErrorKind, Write};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context as _, Result, anyhow};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use url::Url;
+
+use self::probes::Probes;
+use super::Context;
+use crate::broker::sso::Sso;
+use crate::net::{Certificates, ListenAddress, Listener, Policy, Protocol, SshAddress};
+use crate::session::Sessions;
+use crate::{http, net, ssh};
+
+#[derive(Clone, Default, clap::Args)]
+pub struct ListenFlags {
+    /// Address and port for SSH
+    #[arg(long, value_name = "ADDR")]
+    pub ssh_listen: Option<String>,
+    /// Address and port for browsers and the API
+    #[arg(long, value_name = "ADDR")]
+    pub web_listen: Option<String>,
+}
+
+pub async fn run(context: &Context) -> Result<()> {
+    let signals = StopSignals::new()?;
+    let gateway = Gateway::start(context).await?;
+    // The gateway serves whether or not anyone reads this.
+    let _ = writeln!(
+        std::io::stdout(),
+        "Browser   {}\nSSH       {}\nHost key  {}",
+        gateway.url,
+        gateway.ssh_address.command("USER"),
+        gateway.host_key_fingerprint
+    );
+    gateway.run(signals).await
+}
+
+/// A gateway that is serving.
+pub struct Gateway {
+    pub url: Url,
+    pub ssh_address: SshAddress,
+    pub host_key: String,
+    host_key_fingerprint: String,
+    sessions: Sessions,
+    front_ends: JoinSet<()>,
+    stop: CancellationToken,
+    grace: Duration,
+}
+
+impl Gateway {
+    pub async fn start(context: &Context) -> Result<Self> {
+        let Context {
+            data_dir, settings, ..
+        } = context;
+        let net = &settings.net;
+        net.check()?;
+        let hang_ups = signal(SignalKind::hangup())?;
+
+        // The ports come first: a second gateway started by mistake must change nothing.
+        let web_protocol = if net.web_tls {
+            Protocol::Https
+        } else {
+            Protocol::Http
+        };
+        let ssh = listen(
+            "ssh_listen",
+            net.ssh_listen,
+            Policy::new(Protocol::Ssh, net),
+        )
+        .await?;
+        let web = listen("web_listen", net.web_listen, Policy::new(web_protocol, net)).await?;
+        let direct = Policy::new(Protocol::Http, &net::Settings::default());
+        let metrics = match net.metrics_listen {
+            Some(address) => Some(listen("metrics_listen", address, direct).await?),
+            None => None,
+        };
+        let (ssh_socket, web_socket) = (ssh.local_addr(), web.local_addr());
+        let metrics_socket = metrics.as_ref().map(Listener::local_addr);
+
+        let broker = context.broker().await?;
+        let certificates = net
+            .web_tls
+            .then(|| Certificates::load(net, data_dir))
+            .transpose()?;
+        let sso = Sso::new(
+            broker.clone(),
+            settings.sso.clone(),
+            net.public_url.as_ref(),
+        )?;
+        let sessions = Sessions::start(broker.clone(), settings.session.clone()).await?;
+        let ssh_server = ssh::Server::new(sessions.clone(), settings.ssh.clone(), data_dir)?;
+
+        let stop = CancellationToken::new();
+        let listeners = [
+            ("ssh", Some(ssh.pulse())),
+            ("web", Some(web.pulse())),
+            ("metrics", metrics.as_ref().map(Listener::pulse)),
+            ("link", Some(sessions.link_pulse())),
+        ];
+        let listeners = listeners
+            .into_iter()
+            .filter_map(|(name, pulse)| Some((name, pulse?)));
+        let probes = Probes::new(broker.clone(), listeners.collect(), stop.clone());
+        let site = http::Site {
+            public_url: net.url(web_socket)?,
+            ssh_address: net.ssh_address(ssh_socket),
+            tls: certificates
+                .as_ref()
+                .map(Certificates::server_config)
+                .transpose()?,
+            self_signed: net.web_tls && net.tls_certificate_file.is_none(),
+            sso,
+            probes: probes.router(),
+        };
+
+        let mut gateway = Self {
+            url: site.public_url.clone(),
+            ssh_address: site.ssh_address.clone(),
+            host_key: ssh_server.public_key(),
+            host_key_fingerprint: ssh_server.fingerprint(),
+            sessions: sessions.clone(),
+            front_ends: JoinSet::new(),
+            stop: stop.clone(),
+            grace: settings.session.shutdown_grace,
+        };
+        gateway
+            .front_ends
+            .spawn(ssh_server.serve(ssh, stop.clone()));
+        gateway
+            .front_ends
+            .spawn(http::serve(web, sessions, site, stop));
+        // These two go on until the process ends, so that a stopping gateway can be observed.
+        if let Some(listener) = metrics {
+            tokio::spawn(probes.serve_with_metrics(listener));
+        }
+        if let Some(certificates) = certificates {
+            tokio::spawn(certificates.keep_fresh(hang_ups));
+        }
+        tracing::info!(
+            version = env!("CARGO_PKG_VERSION"),
+            data_dir = %data_dir.display(),
+            ssh = %ssh_socket,
+            web = %web_socket,
+            metrics = metrics_socket.map(tracing::field::display),
+            "ready"
+        );
+        Ok(gateway)
+    }
+
+    /// Serves until a signal, or until a front end fails. A second signal cuts the grace short.
+    pub async fn run(mut self, mut signals: StopSignals) -> Result<()> {
+        let outcome = tokio::select! {
+            () = signals.next() => Ok(()),
+            _ = self.front_ends.join_next() => Err(anyhow!("a listener failed; the log has the cause")),
+        };
+        tracing::info!("stopping");
+        self.stop.cancel();
+        let others = self.front_ends.join_all();
+        let stopped = async {
+            let ((), others) = tokio::join!(
+                self.sessions.shutdown(),
+                tokio::time::timeout(self.grace, others)
+            );
+            if others.is_err() {
+                tracing::warn!("some clients or printers did not close in the grace time");
+            }
+            let _ = tokio::time::timeout(DATABASE_CLOSE_TIME, self.sessions.broker().close()).await;
+        };
+        tokio::select! {
+            () = stopped => tracing::info!("stopped"),
+            () = signals.next() => anyhow::bail!("stopped by a second signal, before every session had closed"),
+        }
+        outcome
+    }
+}
+
+const DATABASE_CLOSE_TIME: Duration = Duration::from_millis(500);
+
+async fn listen(key: &str, address: ListenAddress, policy: Policy) -> Result<Listener> {
+    let address: SocketAddr = address.socket();
+    Listener::bind(address, policy)
+        .await
+        .map_err(|error| {
+            let remedy = match error.kind() {
+                ErrorKind::AddrInUse => "another program has that port; stop it, or choose another",
+                ErrorKind::PermissionDenied => {
+                    "ports below 1024 need CAP_NET_BIND_SERVICE; grant it, or choose a higher port"
+                }
+                ErrorKind::AddrNotAvailable => "this machine does not have that address",
+                _ => return anyhow!(error),
+            };
+            anyhow!(remedy)
+        })
+        .with_context(|| format!("cannot listen on {address} ({key})"))
+}
+
+/// Made before the gateway starts, so that an early signal still stops it in order.
+pub struct StopSignals(Vec<Signal>);
+
+impl StopSignals {
+    pub fn new() -> Result<Self> {
+        Self(Vec::new())
+            .and(SignalKind::terminate())?
+            .and(SignalKind::interrupt())
+    }
+
+    pub fn and(mut self, kind: SignalKind) -> Result<Self> {
+        self.0.push(signal(kind)?);
+        Ok(self)
+    }
+
+    async fn next(&mut self) {
+        futures_util::future::select_all(self.0.iter_mut().map(|signal| Box::pin(signal.recv())))
+            .await;
+    }
+}

@@ -1,0 +1,125 @@
+//! `/healthz`, `/readyz` and `/metrics`.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::extract::State;
+use axum::http::{StatusCode, header};
+use axum::routing::get;
+use axum::{Json, Router};
+use hyper::server::conn::http1;
+use hyper_util::rt::TokioIo;
+use hyper_util::service::TowerToHyperService;
+use serde_json::{Map, Value, json};
+use tokio::sync::Mutex;
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
+
+use crate::broker::Broker;
+use crate::metrics;
+use crate::net::{Listener, Pulse};
+
+/// Anyone may ask, so the database is asked no more often than this.
+const FRESH_FOR: Duration = Duration::from_secs(1);
+const DATABASE_TIME: Duration = Duration::from_secs(3);
+const REQUEST_TIME: Duration = Duration::from_secs(30);
+
+pub struct Probes {
+    broker: Broker,
+    listeners: Vec<(&'static str, Pulse)>,
+    stop: CancellationToken,
+    database: Mutex<Option<(Instant, bool)>>,
+}
+
+type Answer = (StatusCode, Json<Value>);
+
+impl Probes {
+    pub fn new(
+        broker: Broker,
+        listeners: Vec<(&'static str, Pulse)>,
+        stop: CancellationToken,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            broker,
+            listeners,
+            stop,
+            database: Mutex::default(),
+        })
+    }
+
+    pub fn router(self: &Arc<Self>) -> Router {
+        Router::new()
+            .route("/healthz", get(health))
+            .route("/readyz", get(readiness))
+            .with_state(self.clone())
+    }
+
+    pub async fn serve_with_metrics(self: Arc<Self>, mut listener: Listener) {
+        let metrics = || async {
+            (
+                [(header::CONTENT_TYPE, metrics::CONTENT_TYPE)],
+                metrics::render(),
+            )
+        };
+        let service = TowerToHyperService::new(self.router().route("/metrics", get(metrics)));
+        loop {
+            let client = listener.accept().await;
+            let request = http1::Builder::new()
+                .keep_alive(false)
+                .max_buf_size(16 * 1024)
+                .serve_connection(TokioIo::new(client.stream), service.clone());
+            tokio::spawn(async move {
+                let _ = timeout(REQUEST_TIME, request).await;
+                drop(client.guard);
+            });
+        }
+    }
+
+    async fn checks(&self) -> Map<String, Value> {
+        let mut checks =
+            Map::from_iter([("database".to_owned(), self.database_answers().await.into())]);
+        checks.extend(
+            self.listeners
+                .iter()
+                .map(|(name, pulse)| ((*name).to_owned(), pulse.is_accepting().into())),
+        );
+        checks
+    }
+
+    async fn database_answers(&self) -> bool {
+        let mut last = self.database.lock().await;
+        if let Some((_, answers)) = last.filter(|(time, _)| time.elapsed() < FRESH_FOR) {
+            return answers;
+        }
+        let answers = matches!(
+            timeout(DATABASE_TIME, self.broker.ready()).await,
+            Ok(Ok(()))
+        );
+        *last = Some((Instant::now(), answers));
+        answers
+    }
+}
+
+/// Fails only if a restart would help. It would not mend the database, and would end live sessions.
+async fn health(State(probes): State<Arc<Probes>>) -> Answer {
+    let alive =
+        probes.stop.is_cancelled() || probes.listeners.iter().all(|(_, pulse)| pulse.is_open());
+    answer(alive, probes.checks().await)
+}
+
+async fn readiness(State(probes): State<Arc<Probes>>) -> Answer {
+    let checks = probes.checks().await;
+    answer(
+        !probes.stop.is_cancelled() && checks.values().all(|check| check == true),
+        checks,
+    )
+}
+
+fn answer(ok: bool, checks: Map<String, Value>) -> Answer {
+    let status = if ok {
+        StatusCode::OK
+    } else {
+        StatusCode::SERVICE_UNAVAILABLE
+    };
+    (status, Json(json!({ "ok": ok, "checks": checks })))
+}
