@@ -32,6 +32,7 @@ use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::broker::sso::Sso;
 use crate::net;
 use crate::session::Sessions;
 use caller::Caller;
@@ -47,6 +48,7 @@ pub struct Server {
     settings: Settings,
     config: Arc<russh::server::Config>,
     host_key: PublicKey,
+    sso: Option<Sso>,
 }
 
 impl Server {
@@ -66,7 +68,13 @@ impl Server {
             host_key: key.public_key().clone(),
             config: Arc::new(config(key, &settings)),
             settings,
+            sso: None,
         })
+    }
+
+    /// Lets users sign in by approving a code in a browser.
+    pub fn with_single_sign_on(self, sso: Option<Sso>) -> Self {
+        Self { sso, ..self }
     }
 
     /// The host key's fingerprint, as `ssh` shows it.

@@ -12,6 +12,7 @@ use secrecy::{ExposeSecret, SecretString};
 
 use super::caller::LoginName;
 use super::text;
+use crate::broker::sso::{Approval, Sso};
 use crate::broker::{self, Broker, Identity, Origin, Pending, SignIn};
 
 /// Refusals of any kind on one connection. An agent may offer many keys before the right one.
@@ -32,6 +33,7 @@ pub fn first_methods() -> MethodSet {
 
 pub struct Attempt {
     broker: Broker,
+    sso: Option<Sso>,
     origin: Origin,
     /// The SSH user name that `stage` was reached with.
     login: String,
@@ -44,6 +46,8 @@ pub struct Attempt {
 
 enum Stage {
     First,
+    /// Showing a code to approve in a browser, in place of a password.
+    Approval(Approval),
     Code(Pending),
     Enrolment(Pending),
     /// Enrolled, and reading the recovery codes.
@@ -54,9 +58,10 @@ enum Stage {
 }
 
 impl Attempt {
-    pub fn new(broker: Broker, origin: Origin) -> Self {
+    pub fn new(broker: Broker, sso: Option<Sso>, origin: Origin) -> Self {
         Self {
             broker,
+            sso,
             origin,
             login: String::new(),
             stage: Stage::First,
@@ -115,8 +120,18 @@ impl Attempt {
         let complaint = self.complaint.take().unwrap_or_default();
         match &self.stage {
             Stage::Stopped if !complaint.is_empty() => statement(complaint),
-            _ if self.guesses >= MAX_GUESSES => self.refuse(),
+            Stage::First if self.guesses >= MAX_GUESSES => self.refuse(),
+            Stage::First if self.sso.is_some() => question(
+                complaint,
+                "Password (or Enter alone, to use your browser): ".into(),
+            ),
             Stage::First => question(complaint, "Password: ".into()),
+            Stage::Approval(Approval { url, code, .. }) => question(
+                complaint,
+                format!(
+                    "Open this in your browser:\n\n  {url}\n\nEnter the code {code} there, and press Enter here: "
+                ),
+            ),
             Stage::Code(_) => question(complaint, "Verification code: ".into()),
             Stage::Enrolment(pending) => match self.broker.begin_enrolment(pending).await {
                 Ok(enrolment) => question(complaint, enrolment_prompt(&enrolment)),
@@ -135,15 +150,12 @@ impl Attempt {
         let code = answer.expose_secret().trim();
         let verdict = match &self.stage {
             Stage::Stopped | Stage::Done(_) => return self.refuse(),
-            Stage::First => {
-                return match self.password(login, answer).await {
-                    // The exchange is open, so the next question needs no new one.
-                    Auth::Reject {
-                        partial_success: true,
-                        ..
-                    } => self.question(login).await,
-                    _ if matches!(self.stage, Stage::Stopped) => self.question(login).await,
-                    reply => reply,
+            Stage::First | Stage::Approval(_) => {
+                let reply = self.first_answer(login, answer).await;
+                // The exchange is open, so whatever comes next needs no new one.
+                return match self.stage {
+                    Stage::First | Stage::Done(_) => reply,
+                    _ => self.question(login).await,
                 };
             }
             Stage::Code(pending) => self.broker.check_code(pending, code).await,
@@ -166,6 +178,24 @@ impl Attempt {
                 }
             }
         }
+    }
+
+    async fn first_answer(&mut self, login: &str, answer: SecretString) -> Auth {
+        let verdict = match (std::mem::replace(&mut self.stage, Stage::First), &self.sso) {
+            (Stage::Approval(approval), Some(sso)) => sso.await_approval(approval).await,
+            (_, Some(sso)) if answer.expose_secret().is_empty() => {
+                match sso.begin_approval(self.user(), self.origin).await {
+                    Ok(approval) => {
+                        self.guesses += 1;
+                        self.stage = Stage::Approval(approval);
+                        return self.refuse();
+                    }
+                    Err(error) => Err(error),
+                }
+            }
+            _ => return self.password(login, answer).await,
+        };
+        self.after_first_step(verdict)
     }
 
     fn after_first_step(&mut self, verdict: broker::Result<SignIn>) -> Auth {

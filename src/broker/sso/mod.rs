@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 use url::Url;
 
-pub use self::approval::Asker;
+pub use self::approval::{Approval, Asker};
 use self::provider::{Claims, Flow, Provider};
 use self::settings::ProviderMfa;
 pub use self::settings::Settings;
