@@ -96,7 +96,8 @@ impl Gateway {
             net.public_url.as_ref(),
         )?;
         let sessions = Sessions::start(broker.clone(), settings.session.clone()).await?;
-        let ssh_server = ssh::Server::new(sessions.clone(), settings.ssh.clone(), data_dir)?;
+        let ssh_server = ssh::Server::new(sessions.clone(), settings.ssh.clone(), data_dir)?
+            .with_single_sign_on(sso.clone());
 
         let stop = CancellationToken::new();
         let listeners = [
