@@ -16,6 +16,8 @@ use crate::{broker, session};
 pub struct Problem {
     pub status: StatusCode,
     pub message: String,
+    /// For programs, when the status alone does not say what to do.
+    code: Option<&'static str>,
     retry_after: Option<Duration>,
 }
 
@@ -24,6 +26,7 @@ impl Problem {
         Self {
             status,
             message: message.into(),
+            code: None,
             retry_after: None,
         }
     }
@@ -66,6 +69,7 @@ impl From<broker::Error> for Problem {
         Self {
             status,
             message: error.to_string(),
+            code: (error == CodeNeeded).then_some("code_needed"),
             retry_after,
         }
     }
@@ -73,10 +77,16 @@ impl From<broker::Error> for Problem {
 
 impl From<session::Error> for Problem {
     fn from(error: session::Error) -> Self {
-        match error {
-            session::Error::Broker(error) => error.into(),
-            other => Self::new(StatusCode::BAD_GATEWAY, other.to_string()),
-        }
+        use session::Error::*;
+        let status = match error {
+            Broker(error) => return error.into(),
+            Gone => StatusCode::NOT_FOUND,
+            Moved => StatusCode::CONFLICT,
+            Refused(_) => StatusCode::FORBIDDEN,
+            Link(_) => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::BAD_GATEWAY,
+        };
+        Self::new(status, error.to_string())
     }
 }
 
@@ -124,7 +134,8 @@ impl<E: Into<Problem>> From<E> for ApiError {
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let Self(problem) = self;
-        let error = problem.heading().to_lowercase().replace(' ', "_");
+        let error = problem.code.unwrap_or(problem.heading());
+        let error = error.to_lowercase().replace(' ', "_");
         let mut response =
             problem.respond(Json(json!({ "error": error, "message": problem.message })));
         if problem.status == StatusCode::UNAUTHORIZED {

@@ -1,9 +1,14 @@
 //! The links between users and a single sign-on provider's subjects.
 
+use serde::Serialize;
+use utoipa::ToSchema;
+
 use super::{Db, GroupRow, Result, UserId, UserRow, args, record};
 
 record! {
+    #[derive(Serialize, ToSchema)]
     pub struct SsoLink {
+        #[serde(rename = "user")]
         user_name: String,
         issuer: String,
         subject: String,

@@ -1,12 +1,12 @@
 //! Which user a provider's subject is, and the groups that the provider gives them.
 
 use super::settings::FirstSignIn;
-use super::{Claims, Sso};
+use super::{Claims, Sso, SsoLink};
 use crate::broker::admin::parse;
 use crate::broker::{
     Actor, Broker, Change, Error, Event, Need, Origin, Result, Role, UserForm, UserId,
 };
-use crate::store::{SsoLink, UserRow};
+use crate::store::UserRow;
 
 impl Sso {
     /// The claims that the settings make use of.
@@ -141,9 +141,14 @@ async fn set_groups(
 }
 
 impl Broker {
-    pub async fn sso_links(&self, actor: Actor<'_>) -> Result<Vec<SsoLink>> {
+    /// One user's links, or everyone's.
+    pub async fn sso_links(&self, actor: Actor<'_>, user: Option<&str>) -> Result<Vec<SsoLink>> {
         actor.require(Need::Read)?;
-        Ok(self.store().sso_links(None).await?)
+        let user = match user {
+            Some(name) => Some(self.user_named(self.store(), name).await?.id),
+            None => None,
+        };
+        Ok(self.store().sso_links(user).await?)
     }
 
     pub async fn link_sso(

@@ -20,6 +20,7 @@ use self::settings::ProviderMfa;
 pub use self::settings::Settings;
 use super::sign_in::Guess;
 use super::{Broker, Error, Origin, Result, SignIn, Time};
+pub use crate::store::SsoLink;
 
 /// Where the provider sends the browser back to, under the public URL.
 pub const CALLBACK_PATH: &str = "/sign-in/sso/callback";

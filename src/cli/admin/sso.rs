@@ -33,10 +33,9 @@ impl Command {
                 println!("Linked {user} to {subject} at {issuer}.");
             }
             Self::List(output) => {
-                let links = broker.sso_links(OPERATOR).await?.into_iter().map(
-                    |link| json!({ "user": link.user_name, "issuer": link.issuer, "subject": link.subject }),
-                );
-                output.table(&["user", "issuer", "subject"], links.collect());
+                let links = broker.sso_links(OPERATOR, None).await?;
+                let links = links.iter().map(|link| json!(link)).collect();
+                output.table(&["user", "issuer", "subject"], links);
             }
             Self::Unlink { user } => {
                 broker.unlink_sso(OPERATOR, &user).await?;
