@@ -55,7 +55,7 @@ export async function startTunnel(t, gateway, user, destination, options = {}) {
   return Object.assign(program, { port });
 }
 
-function askpass(gateway, { answers = [], env = {} }) {
+export function askpass(gateway, { answers = [], env = {} }) {
   const folder = mkdtempSync(join(gateway.folder, "askpass-"));
   const [script, log] = [join(folder, "askpass"), join(folder, "prompts")];
   writeFileSync(script, ASKPASS, { mode: 0o700 });
