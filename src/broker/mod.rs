@@ -17,6 +17,7 @@ mod master_key;
 mod node;
 mod open;
 pub mod recordings;
+pub mod printers;
 mod revocation;
 mod secret;
 mod settings;

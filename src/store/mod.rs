@@ -11,6 +11,7 @@ mod groups;
 mod hosts;
 mod live;
 mod mappings;
+pub mod printers;
 mod record;
 mod recordings;
 mod scalar;

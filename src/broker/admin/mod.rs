@@ -48,7 +48,7 @@ impl Broker {
 
 /// Describes a change for the audit trail, from the views of a thing before and after it. Views
 /// hold no secrets, so neither does this.
-fn differences<T: Serialize>(before: Option<&T>, after: &T) -> String {
+pub(super) fn differences<T: Serialize>(before: Option<&T>, after: &T) -> String {
     let (before, after) = (serde_json::json!(before), serde_json::json!(after));
     let mut found = Vec::new();
     compare(&before, &after, &mut found);

@@ -85,7 +85,13 @@ impl Permit {
             ..
         } = plan;
         let profile = secret.profile.parse()?;
-        let pattern = session.device.or(options.session.device);
+        let mut pattern = session.device.or(options.session.device);
+        if printer {
+            let own = tx.emulator_printers(row.user_id, row.host_id).await?;
+            if !own.is_empty() {
+                pattern = Some(own.join(",").parse()?);
+            }
+        }
         if let Some(pattern) = &pattern {
             row.device = Some(free_name(&tx, pattern, &row, &[]).await?.to_string());
         }
