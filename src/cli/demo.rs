@@ -13,6 +13,7 @@ use tokio::signal::unix::SignalKind;
 
 use super::Context;
 use super::serve::{Gateway, ListenFlags, StopSignals};
+use crate::broker::printers::{NewPrinter, PrinterForm};
 use crate::broker::{
     Actor, Broker, CredentialForm, Enrolment, Factor, HostForm, MappingForm, MappingKey, Role,
     SessionForm, UserForm,
@@ -185,6 +186,15 @@ async fn furnish(broker: &Broker, password: &str) -> Result<(simulator::Running,
             },
         )
         .await?;
+    let printer = NewPrinter {
+        device: PRINTER.into(),
+        host: HOST.into(),
+        form: PrinterForm {
+            owner: Some(USER.into()),
+            ..Default::default()
+        },
+    };
+    broker.add_printer(Actor::Operator, printer).await?;
     Ok((running, broker.enrol_user(USER).await?))
 }
 

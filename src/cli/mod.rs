@@ -5,6 +5,7 @@ mod demo;
 mod failure;
 mod logging;
 mod manual;
+mod printing;
 mod replay;
 mod serve;
 mod settings;
@@ -57,6 +58,8 @@ enum Command {
     Serve(serve::ListenFlags),
     #[command(flatten)]
     Admin(Box<admin::Command>),
+    #[command(flatten)]
+    Printing(printing::Command),
     /// Run a trace file through the terminal, and print the state after each step as JSON
     Replay { file: PathBuf },
     /// Run a practice IBM i
@@ -77,6 +80,7 @@ impl Command {
             Self::Replay { file } => replay::run(&file),
             Self::Simulate(args) => args.run().await,
             Self::Admin(command) => command.run(context).await,
+            Self::Printing(command) => command.run(context).await,
             Self::Settings => settings::show(context),
             Self::Completions { shell } => manual::completions(shell),
             Self::Man { folder } => manual::pages(folder.as_deref()),

@@ -54,6 +54,7 @@ areas! {
     session: crate::session::Settings,
     sso: crate::broker::sso::Settings,
     ssh: crate::ssh::Settings,
+    printing: crate::printing::Settings,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -15,6 +15,7 @@ mod menu;
 mod opening;
 mod outcome;
 mod preferences;
+mod print;
 mod pty;
 mod route;
 mod screen;

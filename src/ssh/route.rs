@@ -14,7 +14,7 @@ use super::outcome::{self, Failure, Outcome};
 use super::preferences::Preferences;
 use super::screen::Abilities;
 use super::wire::Wire;
-use super::{Caller, commands, opening, terminal};
+use super::{Caller, commands, opening, print, terminal};
 use crate::session::Ending;
 
 /// How long the menu and the questions before a session may take, all told.
@@ -43,11 +43,7 @@ async fn serve(
     let report = match words[..] {
         [] => return display(wire, caller, Menu::IfNeeded, stop).await,
         ["menu"] => return display(wire, caller, Menu::Always, stop).await,
-        ["print", ..] => {
-            return Err(Failure::Refused(
-                "Print jobs cannot be fetched over SSH.".into(),
-            ));
-        }
+        ["print", ref arguments @ ..] => return Box::pin(print::run(wire, caller, arguments)).await,
         ["help" | "--help"] => commands::HELP.into(),
         ["hosts"] => Box::pin(commands::hosts(caller)).await?,
         ["keys", ref arguments @ ..] => Box::pin(commands::keys(caller, arguments)).await?,

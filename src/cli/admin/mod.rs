@@ -5,7 +5,7 @@ mod group;
 mod host;
 mod input;
 mod mapping;
-mod output;
+pub(super) mod output;
 mod recording;
 mod secret;
 mod session;

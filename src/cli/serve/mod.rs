@@ -17,7 +17,7 @@ use super::Context;
 use crate::broker::sso::Sso;
 use crate::net::{Certificates, ListenAddress, Listener, Policy, Protocol, SshAddress};
 use crate::session::Sessions;
-use crate::{http, net, ssh};
+use crate::{http, net, printing, ssh};
 
 #[derive(Clone, Default, clap::Args)]
 pub struct ListenFlags {
@@ -135,6 +135,8 @@ impl Gateway {
         gateway
             .front_ends
             .spawn(ssh_server.serve(ssh, stop.clone()));
+        let printers = printing::serve(broker, settings.printing.clone(), stop.clone());
+        gateway.front_ends.spawn(printers);
         gateway
             .front_ends
             .spawn(http::serve(web, sessions, site, stop));
