@@ -5,6 +5,7 @@ mod caller;
 mod cookies;
 mod error;
 mod home;
+mod inbox;
 mod page;
 mod protection;
 mod routes;
@@ -39,6 +40,7 @@ fn routes() -> Routes {
         .merge(sso::routes())
         .merge(home::routes())
         .merge(terminal::routes())
+        .merge(inbox::routes())
 }
 
 /// How the gateway appears on the web.
