@@ -9,6 +9,8 @@ mod identity;
 mod job;
 mod printer;
 mod sign_on_server;
+#[cfg(test)]
+mod tests;
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
