@@ -13,6 +13,7 @@ use rustls::sign::CertifiedKey;
 use secrecy::SecretString;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
+use utoipa::ToSchema;
 use x509_parser::extensions::GeneralName;
 use zeroize::Zeroizing;
 
@@ -101,13 +102,16 @@ impl fmt::Display for Certificates {
 serde_as_text!(Pin, Certificates);
 
 /// What an operator wants to know about a host's certificate.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, ToSchema)]
+#[schema(as = HostCertificate)]
 pub struct Description {
     pub subject: String,
     /// Its subjectAltName entries.
     pub names: Vec<String>,
     pub issuer: String,
+    #[schema(value_type = String)]
     pub expires: Timestamp,
+    #[schema(value_type = String)]
     pub pin: Pin,
 }
 

@@ -19,7 +19,7 @@ pub use connection::{Connection, Stream};
 pub use error::Error;
 pub use handshake::Handshake;
 pub use login::{Credential, Factor, KerberosSource, Login, PasswordForm};
-pub use panel::{Mismatch, Panel};
+pub use panel::Panel;
 pub use target::{Address, Security, Target, Trust};
 
 pub use crate::tn5250::negotiation::Step;

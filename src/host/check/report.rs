@@ -3,13 +3,14 @@
 use std::fmt;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::SignOnServer;
 use crate::host::certificates::Description;
 use crate::host::error::Problem;
 use crate::tn5250::PasswordLevel;
 
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, ToSchema)]
 pub struct Report {
     /// In order. A failure ends the steps that depend on it.
     pub steps: Vec<Finding>,
@@ -18,7 +19,7 @@ pub struct Report {
     pub sign_on_server: Option<SignOnServer>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Finding {
     pub step: &'static str,
     pub outcome: Outcome,
@@ -26,8 +27,9 @@ pub struct Finding {
     pub remedy: Option<String>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
+#[schema(as = FindingOutcome)]
 pub enum Outcome {
     Ok,
     Warning,

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
+use utoipa::ToSchema;
 
 use crate::host::error::Problem;
 use crate::host::{Error, Target, dial};
@@ -22,8 +23,9 @@ const REQUEST: &[u8] = b"\0\0\0\x34\0\0\xE0\x09\0\0\0\0\0\0\0\0\0\0\x70\x03\
     \0\0\0\x0E\x11\x03";
 
 /// What a host says about itself.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, ToSchema)]
 pub struct SignOnServer {
+    #[schema(value_type = u8)]
     pub password_level: PasswordLevel,
     pub takes_factor: bool,
     /// Such as `7.6`.
