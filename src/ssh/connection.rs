@@ -246,7 +246,7 @@ impl Handler for Connection {
         &mut self,
         channel: Channel<Msg>,
         host: &str,
-        port: u32,
+        _port: u32,
         _originator: &str,
         _originator_port: u32,
         reply: ChannelOpenHandle,
@@ -261,8 +261,8 @@ impl Handler for Connection {
             wire,
             self.caller()?,
             host.to_owned(),
-            port,
             reply,
+            self.stop.clone(),
         ));
         Ok(())
     }

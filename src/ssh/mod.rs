@@ -12,6 +12,7 @@ mod dialogue;
 mod host_key;
 mod keys;
 mod menu;
+mod native;
 mod opening;
 mod outcome;
 mod preferences;

@@ -14,7 +14,7 @@ use super::outcome::{self, Failure, Outcome};
 use super::preferences::Preferences;
 use super::screen::Abilities;
 use super::wire::Wire;
-use super::{Caller, commands, opening, print, terminal};
+use super::{Caller, commands, native, opening, print, terminal};
 use crate::session::Ending;
 
 /// How long the menu and the questions before a session may take, all told.
@@ -88,19 +88,25 @@ async fn display(
 
 /// Serves `ssh -L`. The destination is only ever the name of a host granted to the user.
 pub async fn tunnel(
-    wire: Wire,
+    mut wire: Wire,
     caller: Caller,
     host: String,
-    _port: u32,
     reply: ChannelOpenHandle,
+    stop: CancellationToken,
 ) {
-    let reason = match caller.grants(Some(&host)).await {
-        Ok(_) => "Native emulators are not served.".into(),
-        Err(failure) => super::text::printable(&failure.to_string()),
-    };
-    drop(wire);
-    let code = ChannelOpenFailure::AdministrativelyProhibited.code();
-    reply
-        .reject(ChannelOpenFailure::Other { code, reason })
-        .await;
+    match caller.grants(Some(&host)).await {
+        Ok(grants) => {
+            reply.accept().await;
+            native::run(&mut wire, &caller, grants, &stop).await;
+            wire.close().await;
+        }
+        Err(failure) => {
+            drop(wire);
+            let code = ChannelOpenFailure::AdministrativelyProhibited.code();
+            let reason = super::text::printable(&failure.to_string());
+            reply
+                .reject(ChannelOpenFailure::Other { code, reason })
+                .await;
+        }
+    }
 }

@@ -15,6 +15,7 @@ pub type At = (u8, u8);
 /// Operation codes of the record header.
 pub mod opcode {
     pub const INVITE: u8 = 0x01;
+    pub const OUTPUT_ONLY: u8 = 0x02;
     pub const PUT_GET: u8 = 0x03;
     pub const SAVE_SCREEN: u8 = 0x04;
     pub const RESTORE_SCREEN: u8 = 0x05;

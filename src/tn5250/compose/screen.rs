@@ -20,6 +20,8 @@ const CLEAR_UNIT: [u8; 2] = [0x04, 0x40];
 const CLEAR_UNIT_WIDE: [u8; 3] = [0x04, 0x20, 0x00];
 /// Write To Display, unlocking the keyboard afterwards.
 const WRITE: [u8; 4] = [0x04, 0x11, 0x00, 0x08];
+/// A Write To Display with no data, which only locks the keyboard.
+const LOCK: [u8; 4] = [0x04, 0x11, 0x20, 0x00];
 /// Drops the fields, and makes F3 and F12 send none.
 const HEADER: [u8; 9] = [0x01, 7, 0, 0, 0, 0, 0x00, 0x08, 0x04];
 const WRITE_ERROR: [u8; 2] = [0x04, 0x21];
@@ -196,6 +198,11 @@ impl Screen {
             body.extend(minor(&[0x10, state, 0, on_any_display], &self.encode(text)));
         }
         self.structure(at, 0x50, &body)
+    }
+
+    /// The record that only shows the screen.
+    pub fn put(&self) -> Vec<u8> {
+        record(opcode::OUTPUT_ONLY, &[&self.commands[..], &LOCK].concat())
     }
 
     /// The record that shows the screen and waits for a key.

@@ -1,0 +1,159 @@
+//! The gateway's own 5250 screens.
+
+use secrecy::SecretString;
+use zeroize::Zeroizing;
+
+use super::link::Link;
+use crate::broker::Grant;
+use crate::ssh::outcome::Failure;
+use crate::tn5250::compose::attribute::{BLUE, GREEN, WHITE};
+use crate::tn5250::compose::{At, Input, Reply, Screen, aid};
+
+const LINE_WIDTH: usize = 74;
+const PAGE: usize = 12;
+const SELECTION: At = (21, 7);
+
+/// What the user typed before the sign-on.
+#[derive(Default)]
+pub(super) struct Answers {
+    pub password: Option<SecretString>,
+    pub factor: Option<SecretString>,
+    /// The gateway's own code.
+    pub code: Option<Zeroizing<String>>,
+}
+
+pub(super) fn notice(link: &Link<'_>, title: &str, text: &str) -> Screen {
+    let mut screen = Screen::new(link.ccsid);
+    screen
+        .text((1, 2), BLUE, "gate5250")
+        .text((1, 41 - title.len() as u8 / 2), WHITE, title)
+        .text((1, 58), GREEN, &format!("{:>22.22}", link.host));
+    for (row, line) in (4..=20).zip(wrap(text)) {
+        screen.text((row, 4), GREEN, &line);
+    }
+    screen
+}
+
+pub(super) fn farewell(link: &Link<'_>, title: &str, reason: &str) -> Screen {
+    let mut screen = notice(link, title, reason);
+    screen
+        .text((23, 2), BLUE, "Press Enter to close the connection.")
+        .cursor((23, 39));
+    screen
+}
+
+/// Asks which profile to sign on as.
+pub(super) async fn choose<'a>(
+    link: &mut Link<'_>,
+    grants: &'a [Grant],
+) -> Result<&'a Grant, Failure> {
+    let mut top = 0;
+    loop {
+        let mut screen = notice(link, "Choose a Profile", "Type a number and press Enter.");
+        for (row, (grant, number)) in (6..).zip(grants.iter().zip(1..).skip(top).take(PAGE)) {
+            let line = format!("{:12}{:.50}", grant.profile, grant.description);
+            screen
+                .text((row, 4), WHITE, &format!("{number:3}."))
+                .text((row, 9), GREEN, &line);
+        }
+        let more = top + PAGE < grants.len();
+        screen.text((19, 73), WHITE, if more { "More..." } else { "" });
+        screen
+            .text((21, 2), GREEN, "===>")
+            .input(SELECTION, 4, Input::TEXT);
+        let reply = exchange(link, screen).await?;
+        let number = reply.text(SELECTION).trim().parse::<usize>().ok();
+        match (
+            reply.aid,
+            number.and_then(|number| grants.get(number.checked_sub(1)?)),
+        ) {
+            (aid::ENTER, Some(grant)) => return Ok(grant),
+            (aid::PAGE_DOWN, _) if more => top += PAGE,
+            (aid::PAGE_UP, _) => top = top.saturating_sub(PAGE),
+            _ => {}
+        }
+    }
+}
+
+/// Asks for what the grant needs, if anything. An empty answer is never passed on: the host would
+/// count it against the profile.
+pub(super) async fn ask(link: &mut Link<'_>, grant: &Grant) -> Result<Answers, Failure> {
+    let questions = [
+        (grant.asks_password, (7, 34), 128, "IBM i password"),
+        (grant.asks_factor, (11, 34), 64, "IBM i authentication code"),
+        (grant.asks_code, (14, 34), 32, "Verification code (gateway)"),
+    ];
+    let asked = || questions.iter().filter(|(wanted, ..)| *wanted);
+    if asked().count() == 0 {
+        return Ok(Answers::default());
+    }
+    let mut message = "";
+    loop {
+        let mut screen = notice(
+            link,
+            "Sign On",
+            &format!(
+                "Signing on as {}. What you type does not show.",
+                grant.profile
+            ),
+        );
+        for &(_, at, length, label) in asked() {
+            screen
+                .text((at.0, 4), GREEN, label)
+                .input(at, length, Input::SECRET);
+        }
+        screen.text((24, 2), WHITE, message);
+        let reply = exchange(link, screen).await?;
+        let typed =
+            questions.map(|(wanted, at, ..)| wanted.then(|| Zeroizing::new(reply.text(at))));
+        if reply.aid == aid::ENTER && typed.iter().flatten().all(|text| !text.is_empty()) {
+            let [password, factor, code] = typed;
+            let secret = |text: Zeroizing<String>| text.as_str().into();
+            return Ok(Answers {
+                password: password.map(secret),
+                factor: factor.map(secret),
+                code,
+            });
+        }
+        message = "Fill in every field, then press Enter.";
+    }
+}
+
+async fn exchange(link: &mut Link<'_>, mut screen: Screen) -> Result<Reply, Failure> {
+    link.show(&screen.text((23, 2), BLUE, "F3=Exit").put_and_read())
+        .await?;
+    match link.reply().await? {
+        reply if matches!(reply.aid, aid::F3 | aid::F12) => Err(Failure::cancelled()),
+        reply => Ok(reply),
+    }
+}
+
+fn wrap(text: &str) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut() {
+            Some(line) if line.chars().count() + 1 + word.chars().count() <= LINE_WIDTH => {
+                line.extend([" ", word]);
+            }
+            _ => {
+                let characters: Vec<char> = word.chars().collect();
+                lines.extend(characters.chunks(LINE_WIDTH).map(String::from_iter));
+            }
+        }
+    }
+    lines
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_breaks_between_words_unless_one_is_too_long() {
+        let long = "x".repeat(LINE_WIDTH);
+        assert_eq!(
+            wrap(&format!("a b\nc {long}yz d")),
+            ["a b c", &long, "yz d"]
+        );
+    }
+}
