@@ -44,6 +44,7 @@ listing! {
 
 /// Which recordings a search reads.
 pub struct RecordingScope<'a> {
+    pub id: Option<SessionId>,
     pub user: Option<&'a str>,
     pub host: Option<&'a str>,
     pub since: Option<Time>,
@@ -81,6 +82,9 @@ impl Db {
             }
             clause += &format!(" AND {test}");
         };
+        if let Some(id) = scope.id {
+            require("id = ?", args![id]);
+        }
         if let Some(user) = scope.user {
             require("user_name = ?", args![user.trim().to_lowercase()]);
         }

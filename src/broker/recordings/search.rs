@@ -25,6 +25,8 @@ const ROWS_AT_ONCE: u32 = 200;
 pub struct ScreenSearch {
     /// What was shown or typed, within one row or field. Letter case and spacing do not matter.
     pub text: String,
+    /// Look in this recording alone.
+    pub recording: Option<SessionId>,
     pub user: Option<String>,
     pub host: Option<String>,
     pub since: Option<Time>,
@@ -85,6 +87,7 @@ impl Broker {
         });
         let (user, host) = (given(&search.user), given(&search.host));
         let scope = RecordingScope {
+            id: search.recording,
             user,
             host,
             since,

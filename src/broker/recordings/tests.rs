@@ -130,6 +130,12 @@ async fn a_search_ignores_case_and_spacing_and_takes_text_as_text() {
         .await
         .unwrap();
     assert!(wildcard.items.is_empty());
+    let within = ScreenSearch {
+        recording: Some(id),
+        ..looking_for("müller")
+    };
+    let hits = broker.search_recordings(Actor::Operator, &within).await;
+    assert_eq!(hits.unwrap().items.len(), 2);
     let blank = broker
         .search_recordings(Actor::Operator, &looking_for(" "))
         .await;

@@ -71,6 +71,7 @@ impl Command {
             } => {
                 let query = ScreenSearch {
                     text,
+                    recording: None,
                     user,
                     host,
                     since,
