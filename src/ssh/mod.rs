@@ -11,6 +11,7 @@ mod connection;
 mod dialogue;
 mod host_key;
 mod keys;
+mod line;
 mod menu;
 mod native;
 mod opening;

@@ -14,7 +14,7 @@ use super::outcome::{self, Failure, Outcome};
 use super::preferences::Preferences;
 use super::screen::Abilities;
 use super::wire::Wire;
-use super::{Caller, commands, native, opening, print, terminal};
+use super::{Caller, commands, line, native, opening, print, terminal};
 use crate::session::Ending;
 
 /// How long the menu and the questions before a session may take, all told.
@@ -68,13 +68,8 @@ async fn display(
     let preferences = Box::pin(Preferences::load(caller)).await?;
     let full_screen = wire.pty().filter(|pty| pty.term != "dumb");
     let abilities = full_screen.map(|pty| Abilities::of(pty, preferences.options));
-    let Some(abilities) = abilities else {
-        return Err(Failure::Usage(
-            "This needs a terminal. Connect with ssh -t.".into(),
-        ));
-    };
     let attachment = tokio::select! {
-        opened = Box::pin(opening::open(wire, caller, menu, Some(abilities))) => opened?,
+        opened = Box::pin(opening::open(wire, caller, menu, abilities)) => opened?,
         () = stop.cancelled() => return outcome::of_ending(&Ending::Shutdown),
         () = Box::pin(caller.broker().revoked(&caller.identity)) => {
             return Err(Failure::Refused("Your sign-in is no longer valid.".into()));
@@ -83,7 +78,12 @@ async fn display(
             return Err(Failure::Interrupted("No answer came for ten minutes. Connect again.".into()));
         }
     };
-    Box::pin(terminal::run(wire, attachment, abilities, preferences.keys)).await
+    match abilities {
+        Some(abilities) => {
+            Box::pin(terminal::run(wire, attachment, abilities, preferences.keys)).await
+        }
+        None => Box::pin(line::run(wire, attachment)).await,
+    }
 }
 
 /// Serves `ssh -L`. The destination is only ever the name of a host granted to the user.

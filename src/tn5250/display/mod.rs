@@ -6,6 +6,7 @@
 mod capture;
 mod cell;
 mod follow;
+mod form;
 mod gui;
 mod key;
 mod keyboard;
@@ -19,6 +20,7 @@ mod tests;
 mod view;
 
 pub use cell::{Cell, Colour, Role};
+pub use form::FormField;
 pub use key::{Aid, Key, MouseAction, MouseButton, MouseEvent, parse_keys};
 pub use terminal::{Behaviour, Output, SentField, Submitted, Terminal};
 pub use view::{

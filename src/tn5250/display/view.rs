@@ -172,7 +172,7 @@ impl View {
         })
     }
 
-    fn run(&self, position: Position, length: usize) -> &[Cell] {
+    pub(super) fn run(&self, position: Position, length: usize) -> &[Cell] {
         let cells = self
             .index(position)
             .and_then(|start| self.cells.get(start..start + length));

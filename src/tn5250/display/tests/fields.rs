@@ -282,3 +282,15 @@ fn hints_predict_what_the_keys_then_do() {
         (3, Some(Position::new(5, 10)))
     );
 }
+
+#[test]
+fn the_form_joins_segments_and_finds_labels() {
+    let orders = "110302 'Date . . :' 1D4000 8601 240002 '12' 20 '/' 1D4000 8602 240002 '31' \
+                  20 'PIN' 1D4000270004 '1234'";
+    let form = strict(orders).view().form();
+    let described: Vec<_> = form
+        .iter()
+        .map(|field| (&*field.label, &*field.text, field.length))
+        .collect();
+    assert_eq!(described, [("Date", "1231", 4), ("PIN", "", 4)]);
+}
