@@ -1,6 +1,7 @@
 //! The way in by browser and by API. It translates requests and holds no policy.
 
 mod assets;
+mod automation;
 mod caller;
 mod cookies;
 mod error;
@@ -41,6 +42,7 @@ fn routes() -> Routes {
         .merge(home::routes())
         .merge(terminal::routes())
         .merge(inbox::routes())
+        .merge(automation::routes())
 }
 
 /// How the gateway appears on the web.
@@ -69,6 +71,7 @@ pub async fn serve(
         site,
         stop,
         tasks: TaskTracker::new(),
+        holds: automation::Holds::default(),
     }));
     let router = routes()
         .into_router()
@@ -91,6 +94,7 @@ struct Shared {
     stop: CancellationToken,
     /// Connections and WebSockets.
     tasks: TaskTracker,
+    holds: automation::Holds,
 }
 
 impl App {
