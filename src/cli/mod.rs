@@ -10,6 +10,7 @@ mod replay;
 mod serve;
 mod settings;
 mod simulate;
+mod trace;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -60,6 +61,8 @@ enum Command {
     Admin(Box<admin::Command>),
     #[command(flatten)]
     Printing(printing::Command),
+    /// Capture a live session as a trace file, with hidden fields blanked
+    Trace(trace::Args),
     /// Run a trace file through the terminal, and print the state after each step as JSON
     Replay { file: PathBuf },
     /// Run a practice IBM i
@@ -77,6 +80,7 @@ impl Command {
         match self {
             Self::Demo(args) => Box::pin(demo::run(args, context)).await,
             Self::Serve(_) => Box::pin(serve::run(context)).await,
+            Self::Trace(args) => args.run(context).await,
             Self::Replay { file } => replay::run(&file),
             Self::Simulate(args) => args.run().await,
             Self::Admin(command) => command.run(context).await,
