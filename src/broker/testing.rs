@@ -97,7 +97,7 @@ impl Fixture {
             .unwrap()
     }
 
-    /// The actions and details of the audit entries so far, the oldest first.
+    /// The audit entries whose action starts with this, the oldest first.
     pub async fn audit(&self, action: &str) -> Vec<AuditEntry> {
         let query = AuditQuery {
             action: Some(action.into()),
@@ -144,4 +144,25 @@ pub fn code(key: &str, steps: u64) -> String {
     TotpKey::parse(key)
         .unwrap()
         .code(totp::step_at(Time::now()) + steps)
+}
+
+pub async fn cookie_for(broker: &Broker, sign_in: &SignIn) -> String {
+    let cookie = broker.issue_cookie(sign_in).await.unwrap();
+    secrecy::ExposeSecret::expose_secret(&cookie.value).to_owned()
+}
+
+/// Fails a test that would otherwise hang.
+pub async fn within_time<T>(work: impl Future<Output = T>) -> T {
+    tokio::time::timeout(std::time::Duration::from_secs(90), work)
+        .await
+        .expect("it never happened")
+}
+
+pub async fn eventually(holds: impl AsyncFn() -> bool) {
+    within_time(async {
+        while !holds().await {
+            tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+        }
+    })
+    .await;
 }

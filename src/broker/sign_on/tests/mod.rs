@@ -1,0 +1,95 @@
+mod access;
+mod devices;
+mod lock_out;
+mod nodes;
+
+use serde_json::{Value, json};
+
+use crate::broker::testing::*;
+use crate::broker::*;
+
+const OPERATOR: Actor = Actor::Operator;
+const SIGNED_ON: Outcome = Outcome::SignedOn { device: None };
+
+/// The host `prod`, on which `ann` is ALICE.
+struct Shop {
+    fixture: Fixture,
+    broker: Broker,
+    ann: Identity,
+    grant: GrantId,
+}
+
+impl Shop {
+    async fn new(host: Value, mapping: Value) -> Self {
+        Self::with(Settings::default(), host, mapping).await
+    }
+
+    async fn with(settings: Settings, host: Value, mapping: Value) -> Self {
+        let fixture = Fixture::with(settings).await;
+        fixture.host("prod", host).await;
+        let ann = fixture.user("ann", Role::User).await;
+        let grant = fixture.mapping("ann", "prod", "ALICE", mapping).await.id;
+        Self {
+            broker: fixture.broker.clone(),
+            fixture,
+            ann,
+            grant,
+        }
+    }
+
+    /// Another user, with a mapping of their own.
+    async fn colleague(&self, name: &str, profile: &str, mapping: Value) -> (Identity, GrantId) {
+        let who = self.fixture.user(name, Role::User).await;
+        (
+            who,
+            self.fixture
+                .mapping(name, "prod", profile, mapping)
+                .await
+                .id,
+        )
+    }
+
+    async fn permit(&self) -> Result<Permit> {
+        permit(&self.broker, &self.ann, self.grant).await
+    }
+
+    async fn open(&self) -> Result<Seat> {
+        self.permit().await?.settle(SIGNED_ON).await
+    }
+
+    async fn is_suspended(&self, grant: GrantId) -> bool {
+        self.broker
+            .mapping(OPERATOR, grant)
+            .await
+            .unwrap()
+            .suspended
+            .is_some()
+    }
+}
+
+fn stored() -> Value {
+    json!({"credential": {"password": HOST_PASSWORD}})
+}
+
+fn ask(grant: GrantId) -> Ask {
+    Ask {
+        grant,
+        session: SessionId::random(),
+        password: Some("typed".into()),
+        factor: Some("123456".into()),
+    }
+}
+
+async fn permit(broker: &Broker, who: &Identity, grant: GrantId) -> Result<Permit> {
+    broker.permit(who, ask(grant), &|_| ()).await
+}
+
+fn refused(code: &str) -> Outcome {
+    Outcome::Refused(code.parse().unwrap())
+}
+
+#[track_caller]
+fn assert_refused<T>(result: Result<T>, words: &str) {
+    let sentence = result.err().expect("it was allowed").to_string();
+    assert!(sentence.contains(words), "{sentence}");
+}

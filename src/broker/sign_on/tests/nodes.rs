@@ -1,0 +1,120 @@
+use std::time::Duration;
+
+use super::*;
+use crate::store::{NodeRow, SessionRow};
+
+async fn shop() -> Shop {
+    let settings = Settings {
+        node_timeout: Duration::from_secs(6),
+        ..Settings::default()
+    };
+    Shop::with(settings, json!({"session": {"device": "ONLY"}}), stored()).await
+}
+
+async fn devices(broker: &Broker) -> Vec<(NodeId, Option<String>)> {
+    let sessions = broker
+        .live_sessions(OPERATOR, &Search::default())
+        .await
+        .unwrap()
+        .items;
+    sessions
+        .into_iter()
+        .map(|session| (session.node, session.device))
+        .collect()
+}
+
+/// Leaves the rows of a session on a node that is not running.
+async fn strand_session(shop: &Shop) -> NodeId {
+    let (seat, db) = (shop.open().await.unwrap(), shop.broker.store());
+    let row: SessionRow = db.find(seat.id()).await.unwrap().unwrap();
+    seat.release("").await;
+    let node = NodeRow {
+        id: NodeId::random(),
+        link_address: None,
+        seen_at: Time::now(),
+    };
+    db.insert(&node).await.unwrap();
+    db.insert(&SessionRow {
+        node_id: node.id,
+        ..row
+    })
+    .await
+    .unwrap();
+    node.id
+}
+
+#[tokio::test]
+async fn a_silent_nodes_leases_expire() {
+    let shop = shop().await;
+    strand_session(&shop).await;
+    assert_refused(shop.permit().await, "Every device name");
+    eventually(async || devices(&shop.broker).await.is_empty()).await;
+    assert!(
+        shop.fixture
+            .audit("session.end")
+            .await
+            .last()
+            .unwrap()
+            .detail
+            .contains("stopped answering")
+    );
+    shop.open().await.unwrap();
+}
+
+#[tokio::test]
+async fn a_restart_after_a_crash_frees_the_leases_at_once_and_spares_a_running_node() {
+    let shop = Shop::new(json!({}), stored()).await;
+    let crashed = strand_session(&shop).await;
+    std::fs::write(
+        shop.fixture.folder.path().join(format!(".node-{crashed}")),
+        "",
+    )
+    .unwrap();
+    let _seat = shop.open().await.unwrap();
+    let restarted = shop.fixture.second_node().await;
+    assert_eq!(devices(&restarted).await, [(shop.broker.node(), None)]);
+}
+
+#[tokio::test]
+async fn a_node_that_was_taken_for_dead_takes_its_leases_back() {
+    let shop = shop().await;
+    let (broker, seat) = (&shop.broker, shop.open().await.unwrap());
+    let other = shop.fixture.second_node().await;
+    let row: SessionRow = broker.store().find(seat.id()).await.unwrap().unwrap();
+    // The other node has leased the name meanwhile, and is about to hear that it is busy.
+    let rival = SessionRow {
+        id: SessionId::random(),
+        node_id: other.node(),
+        ..row
+    };
+    let tx = broker.begin().await.unwrap();
+    tx.delete::<NodeRow>(broker.node()).await.unwrap();
+    tx.insert(&rival).await.unwrap();
+    tx.commit().await.unwrap();
+
+    eventually(async || devices(broker).await.contains(&(broker.node(), None))).await;
+    broker.store().delete::<SessionRow>(rival.id).await.unwrap();
+    eventually(async || devices(broker).await == [(broker.node(), Some("ONLY".into()))]).await;
+}
+
+#[tokio::test]
+async fn a_node_that_stops_leaves_nothing() {
+    let shop = shop().await;
+    let (seat, other) = (shop.open().await.unwrap(), shop.fixture.second_node().await);
+    seat.set_detached(true).await;
+    assert!(
+        other.own_sessions(&shop.ann).await.unwrap()[0]
+            .detached_at
+            .is_some()
+    );
+    shop.broker.stop_node().await;
+    assert_eq!(devices(&other).await, []);
+    assert!(
+        other
+            .store()
+            .other_nodes(other.node())
+            .await
+            .unwrap()
+            .is_empty()
+    );
+}
