@@ -43,6 +43,11 @@ impl Change {
         self.events.push(event);
     }
 
+    /// How many entries there are so far, which tells whether a step changed anything.
+    pub(super) fn recorded(&self) -> usize {
+        self.events.len()
+    }
+
     pub async fn commit(self) -> Result<()> {
         Box::pin(self.finish(false)).await
     }

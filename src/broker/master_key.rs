@@ -1,13 +1,13 @@
 //! The master key, which is kept outside the database and seals the root key that is kept in it.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use data_encoding::{BASE64, HEXLOWER, HEXLOWER_PERMISSIVE};
 use zeroize::Zeroizing;
 
+use super::files::{lock_directory, sync_folder_of, write_new};
 use super::{Actor, Broker, DataKey, Error, Event, Result, Settings};
 
 const VARIABLE: &str = "GATE5250_MASTER_KEY";
@@ -41,6 +41,16 @@ impl MasterKey {
             Self::File(path) => read_or_make(path)?,
         };
         Ok(master.seal(CONTEXT, root.bytes()))
+    }
+
+    /// Seals a restored database's root key. Where there is no master key yet, `other` becomes it.
+    pub fn seal_restored(&self, root: &DataKey, other: &Path) -> Result<Vec<u8>> {
+        if let Self::File(path) = self
+            && let (None, Some(key)) = (read(path)?, read(other)?)
+        {
+            write(path, &key)?;
+        }
+        self.seal_first(root)
     }
 
     /// Opens a database's root key.
@@ -83,7 +93,7 @@ impl Broker {
     /// one of them opens it whenever this stops. With `new_file`, the key is read from or made in
     /// that file, and putting it in place is left to the operator.
     pub async fn rotate_master_key(&self, new_file: Option<&Path>) -> Result<PathBuf> {
-        let _alone = super::open::lock_directory(&self.0.data_dir).await?;
+        let _alone = lock_directory(&self.0.data_dir).await?;
         let current = MasterKey::locate(&self.0.data_dir, self.settings());
         let mut tx = self.begin().await?;
         let mut gateway = tx.gateway().await?;
@@ -147,15 +157,13 @@ fn read_or_make(path: &Path) -> Result<DataKey> {
         return Ok(key);
     }
     let key = DataKey::random();
-    let write = || -> io::Result<()> {
-        let mut file = tempfile::NamedTempFile::new_in(folder_of(path))?;
-        writeln!(file, "{}", *Zeroizing::new(HEXLOWER.encode(key.bytes())))?;
-        file.as_file().sync_all()?;
-        file.persist_noclobber(path)?;
-        sync_folder_of(path)
-    };
-    write().map_err(|cause| failed(path, &cause))?;
+    write(path, &key)?;
     Ok(key)
+}
+
+fn write(path: &Path, key: &DataKey) -> Result<()> {
+    let text = Zeroizing::new(HEXLOWER.encode(key.bytes()) + "\n");
+    write_new(path, text.as_bytes()).map_err(|cause| failed(path, &cause))
 }
 
 fn parse(content: &[u8], place: &str) -> Result<DataKey> {
@@ -169,16 +177,6 @@ fn parse(content: &[u8], place: &str) -> Result<DataKey> {
             "{place} does not hold a master key, which is 32 bytes as 64 hexadecimal digits or in Base64."
         ))
     })
-}
-
-pub(super) fn folder_of(path: &Path) -> &Path {
-    path.parent()
-        .filter(|parent| !parent.as_os_str().is_empty())
-        .unwrap_or(Path::new("."))
-}
-
-pub(super) fn sync_folder_of(path: &Path) -> io::Result<()> {
-    File::open(folder_of(path))?.sync_all()
 }
 
 fn failed(path: &Path, cause: &io::Error) -> Error {

@@ -6,8 +6,10 @@
 
 mod admin;
 mod audit;
+mod backup;
 mod device_pattern;
 mod error;
+mod files;
 mod grants;
 mod hosts;
 mod identity;
@@ -34,6 +36,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use self::admin::*;
 pub use self::audit::{Change, Event};
+pub use self::backup::Installation;
 pub use self::error::{Error, Result};
 pub use self::grants::Grant;
 pub use self::hosts::{Host, HostOptions, SessionOptions};

@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::open::{lock_directory, private_file, unusable};
+use super::files::{lock_directory, private_file, unusable};
 use super::{Broker, Change, Event, NodeId, Result, Time, lock};
 use crate::store::NodeRow;
 

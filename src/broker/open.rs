@@ -1,11 +1,9 @@
 //! Opens the data directory and the database, making them on first use.
 
-use std::fs::{DirBuilder, File};
-use std::io;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::files::{lock_directory, private_file, unusable};
 use super::master_key::MasterKey;
 use super::{Broker, DataKey, Error, Inner, Result, Settings, audit, sign_in};
 use crate::store::{self, GatewayRow, Store};
@@ -20,7 +18,16 @@ impl Broker {
         let _alone = lock_directory(data_dir).await?;
         let store = Location::parse(data_dir, database_url)?.open().await?;
         let root_key = root_key(&store, &MasterKey::locate(data_dir, &settings)).await?;
-        Ok(Self(Arc::new(Inner {
+        Ok(Self::assemble(store, root_key, data_dir, settings))
+    }
+
+    pub(super) fn assemble(
+        store: Store,
+        root_key: DataKey,
+        data_dir: &Path,
+        settings: Settings,
+    ) -> Self {
+        Self(Arc::new(Inner {
             store,
             root_key,
             data_dir: data_dir.to_owned(),
@@ -32,7 +39,7 @@ impl Broker {
             ledger: Default::default(),
             node: Default::default(),
             news: Default::default(),
-        })))
+        }))
     }
 }
 
@@ -103,35 +110,4 @@ async fn root_key(store: &Store, master: &MasterKey) -> Result<DataKey> {
     tx.insert(&gateway).await?;
     tx.commit().await?;
     Ok(root)
-}
-
-/// Makes the data directory if need be. Until the result is dropped, no other process opens it.
-pub(super) async fn lock_directory(data_dir: &Path) -> Result<File> {
-    let path = data_dir.to_owned();
-    let locked = tokio::task::spawn_blocking(move || {
-        DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(&path)?;
-        let folder = File::open(&path)?;
-        folder.lock().map(|()| folder)
-    });
-    locked
-        .await
-        .unwrap_or_else(|cause| Err(cause.into()))
-        .map_err(|cause| unusable(data_dir, &cause))
-}
-
-/// Opens a file for writing, making it for its owner alone if it is not there.
-pub(super) fn private_file(path: &Path) -> io::Result<File> {
-    File::options()
-        .write(true)
-        .create(true)
-        .truncate(false)
-        .mode(0o600)
-        .open(path)
-}
-
-pub(super) fn unusable(path: &Path, cause: &io::Error) -> Error {
-    Error::Unavailable(format!("{} cannot be used: {cause}.", path.display()))
 }

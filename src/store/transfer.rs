@@ -26,6 +26,65 @@ impl Db {
         Ok((finding != "ok").then_some(finding))
     }
 
+    /// Marks a snapshot as a backup, and adds the files that go with it.
+    pub async fn pack(&self, files: &[(String, Vec<u8>)]) -> Result<()> {
+        self.execute(
+            "CREATE TABLE backup_files (name TEXT PRIMARY KEY, sealed BYTEA NOT NULL)",
+            &[],
+        )
+        .await?;
+        for (name, sealed) in files {
+            self.execute(
+                "INSERT INTO backup_files (name, sealed) VALUES ($1, $2)",
+                args![name, sealed],
+            )
+            .await?;
+        }
+        Ok(())
+    }
+
+    /// Undoes [`Self::pack`]. A plain copy of a database has no files.
+    pub async fn unpack(&self) -> Result<Vec<(String, Vec<u8>)>> {
+        if !self
+            .one::<bool>(
+                "SELECT count(*) FROM sqlite_schema WHERE name = 'backup_files'",
+                &[],
+            )
+            .await?
+        {
+            return Ok(Vec::new());
+        }
+        let files = self
+            .all("SELECT name, sealed FROM backup_files", &[])
+            .await?;
+        self.execute("DROP TABLE backup_files", &[]).await?;
+        Ok(files)
+    }
+
+    /// Deletes what was true only at the time of a copy: nodes, their sessions, and sign-ins that
+    /// may have been ended since.
+    pub async fn forget_the_moment(&self) -> Result<()> {
+        for table in ["cookies", "tickets"] {
+            self.execute(&format!("DELETE FROM {table}"), &[]).await?;
+        }
+        self.delete_nodes().await
+    }
+
+    pub async fn delete_nodes(&self) -> Result<()> {
+        self.execute("DELETE FROM nodes", &[]).await.map(drop)
+    }
+
+    /// Empties a database in which nothing has been done and on which no gateway runs. Returns
+    /// whether it was one.
+    pub async fn clear_if_unused(&self) -> Result<bool> {
+        let used = "SELECT (SELECT count(*) FROM nodes) + (SELECT count(*) FROM gateway WHERE audit_sequence > 0)";
+        if self.one(used, &[]).await? {
+            return Ok(false);
+        }
+        self.execute("DELETE FROM gateway", &[]).await?;
+        Ok(true)
+    }
+
     /// Copies every row into `target`, which has the same tables, all empty. Returns the number of
     /// rows of each table.
     pub async fn copy_into(&self, target: &Db) -> Result<Vec<(String, u64)>> {

@@ -8,6 +8,7 @@ mod audit_trail;
 mod groups;
 mod host_form;
 mod hosts;
+mod import;
 mod invitations;
 mod mappings;
 pub(super) mod parse;
@@ -25,6 +26,7 @@ pub use self::audit_trail::{Anchor, AuditEntry, AuditExport, AuditFormat, Verifi
 pub use self::groups::{GroupForm, GroupInfo};
 pub use self::host_form::{HostForm, SessionForm};
 pub use self::hosts::HostInfo;
+pub use self::import::ImportReport;
 pub use self::invitations::Invitation;
 pub use self::mappings::{MappingFilter, MappingForm, MappingInfo, MappingKey};
 pub use self::secrets::{CredentialForm, SecretInfo};

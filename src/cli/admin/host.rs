@@ -4,12 +4,14 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
+use secrecy::SecretString;
+use serde_json::json;
 
 use super::OPERATOR;
-use super::input::{self, given, switch};
+use super::input::{self, Password, given, switch};
 use super::mapping::SessionFlags;
 use super::output::{Listing, Named, Output};
-use crate::broker::{Broker, HostForm, HostInfo};
+use crate::broker::{Ask, Broker, HostForm, HostInfo, MappingKey, SessionId};
 use crate::host::{self, Certificates, ClientIdentity};
 
 #[derive(Subcommand)]
@@ -45,8 +47,19 @@ pub enum Command {
     },
     /// Confirm a change of address or trust, so that the host's secrets are sent again
     Confirm(Named),
-    /// Check DNS, TCP, TLS, negotiation and the password level, spending no sign-on attempt
-    Check(Named),
+    /// Check DNS, TCP, TLS, negotiation and the password level, spending no sign-on attempt unless asked
+    Check {
+        #[command(flatten)]
+        host: Named,
+        /// Then sign on with this user's or @GROUP's mapping, which does spend an attempt
+        #[arg(long, value_name = "USER")]
+        sign_on: Option<String>,
+        /// Which mapping, if they have several
+        #[arg(long, requires = "sign_on")]
+        profile: Option<String>,
+        #[command(flatten)]
+        password: Password,
+    },
     /// Remove a host
     Remove {
         name: String,
@@ -223,12 +236,28 @@ impl Command {
                     output,
                 );
             }
-            Self::Check(Named { name, output }) => {
+            Self::Check {
+                host: Named { name, output },
+                sign_on,
+                profile,
+                password,
+            } => {
                 let (host, options) = broker.host_to_check(OPERATOR, &name).await?;
                 let mut report = host::check(&host.target, options.sign_on_port).await;
                 report.expect_level(options.password_level);
-                output.done(&report, format_args!("{}", report.to_string().trim_end()));
-                ensure!(report.passed(), "{} did not pass the check.", host.name);
+                let (mut text, mut shown) = (report.to_string(), json!(report));
+                let mut passed = report.passed();
+                // With the wrong level, or through a bad connection, the attempt would be wasted.
+                if let Some(owner) = sign_on.filter(|_| passed) {
+                    let key = MappingKey::new(&owner, &name, profile.as_deref());
+                    let tried = try_sign_on(broker, &key, password.read()?).await;
+                    passed = tried.is_ok();
+                    let detail = tried.unwrap_or_else(|refusal| refusal.to_string());
+                    text += &format!("{detail}\n");
+                    shown["sign_on"] = json!({ "passed": passed, "detail": detail });
+                }
+                output.done(&shown, format_args!("{}", text.trim_end()));
+                ensure!(passed, "{} did not pass the check.", host.name);
             }
             Self::Remove {
                 name,
@@ -240,6 +269,34 @@ impl Command {
             }
         }
         Ok(())
+    }
+}
+
+/// Signs on and off again, under the rules that keep a profile from being locked out.
+async fn try_sign_on(
+    broker: &Broker,
+    key: &MappingKey,
+    password: Option<SecretString>,
+) -> Result<String> {
+    let mapping = broker.find_mapping(OPERATOR, key).await?;
+    broker.start_node(None).await?;
+    let ask = Ask {
+        grant: mapping.id,
+        session: SessionId::random(),
+        password,
+        factor: None,
+    };
+    let permit = broker.permit_test(OPERATOR, ask).await?;
+    let session = Box::pin(crate::session::sign_on(permit, None)).await?;
+    let refusal = session.seat.notice().map(String::from);
+    session.connection.close().await;
+    session.seat.release("The check is over.").await;
+    match refusal {
+        Some(refusal) => Err(anyhow::anyhow!(refusal)),
+        None => Ok(format!(
+            "Signed on to {} as {}, and off again.",
+            session.system, mapping.profile
+        )),
     }
 }
 

@@ -61,6 +61,9 @@ pub fn bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
 }
 
 pub fn bytes_up_to(path: &Path, most: u64) -> Result<Zeroizing<Vec<u8>>> {
+    if path == Path::new("-") {
+        return limited(stdin(), most).context("standard input cannot be read");
+    }
     let read = File::open(path)
         .map_err(Into::into)
         .and_then(|file| limited(file, most));

@@ -1,8 +1,10 @@
 //! The commands that administer a gateway. They act as the operator, and work while it runs.
 
 mod audit;
+mod data;
 mod group;
 mod host;
+mod import;
 mod input;
 mod mapping;
 pub(super) mod output;
@@ -15,9 +17,10 @@ mod user;
 
 use anyhow::Result;
 use clap::Subcommand;
+use tokio::sync::OnceCell;
 
 use super::Context;
-use crate::broker::{Actor, Broker};
+use crate::broker::Actor;
 
 const OPERATOR: Actor<'static> = Actor::Operator;
 
@@ -50,31 +53,49 @@ pub enum Command {
     /// What was shown and typed in sessions
     #[command(subcommand)]
     Recording(recording::Command),
+    /// Load users and mappings from a CSV file, all or nothing
+    Import(import::Command),
     /// The audit trail
     #[command(subcommand)]
     Audit(audit::Command),
+    /// The master key, which seals everything that is secret
+    #[command(subcommand)]
+    Key(data::Key),
+    /// Copy a SQLite gateway into one file, while it runs; the master key is left out
+    Backup(data::Backup),
+    /// Put a backup in place of the SQLite database, while the gateway is stopped
+    Restore(data::Restore),
+    /// Copy the data directory's SQLite database into the empty PostgreSQL one of --database-url
+    CopyDatabase,
 }
 
 impl Command {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let broker = context.broker().await?;
-        let outcome = self.run_on(&broker, context).await;
-        broker.close().await;
-        outcome
-    }
-
-    async fn run_on(self, broker: &Broker, context: &Context) -> Result<()> {
-        match self {
-            Self::Host(command) => Box::pin(command.run(broker)).await,
-            Self::User(command) => Box::pin(command.run(broker, context)).await,
-            Self::Group(command) => Box::pin(command.run(broker)).await,
-            Self::Mapping(command) => Box::pin(command.run(broker)).await,
-            Self::Secret(command) => Box::pin(command.run(broker)).await,
-            Self::Sso(command) => Box::pin(command.run(broker, context)).await,
-            Self::Token(command) => Box::pin(command.run(broker)).await,
-            Self::Session(command) => Box::pin(command.run(broker)).await,
-            Self::Recording(command) => Box::pin(command.run(broker)).await,
-            Self::Audit(command) => Box::pin(command.run(broker)).await,
+        let opened = OnceCell::new();
+        let broker = || opened.get_or_try_init(|| context.broker());
+        let outcome = async {
+            match self {
+                Self::Host(command) => Box::pin(command.run(broker().await?)).await,
+                Self::User(command) => Box::pin(command.run(broker().await?, context)).await,
+                Self::Group(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Mapping(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Secret(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Sso(command) => Box::pin(command.run(broker().await?, context)).await,
+                Self::Token(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Session(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Recording(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Import(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Audit(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Key(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Backup(command) => Box::pin(command.run(broker().await?)).await,
+                Self::Restore(command) => Box::pin(command.run(context)).await,
+                Self::CopyDatabase => Box::pin(data::copy_database(context)).await,
+            }
         }
+        .await;
+        if let Some(broker) = opened.get() {
+            broker.close().await;
+        }
+        outcome
     }
 }
