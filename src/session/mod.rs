@@ -295,10 +295,9 @@ impl Sessions {
         address.ok_or(Error::Gone).map(Some)
     }
 
-    /// Ends every session, finishes their recordings and leaves the nodes, within the grace time.
+    /// Ends every session and finishes its recording, within the grace time.
     pub async fn shutdown(&self) {
         let Shared {
-            broker,
             settings,
             registry,
             archive,
@@ -319,14 +318,10 @@ impl Sessions {
                 "sessions did not close in the grace time"
             );
         }
-        let finish = async {
-            archive.flush().await;
-            stopped.cancel();
-            broker.stop_node().await;
-        };
-        if timeout_at(deadline, finish).await.is_err() {
+        if timeout_at(deadline, archive.flush()).await.is_err() {
             tracing::warn!("the database did not take the last recordings in the grace time");
         }
+        stopped.cancel();
     }
 }
 
