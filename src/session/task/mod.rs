@@ -21,7 +21,7 @@ use super::{Attachment, Ending, Error, Frame, Info, Relay, Shared};
 use crate::broker::{GrantId, Host, Permit, Seat, SessionId};
 use crate::host::Connection;
 use crate::metrics;
-use crate::tn5250::display::{Terminal, View};
+use crate::tn5250::display::{Keyboard, Terminal, View};
 
 /// How long a client waits on the database, at a change of hands or at the end.
 const DATABASE_PATIENCE: Duration = Duration::from_secs(2);
@@ -180,6 +180,8 @@ impl Session {
         let reason = ending.to_string();
         tracing::info!(session = %self.audience.info().id, reason, "session ended");
         if self.settling.is_some() {
+            // The view may be from before the key that the session ended on.
+            Arc::make_mut(&mut self.audience.frame.view).keyboard = Keyboard::Waiting;
             self.audience.show(&self.host.masks);
         }
         let Self {
