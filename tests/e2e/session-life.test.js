@@ -1,0 +1,75 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { startGateway } from "../support/gateway.js";
+import { waitFor } from "../support/process.js";
+import { sshTerminal } from "../support/tmux.js";
+
+async function atMenu(t, gateway, user) {
+  const terminal = await sshTerminal(t, gateway, user, { columns: 132 });
+  await terminal.waitFor("Main Menu");
+  return terminal;
+}
+
+test("signing off ends the session, and the sign-on panel is never shown", async (t) => {
+  const gateway = await startGateway(t, { hostArgs: ["--device", "WS{n}"] });
+  const terminal = await atMenu(t, gateway, await gateway.addUser("ann"));
+  await terminal.type("90\r");
+  const { status, text } = await terminal.ended();
+  assert.deepEqual([status, /You have signed off/.test(text)], [0, true]);
+  assert.equal((await gateway.host.event("closed")).device, "WS1");
+});
+
+test("a held session that nobody resumes ends, and frees its device", async (t) => {
+  const options = { hostArgs: ["--device", "WS1"], settings: { hold_time: "1s" } };
+  const gateway = await startGateway(t, options);
+  const ann = await gateway.addUser("ann");
+  (await atMenu(t, gateway, ann)).signal("SIGKILL");
+  const ended = await waitFor(async () =>
+    (await gateway.audit()).find(({ action }) => action === "session.end"),
+  );
+  assert.match(ended.detail, /Nobody resumed the session within 1s/);
+  await atMenu(t, gateway, ann);
+  assert.equal(gateway.host.events("sign-on").at(-1).device, "WS1");
+});
+
+for (const [setting, warning, reason] of [
+  ["idle_time", /idle session ends in 5s/, /ended after 10s with no typing/],
+  ["max_session_time", /time limit in 5s/, /time limit of 10s/],
+]) {
+  test(`${setting} warns first, then gives the reason, and keep-alives press no key`, async (t) => {
+    const settings = { [setting]: "10s", host_keep_alive: "1s" };
+    const gateway = await startGateway(t, { settings });
+    const terminal = await atMenu(t, gateway, await gateway.addUser("ann"));
+    await terminal.waitFor(warning);
+    const { status, text } = await terminal.ended();
+    assert.match(text, reason);
+    assert.notEqual(status, 0);
+    await gateway.host.event("closed");
+    assert.deepEqual(gateway.host.events("input"), []);
+  });
+}
+
+test("disabling a user ends their sessions, held ones too, and nobody else's", async (t) => {
+  const gateway = await startGateway(t);
+  const ann = await gateway.addUser("ann");
+  const [live, held] = [await atMenu(t, gateway, ann), await atMenu(t, gateway, ann)];
+  const other = await atMenu(t, gateway, await gateway.addUser("bob"));
+  held.signal("SIGKILL");
+  await gateway.cli("user", "set", "ann", "--disable");
+  assert.match((await live.ended()).text, /disabled/);
+  await waitFor(() => gateway.host.events("closed").length === 2);
+  await other.type("1\r");
+  await other.waitFor("Work with Customers");
+});
+
+test("a panic in one session ends that one alone, in order", async (t) => {
+  const gateway = await startGateway(t, { env: { PANIC_ON_PASTE: "boom" } });
+  const ann = await gateway.addUser("ann");
+  const [doomed, other] = [await atMenu(t, gateway, ann), await atMenu(t, gateway, ann)];
+  await doomed.paste("boom");
+  assert.match((await doomed.ended()).text, /A fault in the gateway ended this session/);
+  await gateway.host.event("closed");
+  await other.type("1\r");
+  await other.waitFor("Work with Customers");
+  await waitFor(async () => (await gateway.metric("sessions")) === 1);
+});
