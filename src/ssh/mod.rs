@@ -30,7 +30,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use russh::keys::{HashAlg, PublicKey};
+use russh::keys::{Algorithm, HashAlg, PublicKey};
+use russh::{Preferred, kex};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -112,6 +113,7 @@ fn config(key: russh::keys::PrivateKey, settings: &Settings) -> russh::server::C
     russh::server::Config {
         server_id: russh::SshId::Standard("SSH-2.0-gate5250".into()),
         keys: vec![key],
+        preferred: algorithms(),
         methods: sign_in::first_methods(),
         // The broker evens out the time of a refusal. russh would also delay each key that a
         // client merely offers.
@@ -130,6 +132,28 @@ fn config(key: russh::keys::PrivateKey, settings: &Settings) -> russh::server::C
                 .saturating_mul(MISSED_KEEP_ALIVES + 2),
         ),
         ..Default::default()
+    }
+}
+
+/// No SHA-1. No Diffie-Hellman group above 2,048 bits either: anyone could ask for one, and it
+/// would hold a thread that live sessions share.
+fn algorithms() -> Preferred {
+    let exchanges = vec![
+        kex::MLKEM768X25519_SHA256,
+        kex::CURVE25519,
+        kex::CURVE25519_PRE_RFC_8731,
+        kex::ECDH_SHA2_NISTP256,
+        kex::ECDH_SHA2_NISTP384,
+        kex::DH_G14_SHA256,
+        kex::EXTENSION_SUPPORT_AS_SERVER,
+        kex::EXTENSION_OPENSSH_STRICT_KEX_AS_SERVER,
+    ];
+    let mut signatures = Preferred::DEFAULT.key.into_owned();
+    signatures.retain(|algorithm| *algorithm != Algorithm::Rsa { hash: None });
+    Preferred {
+        kex: exchanges.into(),
+        key: signatures.into(),
+        ..Preferred::DEFAULT
     }
 }
 
