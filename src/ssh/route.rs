@@ -43,7 +43,9 @@ async fn serve(
     let report = match words[..] {
         [] => return display(wire, caller, Menu::IfNeeded, stop).await,
         ["menu"] => return display(wire, caller, Menu::Always, stop).await,
-        ["print", ref arguments @ ..] => return Box::pin(print::run(wire, caller, arguments)).await,
+        ["print", ref arguments @ ..] => {
+            return Box::pin(print::run(wire, caller, arguments)).await;
+        }
         ["help" | "--help"] => commands::HELP.into(),
         ["hosts"] => Box::pin(commands::hosts(caller)).await?,
         ["keys", ref arguments @ ..] => Box::pin(commands::keys(caller, arguments)).await?,

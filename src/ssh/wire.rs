@@ -81,6 +81,11 @@ impl Wire {
         Some(event)
     }
 
+    /// Whether [`Wire::next`] has an event ready.
+    pub fn has_input(&self) -> bool {
+        !self.put_back.is_empty() || !self.events.is_empty()
+    }
+
     /// Makes `event` the next one again.
     pub fn put_back(&mut self, event: Event) {
         if !matches!(&event, Event::Data(data) if data.is_empty()) {

@@ -49,7 +49,11 @@ impl Chord {
         let held = prefixes
             .into_iter()
             .filter(|(modifier, _)| self.modifiers.has(*modifier));
-        let mut key = self.code.to_string().replace("keypad", "keypad ");
+        let mut key = self
+            .code
+            .to_string()
+            .replace("keypad", "keypad ")
+            .replace("page", "page ");
         let keeps_case = key.len() == 1 && !self.modifiers.has(Modifiers::CTRL);
         if let Some(initial) = key.get_mut(..1).filter(|_| !keeps_case) {
             initial.make_ascii_uppercase();

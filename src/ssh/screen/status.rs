@@ -39,7 +39,7 @@ impl Status<'_> {
         let columns = canvas.size().columns;
         let cursor = format!("{:02}/{:03}", self.view.cursor.row, self.view.cursor.column);
         let hint = format!("{} for keys", key_label(self.keys, Action::ShowKeys));
-        let news = self.news();
+        let news = self.news(!arrows.is_empty());
         let left = news.as_ref().map_or("Ready", |news| &news.text);
 
         // In the order shown, each with the rank by which it keeps its place in a narrow window.
@@ -96,7 +96,7 @@ impl Status<'_> {
 
     /// Every row belongs to the host, so the words go where it has left blanks.
     fn draw_on_screen(&self, canvas: &mut Canvas) {
-        let news = self.news();
+        let news = self.news(false);
         let words = news
             .iter()
             .map(|news| news.text.as_str())
@@ -150,13 +150,21 @@ impl Status<'_> {
         ]
     }
 
-    fn news(&self) -> Option<News> {
+    /// `cropped` says that the host's error line may be out of view.
+    fn news(&self, cropped: bool) -> Option<News> {
         let label = |key| key_label(self.keys, Action::Key(key));
         let urgent = self.notice.is_some() || matches!(self.view.keyboard, Keyboard::Error { .. });
         let lock = self.view.keyboard.explanation().map(|explanation| {
-            let explanation = explanation
-                .replace("Reset", &format!("Reset ({})", label(Key::Reset)))
-                .replace("SysReq", &format!("SysReq ({})", label(Key::SysReq)));
+            let reset = format!("Reset ({})", label(Key::Reset));
+            let request = format!("SysReq ({})", label(Key::SysReq));
+            let explanation = match &self.view.keyboard {
+                Keyboard::Error { code: None, text } if cropped => {
+                    format!("{} Press {reset}.", text.trim())
+                }
+                _ => explanation
+                    .replace("Reset", &reset)
+                    .replace("SysReq", &request),
+            };
             match self.view.queued_keys {
                 0 => explanation,
                 count => format!("{explanation} {count} typed ahead."),

@@ -304,6 +304,16 @@ fn a_small_window_follows_the_cursor() {
     assert_eq!(client.rows()[4], "        Bin: A7");
     assert_eq!(client.terminal.screen().cursor_position(), (4, 13));
     assert_eq!(client.rows()[7], "Ready   ←↑↓→  20/055");
+
+    view.keyboard = Keyboard::Error {
+        code: None,
+        text: "No such bin.".into(),
+    };
+    client.show(&view, None);
+    assert_eq!(
+        client.rows()[6..],
+        ["No such bin. Press", "Reset (Ctrl+R)."]
+    );
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::pointer::Pointer;
 use crate::session::{Frame, Info, Input};
-use crate::ssh::keys::{Action, Decoder, Event, Gesture, KeyMap, MAX_PASTE_BYTES};
+use crate::ssh::keys::{Action, Chord, Code, Decoder, Event, Gesture, KeyMap, MAX_PASTE_BYTES};
 use crate::ssh::pty::Size;
 use crate::ssh::screen::{Abilities, Canvas, Painter, Status, Viewport, help, key_label};
 use crate::tn5250::display::{Key, Keyboard, View};
@@ -131,13 +131,21 @@ impl Desk {
         self.decoder.is_prefixed() && !self.prefix_shown
     }
 
-    /// Esc alone closes the list of keys. Anywhere else it goes on waiting for its second key.
-    pub fn show_prefix(&mut self) {
-        if self.decoder.is_prefixed() && self.help_page.take().is_some() {
-            self.decoder.drop_prefix();
-        }
-        self.prefix_shown = self.decoder.is_prefixed();
+    /// Esc alone closes the list of keys, or does what the user has mapped it to. Otherwise it goes
+    /// on waiting for its second key.
+    pub fn take_lone_escape(&mut self) -> Option<Order> {
         self.changed = true;
+        let escape = Chord::plain(Code::Escape);
+        let closes_help = self.help_page.take().is_some();
+        self.prefix_shown = !closes_help && self.keys.action(escape) == Action::Nothing;
+        if self.prefix_shown {
+            return None;
+        }
+        self.decoder.drop_prefix();
+        if closes_help {
+            return None;
+        }
+        self.take_event(Event::Chord(escape))
     }
 
     /// The bytes to send, if the picture may have changed.
@@ -227,7 +235,7 @@ impl Desk {
                 self.asked_to_quit = true;
                 let again = key_label(&self.keys, Action::Quit);
                 self.tell(
-                    format!("What you typed is not sent. {again} again ends the session."),
+                    format!("The screen has unsent input. {again} again ends the session."),
                     Duration::ZERO,
                 );
             }

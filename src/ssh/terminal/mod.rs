@@ -15,7 +15,7 @@ use crate::session::{Attachment, Ending, Input, Update};
 use crate::tn5250::display::Key;
 use desk::{Desk, Order};
 
-/// An Esc that nothing follows in this time was pressed by itself. It decides only what is shown.
+/// An Esc that nothing follows in this time was pressed by itself.
 const LONE_ESCAPE_TIME: Duration = Duration::from_millis(250);
 
 pub async fn run(
@@ -33,7 +33,10 @@ pub async fn run(
         let mut orders = Vec::new();
         tokio::select! {
             event = wire.next() => match event.ok_or(Failure::Gone)? {
-                Event::Data(data) => orders = desk.take_bytes(&data),
+                Event::Data(data) => {
+                    orders = desk.take_bytes(&data);
+                    lone_at = desk.has_new_prefix().then(|| Instant::now() + LONE_ESCAPE_TIME);
+                }
                 Event::Break => orders.push(Order::Send(Input::Keys(vec![Key::Attn]))),
                 Event::Resize(window) => desk.resize(window),
                 Event::Eof => {}
@@ -42,7 +45,10 @@ pub async fn run(
                 Update::Frame(frame) => desk.take_frame(frame),
                 Update::Ended(ending) => return outcome::of_ending(&ending),
             },
-            () = async { sleep_until(lone_at.unwrap_or_else(Instant::now)).await }, if lone_at.is_some() => desk.show_prefix(),
+            () = time_comes(lone_at) => {
+                lone_at = None;
+                orders.extend(desk.take_lone_escape());
+            }
         }
 
         for order in orders {
@@ -61,13 +67,20 @@ pub async fn run(
                 }
             }
         }
-        lone_at = desk
-            .has_new_prefix()
-            .then(|| lone_at.unwrap_or_else(|| Instant::now() + LONE_ESCAPE_TIME));
+        if wire.has_input() {
+            continue;
+        }
         // While this waits for a slow client, frames are skipped rather than queued. If the client
         // is gone, what it typed last is still to be read.
         if let Some(bytes) = desk.paint() {
             let _ = wire.write(bytes).await;
         }
+    }
+}
+
+async fn time_comes(time: Option<Instant>) {
+    match time {
+        Some(time) => sleep_until(time).await,
+        None => std::future::pending().await,
     }
 }
