@@ -135,7 +135,6 @@ function picture(capture, [cursorRow, cursorColumn]) {
     `top:${row * CELL.height}px;left:${column * CELL.width}px;width:${width * CELL.width}px`;
   let [row, column, pen] = [0, 0, {}];
   let html = "";
-  // eslint-disable-next-line no-control-regex -- the capture's colours are escape sequences
   for (const [character, codes] of capture.matchAll(/\x1b\[([\d;]*)m|[^]/gu)) {
     if (codes !== undefined) {
       pen = codes.split(";").map(Number).reduce(restyle, pen);
