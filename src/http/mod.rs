@@ -1,8 +1,10 @@
 //! The way in by browser and by API. It translates requests and holds no policy.
 
+mod api;
 mod assets;
 mod automation;
 mod caller;
+mod console;
 mod cookies;
 mod error;
 mod home;
@@ -40,6 +42,8 @@ fn routes() -> Routes {
         .merge(sign_in::routes())
         .merge(sso::routes())
         .merge(home::routes())
+        .merge(api::routes())
+        .merge(console::routes())
         .merge(terminal::routes())
         .merge(inbox::routes())
         .merge(automation::routes())

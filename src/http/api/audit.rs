@@ -1,0 +1,97 @@
+//! The audit trail.
+
+use axum::Json;
+use axum::body::Body;
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
+use futures_util::stream;
+use serde::Deserialize;
+use utoipa::{IntoParams, OpenApi};
+
+use super::request::Filtered;
+use super::{Answer, Call, Params};
+use crate::broker::{
+    self, AuditEntry, AuditExport, AuditFormat, AuditQuery, Page, Search, Verification,
+};
+use crate::http::{ApiError, Routes};
+
+#[derive(OpenApi)]
+#[openapi(
+    paths(list_audit, export_audit, verify_audit),
+    components(schemas(AuditFormat))
+)]
+pub struct Description;
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .get("/api/v1/audit", list_audit)
+        .get("/api/v1/audit/export", export_audit)
+        .get("/api/v1/audit/verify", verify_audit)
+}
+
+/// List audit entries, the newest first
+#[utoipa::path(get, path = "/api/v1/audit", tag = "Audit", params(AuditQuery, Search),
+    responses((status = OK, body = Page<AuditEntry>)))]
+async fn list_audit(
+    call: Call,
+    Filtered(query, search): Filtered<AuditQuery>,
+) -> Answer<Page<AuditEntry>> {
+    Ok(Json(
+        call.broker()
+            .audit_entries(call.actor(), &query, &search)
+            .await?,
+    ))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Export {
+    /// `jsonl` unless given.
+    format: Option<AuditFormat>,
+}
+
+/// Export audit entries, the oldest first
+#[utoipa::path(get, path = "/api/v1/audit/export", tag = "Audit", params(AuditQuery, Export),
+    responses((status = OK, content(("application/jsonl"), ("text/csv")))))]
+async fn export_audit(
+    call: Call,
+    Filtered(query, Export { format }): Filtered<AuditQuery, Export>,
+) -> Result<Response, ApiError> {
+    let format = format.unwrap_or_default();
+    let export = call.broker().export_audit(call.actor(), query, format)?;
+    let (content, disposition) = match format {
+        AuditFormat::Jsonl => ("application/jsonl", "attachment; filename=audit.jsonl"),
+        AuditFormat::Csv => ("text/csv; charset=utf-8", "attachment; filename=audit.csv"),
+    };
+    // A failure part way breaks the response off, so that half an export cannot pass for whole.
+    let batches = stream::try_unfold(export, |mut export: AuditExport| async move {
+        broker::Result::<_>::Ok(export.next().await?.map(|lines| (lines, export)))
+    });
+    let headers = [
+        (header::CONTENT_TYPE, content),
+        (header::CONTENT_DISPOSITION, disposition),
+    ];
+    Ok((headers, Body::from_stream(batches)).into_response())
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Earlier {
+    /// The anchor of an earlier verification, which shows whether the trail was rolled back since.
+    anchor: Option<String>,
+}
+
+/// Verify the hash chain
+#[utoipa::path(get, path = "/api/v1/audit/verify", tag = "Audit", params(Earlier),
+    responses((status = OK, body = Verification)))]
+async fn verify_audit(
+    call: Call,
+    Params(Earlier { anchor }): Params<Earlier>,
+) -> Answer<Verification> {
+    let anchor = anchor.map(|text| text.parse()).transpose()?;
+    Ok(Json(
+        call.broker()
+            .verify_audit(call.actor(), anchor.as_ref())
+            .await?,
+    ))
+}

@@ -1,0 +1,83 @@
+//! The REST API under `/api/v1`. The console and the account page are its clients too, so
+//! whatever they can do, a script can.
+
+mod account;
+mod audit;
+mod document;
+mod groups;
+mod hosts;
+mod live_sessions;
+mod mappings;
+mod recordings;
+mod request;
+mod secrets;
+mod tokens;
+mod users;
+
+use axum::Json;
+use axum::extract::FromRequestParts;
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+
+pub use self::request::{Body, Params};
+use super::{ApiError, App, Caller, Routes};
+use crate::broker::{Actor, Broker, Identity, Page};
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .merge(account::routes())
+        .merge(audit::routes())
+        .merge(document::routes())
+        .merge(groups::routes())
+        .merge(hosts::routes())
+        .merge(live_sessions::routes())
+        .merge(mappings::routes())
+        .merge(recordings::routes())
+        .merge(secrets::routes())
+        .merge(tokens::routes())
+        .merge(users::routes())
+}
+
+/// A request from someone who is known. What they may do is for the broker to say.
+struct Call {
+    app: App,
+    who: Identity,
+}
+
+impl Call {
+    fn broker(&self) -> &Broker {
+        self.app.broker()
+    }
+
+    fn actor(&self) -> Actor<'_> {
+        self.who.actor()
+    }
+}
+
+impl FromRequestParts<App> for Call {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, ApiError> {
+        let Caller(who) = Caller::from_request_parts(parts, app).await?;
+        let app = app.clone();
+        Ok(Self { app, who })
+    }
+}
+
+type Answer<T> = Result<Json<T>, ApiError>;
+type Created<T> = Result<(StatusCode, Json<T>), ApiError>;
+type Done = Result<StatusCode, ApiError>;
+
+fn created<T>(thing: T) -> Created<T> {
+    Ok((StatusCode::CREATED, Json(thing)))
+}
+
+fn done((): ()) -> Done {
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// A short list, in the form of the long ones.
+fn whole<T>(items: Vec<T>) -> Json<Page<T>> {
+    let total = items.len() as u64;
+    Json(Page { items, total })
+}

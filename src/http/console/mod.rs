@@ -1,0 +1,78 @@
+//! The console and the account page. Each is a frame that the scripts in `web/console/` fill from
+//! the API.
+
+mod invitation;
+
+use askama::Template;
+use axum::extract::State;
+use axum::response::Response;
+use serde_json::json;
+
+use super::{App, Page, PageError, Routes, Visitor, assets, render};
+use crate::broker::{Identity, Need};
+use crate::tn5250::ccsid::Ccsid;
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .get("/console", console)
+        .get("/console/{*page}", console)
+        .get("/account", account)
+        .merge(invitation::routes())
+}
+
+#[derive(Template)]
+#[template(path = "console/console.html")]
+struct ConsolePage {
+    page: Page,
+    facts: String,
+    writes: bool,
+    /// Named up front, so that they load side by side and not import by import.
+    modules: Vec<String>,
+}
+
+#[derive(Template)]
+#[template(path = "console/account.html")]
+struct AccountPage {
+    page: Page,
+    facts: String,
+}
+
+async fn console(
+    State(app): State<App>,
+    Visitor { identity, page }: Visitor,
+) -> Result<Response, PageError> {
+    identity.actor().require(Need::Read)?;
+    render(&ConsolePage {
+        page,
+        facts: facts(&app, &identity),
+        writes: writes(&identity),
+        modules: assets::scripts("console/")
+            .chain(assets::scripts("screen/"))
+            .collect(),
+    })
+}
+
+async fn account(
+    State(app): State<App>,
+    Visitor { identity, page }: Visitor,
+) -> Result<Response, PageError> {
+    let facts = facts(&app, &identity);
+    render(&AccountPage { page, facts })
+}
+
+/// What the scripts need in order to offer the right controls, as JSON.
+fn facts(app: &App, identity: &Identity) -> String {
+    let facts = json!({
+        "user": identity.name(),
+        "reads": identity.actor().require(Need::Read).is_ok(),
+        "writes": writes(identity),
+        "singleSignOn": app.0.site.sso.is_some(),
+        "sshCommand": app.0.site.ssh_address.command(identity.name()),
+        "ccsids": Ccsid::all().collect::<Vec<_>>(),
+    });
+    facts.to_string()
+}
+
+fn writes(identity: &Identity) -> bool {
+    identity.actor().require(Need::Write).is_ok()
+}

@@ -1,0 +1,234 @@
+// Hosts: the list, and one host's page with its check.
+
+import { get, path } from "../kit/api.js";
+import {
+  badge,
+  card,
+  facts,
+  failure,
+  fill,
+  h,
+  heading,
+  mono,
+  notice,
+  row,
+  twoLines,
+} from "../kit/dom.js";
+import { adminButton, ask, change, send, settingsCard } from "../kit/form.js";
+import { when } from "../kit/format.js";
+import { list } from "../kit/list.js";
+import { go } from "../kit/view.js";
+import { hostLink } from "../records.js";
+import * as form from "./host-form.js";
+import { mappingsSection } from "./mappings.js";
+
+/** @typedef {import("../records.js").Host} Host */
+/** @typedef {import("../kit/fields.js").Values} Values */
+
+/**
+ * @typedef {object} Report
+ * @property {boolean} passed
+ * @property {{ step: string, outcome: "ok" | "warning" | "failed", detail: string, remedy: string | null }[]} steps
+ * @property {{ subject: string, names: string[], issuer: string, expires: string, pin: string } | null} certificate
+ */
+
+const OUTCOMES = /** @type {const} */ ({
+  ok: ["OK", "good"],
+  warning: ["Warning", "warning"],
+  failed: ["Failed", "error"],
+});
+
+export function hostsPage() {
+  return [
+    heading("Hosts", {
+      lead: "The IBM i systems that the gateway signs on to.",
+      actions: adminButton("Add host", addHost, "primary"),
+    }),
+    list({
+      name: "hosts",
+      route: "/hosts",
+      empty: "There are no hosts yet. Add one, and the gateway can check the way to it.",
+      /** @type {import("../kit/list.js").Column<Host>[]} */
+      columns: [
+        ["Name", (host) => twoLines(hostLink(host.name), host.description)],
+        ["Address", (host) => mono(host.address)],
+        ["Password level", (host) => host.password_level],
+        ["Code page", (host) => host.ccsid],
+        ["Security", (host) => row(standing(host))],
+      ],
+    }),
+  ];
+}
+
+/** @param {Host} host */
+function standing({ plain, pin, ca, unconfirmed_at }) {
+  const trust = pin ? "TLS, pinned" : ca ? "TLS, own CA" : "TLS";
+  return [
+    plain ? badge("No TLS", "error") : badge(trust, "good"),
+    unconfirmed_at && badge("Not confirmed", "warning"),
+  ];
+}
+
+export function addHost() {
+  return ask({
+    title: "Add a host",
+    fields: [
+      {
+        name: "name",
+        label: "Name",
+        required: true,
+        help: "Short, as users type it: ssh ann+NAME@gateway.",
+      },
+      ...form.ADDRESS_AND_TRUST,
+      form.passwordLevel(["", "Ask the host"]),
+      form.DESCRIPTION,
+    ],
+    more: [
+      { title: "TLS", fields: form.TLS_DETAILS },
+      { title: "Sign-on", fields: form.SIGN_ON },
+      ...form.SESSION_SECTIONS,
+    ],
+    values: { ccsid: 37, factor_ccsid: 1208, record: true },
+    action: "Add host",
+    async submit(changed) {
+      const { name } = await send("POST", "/hosts", form.hostRequest(changed));
+      go(path`/console/hosts/${name}`, `Added the host ${name}.`);
+    },
+  });
+}
+
+/** @param {string} name */
+export async function hostPage(name) {
+  const route = path`/hosts/${name}`;
+  /** @type {Host} */
+  const host = await get(route);
+  /** @type {(changed: Values) => unknown} */
+  const save = (changed) => send("PATCH", route, form.hostRequest(changed));
+  const report = h("div", { className: "report", ariaLive: "polite" });
+  const sections = [
+    {
+      title: "Connection",
+      fields: [...form.ADDRESS_AND_TRUST, ...form.TLS_DETAILS, form.DESCRIPTION],
+    },
+    { title: "Sign-on", fields: [form.passwordLevel(), ...form.SIGN_ON] },
+    ...form.SESSION_SECTIONS,
+  ];
+  const confirm = host.unconfirmed_at && adminButton("Confirm", () => confirmHost(host), "small");
+  return [
+    heading(host.name, {
+      up: ["/console/hosts", "Hosts"],
+      badges: standing(host),
+      actions: [
+        adminButton("Check", () => check(host, report), "primary"),
+        adminButton("Remove", () => removeHost(host), "danger"),
+      ],
+    }),
+    // A change that awaits confirmation is the first warning.
+    host.warnings.map((text, index) => notice("warning", text, index === 0 && confirm)),
+    report,
+    h(
+      "div",
+      "panels",
+      sections.map((section) => settingsCard(section, form.hostValues(host), save)),
+    ),
+    mappingsSection({ host: host.name }),
+  ];
+}
+
+/** @param {Host} host */
+function confirmHost(host) {
+  const { trust } = form.hostValues(host);
+  const text = [
+    h(
+      "p",
+      "muted",
+      "Its stored passwords will be sent here again. Confirm only if this is your system.",
+    ),
+    facts([
+      ["Address", mono(host.address)],
+      ["Port", host.port],
+      ["Security", form.TRUSTS.find(([key]) => key === trust)?.[1]],
+      ["Fingerprint", mono(host.pin)],
+      ["Changed", when(host.unconfirmed_at)],
+    ]),
+  ];
+  const submit = () => send("PATCH", path`/hosts/${host.name}`, { confirm: true });
+  return change(
+    { title: `Confirm ${host.name}`, text, action: "Confirm host", submit },
+    "Confirmed.",
+  );
+}
+
+/** @param {Host} host */
+function removeHost({ name }) {
+  return ask({
+    title: `Remove ${name}?`,
+    text: "Its printers go with it. Its recordings and audit entries stay.",
+    fields: [
+      {
+        name: "force",
+        label: "Also remove its mappings and secrets, and end its sessions",
+        type: "check",
+      },
+    ],
+    action: "Remove host",
+    danger: true,
+    async submit({ force = false }) {
+      await send("DELETE", path`/hosts/${name}?force=${String(force)}`);
+      go("/console/hosts", `Removed the host ${name}.`);
+    },
+  });
+}
+
+/**
+ * @param {Host} host
+ * @param {HTMLElement} place
+ */
+async function check(host, place) {
+  fill(place, card("Checking…", null, h("p", "muted", "This spends no sign-on attempt.")));
+  try {
+    fill(place, reportCard(host, await send("POST", path`/hosts/${host.name}/check`)));
+  } catch (fault) {
+    fill(place, failure(fault));
+  }
+}
+
+/** @type {(host: Host, report: Report) => HTMLElement} */
+function reportCard(host, { passed, steps, certificate }) {
+  const findings = steps.map(({ step, outcome, detail, remedy }) => {
+    const [word, tone] = OUTCOMES[outcome];
+    return h("li", "", badge(word, tone), h("strong", "", step), twoLines(detail, remedy));
+  });
+  const distrusted = steps.some(({ step, outcome }) => step === "TLS" && outcome === "failed");
+  return card(
+    passed ? "The check passed" : "The check failed",
+    null,
+    h("ol", "findings", findings),
+    certificate && [
+      h("h3", "", "The host's certificate"),
+      facts([
+        ["Subject", certificate.subject],
+        ["Names", certificate.names.join(", ") || "None"],
+        ["Issuer", certificate.issuer],
+        ["Expires", when(certificate.expires)],
+        ["Fingerprint", mono(certificate.pin)],
+      ]),
+      distrusted && row(adminButton("Pin this certificate", () => pin(host, certificate.pin))),
+    ],
+  );
+}
+
+/** @type {(host: Host, fingerprint: string) => unknown} */
+function pin({ name }, fingerprint) {
+  const advice =
+    "Compare this with the SHA-256 fingerprint in Digital Certificate Manager on the host. Anyone on the way could have shown you theirs.";
+  return change(
+    {
+      title: "Pin this certificate?",
+      text: [h("p", "muted", advice), h("pre", "revealed", fingerprint)],
+      action: "Pin it",
+      submit: () => send("PATCH", path`/hosts/${name}`, { pin: fingerprint }),
+    },
+    "Pinned.",
+  );
+}

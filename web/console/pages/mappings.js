@@ -1,0 +1,193 @@
+// Mappings: the list, its part on other pages, and one mapping's page.
+
+import { get, path } from "../kit/api.js";
+import { badge, h, heading, link, mono, notice, row, section, twoLines } from "../kit/dom.js";
+import { adminButton, ask, change, send, settingsCard } from "../kit/form.js";
+import { isPast, when } from "../kit/format.js";
+import { list } from "../kit/list.js";
+import { go } from "../kit/view.js";
+import { hostLink, ownerLink, ownerName } from "../records.js";
+import * as credential from "./credential.js";
+import { sessionOptions } from "./session-options.js";
+
+/** @typedef {import("../records.js").Mapping} Mapping */
+/** @typedef {import("../kit/fields.js").Values} Values */
+/** @typedef {{ user?: string, group?: string, host?: string }} Filter */
+
+/** @type {import("../kit/list.js").Column<Mapping>[]} */
+const COLUMNS = [
+  [
+    "Profile",
+    ({ id, profile, description }) =>
+      twoLines(link(path`/console/mappings/${id}`, mono(profile)), description),
+  ],
+  ["For", ({ user, group }) => ownerLink(ownerName(user, group))],
+  ["Host", ({ host }) => hostLink(host)],
+  ["Signs on with", credential.describeCredential],
+  ["Expires", ({ expires_at }) => when(expires_at)],
+  ["State", (mapping) => row(standing(mapping))],
+];
+
+/** @type {import("../kit/form.js").Section} */
+const LIMITS = {
+  title: "Description and limits",
+  fields: [
+    {
+      name: "description",
+      label: "Description",
+      blank: "The host's",
+      help: "Users see it in their list of hosts.",
+    },
+    { name: "expires", label: "Expires", type: "time", blank: "Never" },
+    {
+      name: "networks",
+      label: "Allowed networks",
+      type: "lines",
+      blank: "Any",
+      mono: true,
+      help: "Such as 10.1.0.0/16, one to a line.",
+    },
+  ],
+};
+
+/** @param {Mapping} mapping */
+function standing(mapping) {
+  if (isPast(mapping.expires_at)) return badge("Expired", "warning");
+  return credential.suspendedBadge(mapping) || badge("Active", "good");
+}
+
+export function mappingsPage() {
+  const empty =
+    "There are no mappings yet. Once there is a host and a user, map the user to a profile on it.";
+  return [
+    heading("Mappings", {
+      lead: "Who may sign on to which host, and as which profile.",
+      actions: adminButton("Add mapping", () => addMapping({}), "primary"),
+    }),
+    list({ name: "mappings", route: "/mappings", columns: COLUMNS, empty }),
+  ];
+}
+
+/**
+ * The mappings of one user, group or host.
+ * @param {Filter} filter
+ * @param {string} [empty]
+ */
+export function mappingsSection(filter, empty = "There are none yet.") {
+  const columns = COLUMNS.filter(([name]) => name !== (filter.host ? "Host" : "For"));
+  return section(
+    "Mappings",
+    adminButton("Add mapping", () => addMapping(filter), "small"),
+    list({ name: "mappings", route: "/mappings", query: filter, columns, empty, minor: true }),
+  );
+}
+
+/** @param {Filter} given */
+export async function addMapping(given) {
+  const hosts = await get("/hosts", { limit: 1 });
+  /** @type {import("../kit/fields.js").Field[]} */
+  const fields = [
+    {
+      name: "kind",
+      label: "For",
+      type: "select",
+      options: [
+        ["user", "One user"],
+        ["group", "A group's members"],
+      ],
+    },
+    {
+      name: "user",
+      label: "User",
+      required: true,
+      suggest: "/users",
+      when: ({ kind }) => kind === "user",
+    },
+    {
+      name: "group",
+      label: "Group",
+      required: true,
+      suggest: "/groups",
+      when: ({ kind }) => kind === "group",
+    },
+    { name: "host", label: "Host", required: true, suggest: "/hosts" },
+    {
+      name: "profile",
+      label: "IBM i profile",
+      required: true,
+      mono: true,
+      when: ({ method }) => method !== "shared",
+    },
+    ...credential.credentialFields({ shareable: true }),
+  ];
+  const host = hosts.total === 1 ? hosts.items[0].name : "";
+  await change(
+    {
+      title: "Add a mapping",
+      fields,
+      more: [LIMITS, sessionOptions(true)],
+      values: { kind: given.group ? "group" : "user", host, ...given },
+      action: "Add mapping",
+      submit(_, all) {
+        const { user, group, host, profile, description, expires, networks, session } = all;
+        const form = { user, group, host, profile, description, expires, networks, session };
+        return send("POST", "/mappings", { ...form, ...secretRequest(all) });
+      },
+    },
+    "Added the mapping.",
+  );
+}
+
+/** @type {(values: Values) => object} */
+const secretRequest = (values) =>
+  values.method === "shared"
+    ? { secret: values.secret }
+    : { secret: "", credential: credential.credentialRequest(values) };
+
+/** @param {string} id */
+export async function mappingPage(id) {
+  const route = path`/mappings/${id}`;
+  /** @type {Mapping} */
+  const mapping = await get(route);
+  const { user, group, host, profile, secret, expires_at } = mapping;
+  const before = credential.credentialValues(mapping);
+  const signOn = {
+    title: "Sign-on",
+    fields: credential.credentialFields({ shareable: true, before }),
+  };
+  /** @type {(form: object) => unknown} */
+  const save = (form) => send("PATCH", route, form);
+  const shared = secret && link(path`/console/secrets/${secret}`, secret);
+  return [
+    heading(`${profile} on ${host}`, {
+      up: ["/console/mappings", "Mappings"],
+      badges: standing(mapping),
+      lead: ["For ", ownerLink(ownerName(user, group)), " on ", hostLink(host), "."],
+      actions: adminButton("Remove", () => removeMapping(mapping), "danger"),
+    }),
+    credential.suspension(mapping, mapping.secret_id),
+    shared &&
+      notice("good", ["Its password and factor are those of the shared secret ", shared, "."]),
+    h(
+      "div",
+      "panels",
+      settingsCard(signOn, before, (_, all) => save(secretRequest(all))),
+      settingsCard(LIMITS, { ...mapping, expires: expires_at }, save),
+      settingsCard(sessionOptions(true), mapping, save),
+    ),
+  ];
+}
+
+/** @param {Mapping} mapping */
+function removeMapping({ id, user, group, host, profile }) {
+  return ask({
+    title: "Remove this mapping?",
+    text: `${ownerName(user, group)} can then no longer sign on to ${host} as ${profile}. Its sessions end at once, and those whom it reached are signed out of their browsers.`,
+    action: "Remove mapping",
+    danger: true,
+    async submit() {
+      await send("DELETE", path`/mappings/${id}`);
+      go("/console/mappings", "Removed the mapping.");
+    },
+  });
+}

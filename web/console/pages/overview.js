@@ -1,0 +1,88 @@
+// The console's first page: what needs attention, and for a new gateway, what to do next.
+
+import { get } from "../kit/api.js";
+import { card, h, heading, link, notice, section, twoLines } from "../kit/dom.js";
+import { adminButton } from "../kit/form.js";
+import { count } from "../kit/format.js";
+import { table } from "../kit/list.js";
+import { viewer } from "../kit/view.js";
+import { AUDIT_COLUMNS } from "./audit.js";
+import { addHost } from "./hosts.js";
+import { addMapping } from "./mappings.js";
+import { addUser } from "./users.js";
+
+export async function overviewPage() {
+  /** @type {(route: string, query?: object) => Promise<number>} */
+  const total = async (route, query) => (await get(route, { ...query, limit: 1 })).total;
+  const [sessions, users, hosts, mappings, suspended, account, audit] = await Promise.all([
+    total("/live-sessions"),
+    total("/users"),
+    total("/hosts"),
+    total("/mappings"),
+    total("/secrets", { suspended: true }),
+    get("/account"),
+    get("/audit", { limit: 6 }),
+  ]);
+  /** @type {(page: string, label: string, number: number) => HTMLElement} */
+  const figure = (page, label, number) =>
+    link(
+      `/console/${page}`,
+      [h("span", "muted", label), h("strong", "", number.toLocaleString())],
+      "card stack tight",
+    );
+  const waiting = `${count(suspended, "secret is", "secrets are")} suspended, and nobody can sign on with ${suspended === 1 ? "it" : "them"}.`;
+  const unguarded = "Your own account has no authenticator, and it can see every recording.";
+  return [
+    heading("Overview", {}),
+    suspended > 0 &&
+      notice("error", waiting, link("/console/suspended", "See why", "button small")),
+    viewer.writes && mappings === 0 && firstSteps(hosts > 0, users > 1),
+    account.has_password &&
+      !account.has_totp &&
+      notice("warning", unguarded, link("/account", "Set one up", "button small")),
+    h(
+      "div",
+      "figures",
+      figure("sessions", "Live sessions", sessions),
+      figure("users", "Users", users),
+      figure("hosts", "Hosts", hosts),
+      figure("mappings", "Mappings", mappings),
+    ),
+    section(
+      "Latest activity",
+      link("/console/audit", "All entries"),
+      table("latest activity", AUDIT_COLUMNS, audit.items),
+    ),
+  ];
+}
+
+/** @type {(hasHost: boolean, hasUser: boolean) => HTMLElement} */
+function firstSteps(hasHost, hasUser) {
+  /** @type {[boolean, string, string, () => unknown][]} */
+  const steps = [
+    [
+      hasHost,
+      "Add host",
+      "Tell the gateway where your IBM i is, and check the way to it.",
+      addHost,
+    ],
+    [hasUser, "Add user", "They get a link with which to choose their own password.", addUser],
+    [
+      false,
+      "Add mapping",
+      "Say which profile the user signs on as. They never see its password.",
+      () => addMapping({}),
+    ],
+  ];
+  const next = steps.findIndex(([done]) => !done);
+  const titles = ["A host", "A user", "A mapping between them"];
+  const items = steps.map(([done, label, text, work], index) =>
+    h(
+      "li",
+      done ? "done" : "",
+      twoLines(h("strong", "", titles[index]), text),
+      done ? h("span", "muted", "Done") : adminButton(label, work, index === next ? "primary" : ""),
+    ),
+  );
+  return card("Three steps to a first session", null, h("ol", "first-steps", items));
+}

@@ -1,0 +1,248 @@
+// Users: the list, and one user's page.
+
+import { get, path, withQuery } from "../kit/api.js";
+import { badge, card, facts, h, heading, link, mono, muted, row, twoLines } from "../kit/dom.js";
+import { adminButton, ask, change, reveal, send, settingsCard } from "../kit/form.js";
+import { count, when } from "../kit/format.js";
+import { list } from "../kit/list.js";
+import { go, redraw, viewer } from "../kit/view.js";
+import { groupLink, userLink } from "../records.js";
+import { mappingsSection } from "./mappings.js";
+import { sshKeysSection } from "./ssh-keys.js";
+import { tokensSection } from "./tokens.js";
+
+/** @typedef {import("../records.js").User} User */
+/** @typedef {import("../records.js").UserDetail} UserDetail */
+/** @typedef {import("../kit/fields.js").Field} Field */
+/** @typedef {{ issuer: string, subject: string }} SsoLink */
+
+/** @type {Field[]} */
+const WHO = [
+  { name: "display_name", label: "Full name", blank: "None" },
+  {
+    name: "role",
+    label: "Role",
+    type: "select",
+    options: [
+      ["user", "User"],
+      ["auditor", "Auditor"],
+      ["admin", "Admin"],
+    ],
+    help: "An auditor sees this console and changes nothing. No role can read a secret.",
+  },
+];
+
+/** @type {Field[]} */
+const REACH = [
+  { name: "groups", label: "Groups", type: "lines", blank: "None", help: "One to a line." },
+  {
+    name: "networks",
+    label: "Allowed networks",
+    type: "lines",
+    blank: "Any",
+    mono: true,
+    help: "Such as 10.1.0.0/16, one to a line.",
+  },
+  {
+    name: "max_sessions",
+    label: "Most sessions at once",
+    type: "number",
+    blank: "The gateway's limit",
+    help: "0 is no limit.",
+  },
+];
+
+/** @type {(user: User) => import("../kit/dom.js").Content} */
+const standing = ({ role, disabled }) => [
+  role !== "user" && badge(role === "admin" ? "Admin" : "Auditor", "good"),
+  disabled && badge("Disabled", "error"),
+];
+
+/** @type {import("../kit/list.js").Column<User>[]} */
+export const USER_COLUMNS = [
+  ["Name", (user) => twoLines(row(userLink(user.name), standing(user)), user.display_name)],
+  ["Groups", ({ groups }) => groups.length > 0 && row(groups.map(groupLink))],
+  ["Authenticator", ({ has_totp }) => (has_totp ? "Yes" : muted("No"))],
+  ["Last sign-in", ({ signed_in_at }) => when(signed_in_at) ?? muted("Never")],
+];
+
+export function usersPage() {
+  return [
+    heading("Users", {
+      lead: "The people and robots that sign in to the gateway.",
+      actions: adminButton("Add user", addUser, "primary"),
+    }),
+    list({ name: "users", route: "/users", columns: USER_COLUMNS, empty: "There are no users." }),
+  ];
+}
+
+export async function addUser() {
+  let [added, invited] = ["", false];
+  await ask({
+    title: "Add a user",
+    fields: [
+      { name: "name", label: "User name", required: true },
+      ...WHO,
+      {
+        name: "invite",
+        label: "Make an invitation link",
+        type: "check",
+        help: "They choose their own password, and nobody else learns it.",
+      },
+    ],
+    more: [{ title: "Groups and limits", fields: REACH }],
+    values: { invite: true },
+    action: "Add user",
+    async submit({ invite = true, ...form }) {
+      [added, invited] = [(await send("POST", "/users", form)).name, invite];
+    },
+  });
+  if (!added) return;
+  go(path`/console/users/${added}`, `Added the user ${added}.`);
+  if (invited) await invite(added);
+}
+
+/** @param {string} name */
+async function invite(name) {
+  const { url, expires_at } = await send("POST", path`/users/${name}/invitation`);
+  const until = when(expires_at)?.textContent;
+  const text = `Send ${name} this link, with which they set their password. It works once, until ${until}, and is not shown again.`;
+  await reveal("Invitation link", text, url);
+}
+
+/** @param {string} wanted */
+export async function userPage(wanted) {
+  const route = path`/users/${wanted}`;
+  /** @type {[UserDetail, { items: SsoLink[] }]} */
+  const [user, links] = await Promise.all([get(route), get(`${route}/sso-links`)]);
+  const { name, groups, disabled } = user;
+  /** @type {(form: object) => unknown} */
+  const save = (form) => send("PATCH", route, form);
+  const enable = async () => {
+    await save({ disabled: false });
+    await redraw(`Enabled ${name}.`);
+  };
+  const history = [
+    link(withQuery("/console/audit", { user: name }), "Audit entries"),
+    " · ",
+    link(withQuery("/console/recordings", { text: name }), "Recordings"),
+    " · ",
+    link(withQuery("/console/sessions", { text: name }), "Live sessions"),
+  ];
+  const inherited = groups.length
+    ? "None of their own. Their groups' mappings apply to them."
+    : "They cannot reach any host yet.";
+  return [
+    heading(name, {
+      up: ["/console/users", "Users"],
+      badges: standing(user),
+      lead: history,
+      actions: [
+        disabled
+          ? adminButton("Enable", enable)
+          : adminButton("Disable", () => disable(name, save)),
+        adminButton("Remove", () => removeUser(name), "danger"),
+      ],
+    }),
+    h(
+      "div",
+      "panels",
+      settingsCard({ title: "Details", fields: [...WHO, ...REACH] }, user, save),
+      signInCard(user, links.items),
+    ),
+    mappingsSection({ user: name }, inherited),
+    sshKeysSection(
+      user.ssh_keys,
+      viewer.writes && {
+        add: (text) => save({ add_ssh_keys: [text] }),
+        remove: (id) => save({ remove_ssh_keys: [id] }),
+      },
+    ),
+    tokensSection(name),
+  ];
+}
+
+/** @type {(user: UserDetail, links: SsoLink[]) => HTMLElement} */
+function signInCard(
+  { name, has_password, has_totp, recovery_codes, signed_in_at, created_at },
+  links,
+) {
+  const route = path`/users/${name}`;
+  /** @type {(what: string, text: string, submit: () => unknown) => HTMLElement | false} */
+  const takeAway = (what, text, submit) => {
+    const form = {
+      title: `Remove the ${what} of ${name}?`,
+      text,
+      action: `Remove ${what}`,
+      danger: true,
+      submit,
+    };
+    const made = adminButton("Remove", () => change(form, `Removed the ${what}.`), "small quiet");
+    return made && Object.assign(made, { ariaLabel: form.action });
+  };
+  /** @type {(...content: import("../kit/dom.js").Content[]) => HTMLElement} */
+  const line = (...content) => h("div", "row spread", ...content);
+  const password = takeAway(
+    "password",
+    "Their sign-ins end. An invitation link lets them set another.",
+    () => send("PATCH", route, { remove_password: true }),
+  );
+  const totp = takeAway(
+    "authenticator",
+    "Do this for a lost phone, once you are sure who is asking. Their recovery codes and sign-ins end too.",
+    () => send("PATCH", route, { remove_totp: true }),
+  );
+  const sso = takeAway(
+    "provider link",
+    "They are signed out of their browsers, and leave the groups that came from the provider.",
+    () => send("DELETE", `${route}/sso-links`),
+  );
+  const identities = links.map(({ issuer, subject }) => twoLines(mono(subject), issuer));
+  return card(
+    "Signing in",
+    adminButton("New invitation link", () => invite(name), "small"),
+    facts([
+      ["Password", has_password ? line("Set", password) : muted("None")],
+      [
+        "Authenticator",
+        has_totp
+          ? line(twoLines("Set up", count(recovery_codes, "recovery code")), totp)
+          : muted("None"),
+      ],
+      [
+        "Single sign-on",
+        links.length ? line(identities, sso) : viewer.singleSignOn && muted("Not linked"),
+      ],
+      ["Last sign-in", when(signed_in_at) ?? muted("Never")],
+      ["Added", when(created_at)],
+    ]),
+  );
+}
+
+/** @type {(name: string, save: (form: object) => unknown) => unknown} */
+function disable(name, save) {
+  return change(
+    {
+      title: `Disable ${name}?`,
+      text: "Their live sessions and sign-ins end at once, and their tokens stop working. Nothing is deleted.",
+      action: "Disable user",
+      danger: true,
+      submit: () => save({ disabled: true }),
+    },
+    `Disabled ${name}.`,
+  );
+}
+
+/** @param {string} name */
+function removeUser(name) {
+  return ask({
+    title: `Remove ${name}?`,
+    text: "Their sessions end, and their mappings, keys and tokens are deleted. Their recordings and audit entries stay.",
+    action: "Remove user",
+    danger: true,
+    async submit() {
+      await send("DELETE", path`/users/${name}`);
+      go("/console/users", `Removed the user ${name}.`);
+    },
+  });
+}
