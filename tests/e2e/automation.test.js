@@ -114,7 +114,7 @@ test("a robot makes a choice, and signs off", async () => {
   const { choices } = await keys("3[enter]");
   const { row, column } = choices.find((choice) => choice.text === "Express");
   assert.match(text(await keys(`[click@${row},${column}][enter]`)), /Delivery: Express/);
-  assert.match((await keys("[f3]90[enter]")).ended, /signed off/);
+  assert.match((await keys("90[enter]")).ended, /signed off/);
   assert.equal((await call("screen")).status, 404);
 });
 

@@ -57,7 +57,7 @@ test("the end of the input waits for the last screen and frees the device", asyn
 });
 
 test("windows, choices and wide screens are plain text", async () => {
-  const run = await script("[f1]\n[f12]3[enter][down][space]\n[f3]4\n");
+  const run = await script("[f1]\n[f12]3[enter][down][space]\n4\n");
   assert.equal(run.status, 0, run.stderr);
   assert.match(run.stdout, /\+-+.*Help.*-+\+/);
   assert.match(run.stdout, /^Choice at 8,\d+, selected: Standard$/m);

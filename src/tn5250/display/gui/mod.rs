@@ -100,9 +100,6 @@ impl Screen {
             Shape::Selection(selection) => selection.draw(&mut self.buffer),
             Shape::ScrollBar(bar) => bar.draw(&mut self.buffer),
         }
-        if construct.kind != WINDOW {
-            self.lock();
-        }
         self.gui.constructs.push(construct);
         Ok(())
     }

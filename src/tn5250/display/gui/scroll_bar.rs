@@ -40,10 +40,16 @@ impl ScrollBar {
     ) -> Result<Self, Fault> {
         let [total, position] =
             [0, 4].map(|at| u64::from(u32::from_be_bytes(padded(&extent[at..]))));
-        let (rows, columns) = if horizontal { (1, size) } else { (size, 1) };
-        let fits = origin % buffer.width() + columns + 2 <= buffer.width()
-            && origin / buffer.width() + rows <= buffer.rows().into();
-        if size == 0 || !fits {
+        // One that sticks out is moved or cut, since a refusal would fail the host's program.
+        let (row, column) = (origin / buffer.width(), origin % buffer.width());
+        let column = column.min(buffer.width() - 3);
+        let room = if horizontal {
+            buffer.width() - column - 2
+        } else {
+            usize::from(buffer.rows()) - row
+        };
+        let (origin, size) = (row * buffer.width() + column, size.min(room));
+        if size == 0 {
             return Err(Fault::ScrollBar);
         }
         // The slider reaches the end when the last page is on show.

@@ -95,6 +95,14 @@ impl<'a> Command<'a> {
             _ => return Err(Fault::Command),
         }))
     }
+
+    pub fn is_answered_at_once(&self) -> bool {
+        use Command::{Query, QueryStation, ReadImmediate, ReadScreen, Save};
+        matches!(
+            self,
+            ReadImmediate(_) | ReadScreen { .. } | Save { .. } | Query | QueryStation(_)
+        )
+    }
 }
 
 /// The orders up to the next command. A bad one takes the rest of the record with it, and is

@@ -43,7 +43,7 @@ pub enum Fault {
     NoEscape = 0x1005_0131,
     #[error("an error message for columns that do not exist")]
     ErrorColumns = 0x1005_0132,
-    #[error("a scroll bar that does not fit")]
+    #[error("a scroll bar of no size")]
     ScrollBar = 0x1005_0138,
     #[error("a choice that does not fit")]
     ChoicePosition = 0x1005_013B,

@@ -25,6 +25,9 @@ pub(super) const ESCAPE: u8 = 0x04;
 /// Past this, writes are carried out beneath the error line rather than kept.
 const MAX_DEFERRED_BYTES: usize = 64 * 1024;
 
+/// In one record. Two bytes can ask for a whole screen, so this bounds the memory for answers.
+const MAX_REQUESTS: usize = 16;
+
 impl Terminal {
     /// Takes one whole record, from its length field on.
     pub fn receive(&mut self, record: &[u8]) {
@@ -60,11 +63,17 @@ impl Terminal {
 
     fn run(&mut self, commands: &[u8], opcode: u8) -> Result<(), Fault> {
         let mut reader = Reader::new(commands);
+        let mut requests = 0;
         loop {
             let before = reader.rest();
             let Some(command) = Command::next(&mut reader)? else {
                 return Ok(());
             };
+            requests += usize::from(command.is_answered_at_once());
+            if requests > MAX_REQUESTS {
+                self.strand("too many requests in one record");
+                return Ok(());
+            }
             match command {
                 Command::Write { .. } | Command::Roll(_)
                     if self.is_interrupted() && self.deferred.len() < MAX_DEFERRED_BYTES =>

@@ -196,3 +196,32 @@ fn a_full_screen_keeps_the_terminal_small() {
     let fields = screen.fields.len().next_power_of_two() * size_of_val(&screen.fields[0]);
     assert!(size_of::<Terminal>() + screen.buffer.len() + fields < 6 * 1024);
 }
+
+#[test]
+fn one_record_cannot_ask_for_screens_without_end() {
+    let mut station = strict("");
+    station
+        .host(&"0402".repeat(30_000))
+        .noticed("too many requests");
+    assert_eq!(station.take_records().len(), 16);
+}
+
+#[test]
+fn the_largest_saved_screen_fits_in_a_record() {
+    let mut station = Station::new(939, Behaviour::Strict);
+    let field = format!("1D4000 8220 {} 240002 4040", "8801".repeat(20));
+    station.host(&format!("042000 04110000 {}", field.repeat(500)));
+    station
+        .host("04110000 15 0012 D960 01000000000000 07 04 00 0101 0101")
+        .sent(&[]);
+    let choices = "0510 0000E0".repeat(200);
+    for column in 1..=30 {
+        station.host(&format!(
+            "04110000 1101{column:02X} 15 03FC D950 000000 12 F00000 0000 01 14 0A 00 000000 {choices}"
+        ));
+    }
+    station.noticed("too many choices").take_records();
+    let image = station.host("0421 22 'No' 0402").take_records().remove(0);
+    assert!((50_000..=65_535).contains(&image.len()), "{}", image.len());
+    station.record(&image).sent(&[]);
+}

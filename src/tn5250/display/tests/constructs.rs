@@ -336,3 +336,19 @@ fn constructs_and_their_state_are_saved() {
     assert_eq!(station.host("0440").record(&image).view(), before);
     station.keys("[enter]").sent(&["090BF1 11080B 00F100"]);
 }
+
+#[test]
+fn constructs_that_stick_out_are_cut_rather_than_refused() {
+    let list = selection("008000", "21", "00000009 00000000").replace("11080A", "11084A");
+    live(&list)
+        .sent(&[])
+        .row(8, "○ One ▲")
+        .keys("t[enter]")
+        .sent(&["094BF1 11084B 0021 00000000"]);
+    live(&structure("1750", "53", "00 00 00000064 00000000 08"))
+        .sent(&[])
+        .row(24, "▼");
+    live(&structure("174A", "51", "00 0000 05 20"))
+        .sent(&[])
+        .row(23, "┌────");
+}

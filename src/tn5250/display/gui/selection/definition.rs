@@ -104,7 +104,8 @@ impl Selection {
         let right = selection.place_choices(origin, &layout, &new_rows, buffer)?;
         if let Some(extent) = extent {
             let beside = origin - origin % buffer.width() + right;
-            selection.scroll_bar = Some(ScrollBar::new(beside, false, rows, extent, buffer)?);
+            selection.scroll_bar =
+                Some(ScrollBar::new(beside, false, rows.max(1), extent, buffer)?);
         }
         let last = selection
             .choices
@@ -136,17 +137,19 @@ impl Selection {
                     .take(cell_width.max(1))
                     .collect();
             }
-            let overflows = |column| column + choice.text.len() >= screen_width;
             let breaks = match flowing {
-                true => is_menu && (new_rows[index] || overflows(column)),
-                false => index % layout.columns == 0,
+                true => is_menu && new_rows[index] || column + choice.text.len() >= screen_width,
+                false => index % layout.columns == 0 || column + 1 >= screen_width,
             };
             if index > 0 && breaks {
                 (row, column) = (row + 1, left);
             }
-            if overflows(column) || row >= buffer.rows().into() {
+            // Text that sticks out is cut, since a refusal would fail the host's program.
+            let room = screen_width.saturating_sub(column + 1);
+            if room == 0 || row >= buffer.rows().into() {
                 return Err(Fault::ChoicePosition);
             }
+            choice.text = choice.text[..choice.text.len().min(room)].into();
             choice.start = row * screen_width + column;
             right = right.max(column + choice.text.len());
             column += gap
