@@ -34,6 +34,10 @@ const LAST_REQUEST_TIME: Duration = Duration::from_secs(10 * 60);
 /// The same, when the gateway is stopping.
 const STOP_TIME: Duration = Duration::from_secs(2);
 
+/// Without this the kernel would queue megabytes of old screens for a slow client.
+#[cfg(target_os = "linux")]
+const MAX_UNSENT: u32 = 32 * 1024;
+
 /// The first byte of a TLS handshake.
 const TLS_HANDSHAKE: u8 = 0x16;
 
@@ -75,6 +79,8 @@ struct Connection {
 
 impl Connection {
     async fn run(self, stream: TcpStream) -> io::Result<()> {
+        #[cfg(target_os = "linux")]
+        socket2::SockRef::from(&stream).set_tcp_notsent_lowat(MAX_UNSENT)?;
         let stop = &self.app.0.stop;
         let secured = timeout(HEADER_TIME, Box::pin(self.secure(stream)));
         let Some(stream) = stop.run_until_cancelled(secured).await else {

@@ -131,7 +131,7 @@ export class Painter {
     const room = this.#parent.getBoundingClientRect();
     const [across, down] = [(room.width * scale) / columns, (room.height * scale) / rows];
     const w = (this.#width = Math.max(2, Math.floor(Math.min(across, down / 1.5))));
-    const h = (this.#height = Math.max(3, Math.floor(Math.min(down, w * 2.4))));
+    const h = (this.#height = Math.max(3, Math.floor(Math.min(down, w * 2.8))));
     this.#line = Math.max(1, Math.round(h / 24));
     if (canvas.width !== w * columns || canvas.height !== h * rows) {
       canvas.width = w * columns;

@@ -65,7 +65,7 @@ function row(action) {
       "button",
       {
         className: "chord",
-        title: `Remove ${chordLabel(chord)} from ${label}`,
+        ariaLabel: `Remove ${chordLabel(chord)} from ${label}`,
         onclick: () => bind(chord, "", name, `${chordLabel(chord)} is free.`),
       },
       chordLabel(chord),

@@ -46,6 +46,7 @@ export function restoreTabs(listener) {
     if (asked.length !== 1 || request !== asked[0]) restored.add(openTab(request));
   }
   if (wanted) openTab(wanted);
+  else selectTab(sessions.find(({ request }) => request.session === kept.shown) ?? sessions[0]);
   if (!current) location.replace("/");
 }
 
@@ -152,6 +153,7 @@ function remember() {
     const { session, attachment, grant } = info;
     return [{ type: "resume", session, attachment, grant }];
   });
+  const shown = current?.info?.session ?? current?.request.session;
   const { user } = byId("terminal").dataset;
-  sessionStorage.setItem(STORAGE, JSON.stringify({ user, requests }));
+  sessionStorage.setItem(STORAGE, JSON.stringify({ user, requests, shown }));
 }
