@@ -186,6 +186,7 @@ test("an idle session is warned, and then ended with the reason", async (t) => {
   await page.getByRole("link", { name: /^prod/ }).click();
   await page.locator("#notice").waitFor();
   await waitForText(page, "#panel", "with no typing");
+  await waitFor(async () => (await screenRows(page)).join("") === "");
   await page.getByRole("button", { name: "Connect again" }).click();
   await waitFor(() => site.host.events("sign-on").length === 2);
 });

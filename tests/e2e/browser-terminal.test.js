@@ -297,7 +297,7 @@ test("the theme, ruler and keys follow the user to another browser", async (t) =
 test("every 5250 key can be reached on a laptop", async (t) => {
   const { page, keyboard } = await atMenu(t);
   const beyondReach = await page.evaluate(async () => {
-    const main = document.querySelector("script[type=module]").src;
+    const main = document.querySelector("script[src$=\"main.js\"]").src;
     const { ACTIONS } = await import(new URL("keymap.js", main));
     const chords = ACTIONS.flatMap(({ chords }) => chords);
     const onLaptop = (chord) => !/Numpad|Pause|Insert|Home|End|Page|Delete|F\d/.test(chord);
@@ -324,6 +324,10 @@ test("a screen reader gets rows and fields, and the keyboard has a way out", asy
   assert.match(await page.getByRole("region", { name: "Screen" }).ariaSnapshot(), /Type the order/);
   await page.getByRole("button", { name: /^Approval code.*hidden$/ }).dispatchEvent("click");
   await page.locator("#input[type=password]:focus").waitFor();
+
+  await page.locator("#position").click();
+  await page.getByRole("button", { name: "Ruler" }).click();
+  await page.locator("#input:focus").waitFor();
 
   await keyboard.press("Control+M");
   await page.locator("#show-keys:focus").waitFor();
@@ -368,6 +372,12 @@ test("several sessions run in tabs, and each comes back after a reload", async (
   await waitForScreen(page, "4711");
   await keyboard.type("42");
   await waitForScreen(page, "471142");
+
+  await page.getByRole("button", { name: "Keys" }).click();
+  await page.getByRole("button", { name: "Close", exact: true }).click();
+  await keyboard.press("Tab");
+  await keyboard.type("Back again");
+  await waitForScreen(page, "Back again");
 });
 
 test("a phone has a keypad, and a tap places the cursor", async (t) => {

@@ -7,6 +7,9 @@ import { keyMap } from "./preferences.js";
 /** @type {HTMLInputElement} */
 export const input = byId("input");
 
+/** More than this at once is a paste, as from a phone keyboard's clipboard. */
+const MAX_TYPED = 100;
+
 /** @type {Record<string, string>} On-screen keyboards may report these edits with no key. */
 const EDITS = { deleteContentBackward: "backspace", insertLineBreak: "enter" };
 
@@ -32,11 +35,14 @@ export function listenToKeyboard({ perform, type, paste, select }) {
     const text = input.value;
     input.value = "";
     input.classList.remove("composing");
-    if (text) type([...text.normalize()]);
+    if (text.length > MAX_TYPED) paste(text);
+    else if (text) type([...text.normalize()]);
   };
   input.addEventListener("input", (event) => {
     if (!(/** @type {InputEvent} */ (event).isComposing)) flush();
   });
+  // When a dialog hands the focus back, Chromium leaves the caret behind, and typing goes nowhere.
+  input.addEventListener("focus", () => input.select());
   input.addEventListener("compositionstart", () => input.classList.add("composing"));
   input.addEventListener("compositionend", flush);
   input.addEventListener("beforeinput", (event) => {

@@ -62,6 +62,9 @@ function press(keys) {
 
 /** @param {string} text */
 function paste(text) {
+  selection.active = false;
+  // Half a surrogate pair is not text that the gateway can read.
+  text = text.replace(/\p{Cs}/gu, "\ufffd");
   if (text.length <= MAX_PASTE) current?.send({ type: "paste", text });
   else current?.tell(`Nothing was pasted. A paste takes at most ${MAX_PASTE} characters.`);
 }
@@ -201,23 +204,26 @@ listenToPointer(painter, {
   },
 });
 
-/** @param {Event} event */
-const actionOf = ({ target }) =>
-  /** @type {Element} */ (target).closest("[data-action]")?.getAttribute("data-action");
-document.addEventListener("mousedown", (event) => actionOf(event) && event.preventDefault());
-document.addEventListener("click", (event) => {
-  const action = actionOf(event);
+// A pointer leaves the focus in the terminal; a keyboard keeps its place in the toolbar.
+let byPointer = false;
+addEventListener("keydown", () => (byPointer = false));
+byId("terminal").onmousedown = (event) => {
+  byPointer = true;
+  if (!(/** @type {Element} */ (event.target).closest("select, #panel, #notice-text"))) event.preventDefault();
+};
+byId("terminal").onclick = ({ target }) => {
+  const action = /** @type {Element} */ (target).closest("[data-action]");
   if (!action) return;
-  // A pointer leaves the focus in the terminal; a keyboard keeps its place in the toolbar.
-  if (event.detail) input.focus({ preventScroll: true });
-  perform(action);
-});
+  if (byPointer) input.focus({ preventScroll: true });
+  perform(action.getAttribute("data-action") ?? "");
+};
 
 /** @type {HTMLSelectElement} */
 const theme = byId("theme");
 theme.value = preferences.theme;
 theme.onchange = () => {
   store({ theme: theme.value });
+  if (byPointer) input.focus();
   redraw();
 };
 

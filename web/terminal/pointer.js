@@ -96,11 +96,7 @@ export function listenToPointer(painter, { screen, press, redraw, focus }) {
   canvas.onlostpointercapture = () => (dragging = false);
   canvas.onpointerleave = () => hover(undefined);
   canvas.oncontextmenu = (event) => event.preventDefault();
-  // The text box keeps the focus through a click.
-  byId("stage").onmousedown = (event) => {
-    event.preventDefault();
-    if (event.target !== canvas) focus(false, false);
-  };
+  byId("stage").onclick = ({ target }) => target === canvas || focus(touch, false);
 
   canvas.onclick = canvas.onauxclick = (event) => {
     const at = painter.placeAt(event);

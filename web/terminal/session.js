@@ -193,8 +193,8 @@ export class Session {
   #end(reason, text) {
     this.#hangUp();
     this.reason = reason;
-    // Someone who has lost access should not be left with the data on show.
-    this.screen = reason === "signed-out" ? new Screen() : this.confirmed;
+    // Data must not stay on show at a desk that was left idle, or whose user has lost access.
+    this.screen = reason === "closed" ? this.confirmed : new Screen();
     this.#become("ended", text);
   }
 
