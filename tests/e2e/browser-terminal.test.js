@@ -297,7 +297,7 @@ test("the theme, ruler and keys follow the user to another browser", async (t) =
 test("every 5250 key can be reached on a laptop", async (t) => {
   const { page, keyboard } = await atMenu(t);
   const beyondReach = await page.evaluate(async () => {
-    const main = document.querySelector("script[src$=\"main.js\"]").src;
+    const main = document.querySelector('script[src$="main.js"]').src;
     const { ACTIONS } = await import(new URL("keymap.js", main));
     const chords = ACTIONS.flatMap(({ chords }) => chords);
     const onLaptop = (chord) => !/Numpad|Pause|Insert|Home|End|Page|Delete|F\d/.test(chord);
@@ -401,4 +401,66 @@ test("a phone has a keypad, and a tap places the cursor", async (t) => {
   await keypad("F1");
   await waitForScreen(page, "Type an option's number");
   await screenshot(page, "browser-phone-window");
+});
+
+test("choices, Japanese and a paste work on a phone held sideways", async (t) => {
+  const device = { ...PHONE, viewport: { width: 780, height: 390 } };
+  const { page, keyboard } = await atMenu(t, { host: "tokyo", device });
+  await choose(page, 3, "Delivery Options");
+  await page.touchscreen.tap(...(await cellPoint(page, 10, 12)));
+  await page.getByRole("button", { name: "Collect at the quay, radio button, selected" }).waitFor();
+  await screenshot(page, "browser-phone-choices");
+  await page.getByRole("button", { name: "Enter", exact: true }).tap();
+  await waitForScreen(page, "Delivery: Collect at the quay.");
+
+  await choose(page, 5, "届け先の登録");
+  await page.evaluate(() => navigator.clipboard.writeText("山田"));
+  await page.getByRole("button", { name: "Paste" }).tap();
+  await waitForScreen(page, "山田");
+  await keyboard.insertText("花子");
+  await waitForScreen(page, "山田花子");
+  await screenshot(page, "browser-phone-japanese");
+});
+
+test("the painter draws each attribute and each style of grid line", async (t) => {
+  const { page } = await atMenu(t);
+  await page.emulateMedia({ reducedMotion: "reduce" });
+  await page.evaluate(async () => {
+    const main = document.querySelector('script[src$="main.js"]').src;
+    const { current } = await import(new URL("tabs.js", main));
+    const { screen } = current;
+    screen.glyphs.fill(" ");
+    screen.styles.fill(0);
+    for (let style = 0; style < 32; style++) {
+      const at = (1 + (style >> 3) * 2) * 80 + (style & 7) * 10 + 1;
+      if ((style & 7) === 7) continue;
+      screen.styles.fill(style, at, at + 8);
+      screen.glyphs.splice(at, 2, ...(0x20 + style).toString(16));
+    }
+    screen.gridLines = [0, 1, 2, 3, 4, 5, 6].flatMap((style) => [
+      { row: 11 + style, column: 2, length: 30, vertical: false, colour: style, style },
+      { row: 11, column: 40 + 4 * style, length: 6, vertical: true, colour: style, style },
+    ]);
+    dispatchEvent(new Event("resize"));
+  });
+  await waitForScreen(page, "3e");
+  await screenshot(page, "browser-attributes");
+
+  const [black, green, white, red] = ["0,0,0", "47,224,95", "255,255,255", "255,79,79"];
+  const [turquoise, yellow, pink, blue] = [
+    "79,232,232",
+    "247,238,74",
+    "255,116,241",
+    "125,155,255",
+  ];
+  const inked = (attribute, across, down) =>
+    colourAt(page, 2 + ((attribute - 0x20) >> 3) * 2, (attribute & 7) * 10 + 7, across, down);
+  const reversed = [0x21, 0x23, 0x29, 0x31, 0x33, 0x39, 0x3b].map((code) => inked(code, 0.5, 0.5));
+  assert.deepEqual(await Promise.all(reversed), [green, white, red, turquoise, yellow, pink, blue]);
+  const underlines = [0x20, 0x24, 0x36].map((code) => inked(code, 0.5, 0.95));
+  assert.deepEqual(await Promise.all(underlines), [black, green, yellow]);
+  const separators = [0x20, 0x30, 0x32].map((code) => inked(code, 0, 0.9));
+  assert.deepEqual(await Promise.all(separators), [black, turquoise, yellow]);
+  const lines = [colourAt(page, 12, 10, 0.5, 0), colourAt(page, 14, 45, 0, 0.5)];
+  assert.deepEqual(await Promise.all(lines), [green, white]);
 });

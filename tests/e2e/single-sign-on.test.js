@@ -18,9 +18,9 @@ import { sshTerminal } from "../support/tmux.js";
 const browser = await launchBrowser();
 after(() => browser.close());
 
-async function startWithProvider(t, people, settings) {
+async function startWithProvider(t, people, settings, options) {
   const web_listen = `127.0.0.1:${await freePort()}`;
-  const provider = await startProvider(t, `http://${web_listen}`, people);
+  const provider = await startProvider(t, `http://${web_listen}`, people, options);
   const all = { web_listen, sso_label: "Harbour ID", ...provider.settings, ...settings };
   return Object.assign(await startGateway(t, { settings: all }), { provider });
 }
@@ -144,6 +144,21 @@ test("the state, the nonce and the PKCE challenge are each checked, and a code w
   assert.equal((await finish({ ...good, cookie: "" })).status, 400);
   assert.equal((await finish(good)).status, 303);
   assert.equal((await finish(good)).status, 403);
+});
+
+test("a provider over HTTPS must be trusted, and may change its signing key", async (t) => {
+  const gateway = await startWithProvider(t, {}, {}, { tls: true });
+  await gateway.addUser("ann");
+  await gateway.cli("sso", "link", "ann", "s-1");
+  assert.equal((await fetch(`${gateway.url}/sign-in/sso`, { redirect: "manual" })).status, 503);
+  assert.match((await gateway.logged(/provider failed/)).cause, /certificate/);
+
+  await gateway.stop();
+  gateway.settings.sso_ca_file = gateway.provider.caFile;
+  await gateway.start();
+  assert.equal((await finish(await callback(t, gateway, "s-1"))).status, 303);
+  gateway.provider.changeKey();
+  assert.equal((await finish(await callback(t, gateway, "s-1"))).status, 303);
 });
 
 test("a provider that is down, or settings that are incomplete, are named", async (t) => {

@@ -2,21 +2,55 @@
 
 import { generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
-import { createServer } from "node:http";
+import { readFileSync } from "node:fs";
+import http from "node:http";
+import https from "node:https";
+import { join } from "node:path";
 import Provider from "oidc-provider";
-import { defer } from "./process.js";
+import { defer, run, temporaryFolder } from "./process.js";
 
 const FORM = `<!doctype html><title>Provider</title><form><label>Subject <input name="subject"></label>
   <button>Continue</button><button name="cancel" value="1">Cancel</button></form>`;
 
-/** `people` maps each subject to its claims, and may be changed later. */
-export async function startProvider(t, publicUrl, people) {
-  const server = createServer();
+/**
+ * `people` maps each subject to its claims, and may be changed later. With `tls`, `caFile` is the
+ * provider's certificate. `changeKey()` makes it sign with a new key.
+ */
+export async function startProvider(t, publicUrl, people, { tls = false } = {}) {
+  const identity = tls && (await makeIdentity(temporaryFolder(t)));
+  const server = tls ? https.createServer(identity) : http.createServer();
   await once(server.listen(0, "127.0.0.1"), "listening");
   defer(t, () => server.close().closeAllConnections());
   // Another site than the gateway's 127.0.0.1, as cookies see it.
-  const issuer = `http://localhost:${server.address().port}`;
+  const issuer = `${tls ? "https" : "http"}://localhost:${server.address().port}`;
   const client = { client_id: "gate", client_secret: "the-provider-s3cret" };
+  const changeKey = () =>
+    server.removeAllListeners("request").on("request", handler(issuer, client, publicUrl, people));
+  changeKey();
+  return {
+    server,
+    changeKey,
+    caFile: identity.file,
+    settings: {
+      public_url: publicUrl,
+      sso_issuer: issuer,
+      sso_client_id: client.client_id,
+      sso_client_secret: client.client_secret,
+    },
+  };
+}
+
+async function makeIdentity(folder) {
+  const [file, key] = [join(folder, "provider.pem"), join(folder, "provider.key")];
+  await run([
+    ..."openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost".split(" "),
+    ...["-addext", "subjectAltName=DNS:localhost", "-addext", "basicConstraints=CA:FALSE"],
+    ...["-keyout", key, "-out", file],
+  ]);
+  return { file, cert: readFileSync(file), key: readFileSync(key) };
+}
+
+function handler(issuer, client, publicUrl, people) {
   const key = generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey;
   const lifetimes = ["AccessToken", "Grant", "IdToken", "Interaction", "Session"];
   const provider = new Provider(issuer, {
@@ -43,16 +77,6 @@ export async function startProvider(t, publicUrl, people) {
   }
 
   const serve = provider.callback();
-  server.on("request", (request, response) =>
-    (request.url.startsWith("/interaction/") ? interact : serve)(request, response),
-  );
-  return {
-    server,
-    settings: {
-      public_url: publicUrl,
-      sso_issuer: issuer,
-      sso_client_id: client.client_id,
-      sso_client_secret: client.client_secret,
-    },
-  };
+  return (request, response) =>
+    (request.url.startsWith("/interaction/") ? interact : serve)(request, response);
 }

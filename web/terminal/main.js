@@ -209,7 +209,8 @@ let byPointer = false;
 addEventListener("keydown", () => (byPointer = false));
 byId("terminal").onmousedown = (event) => {
   byPointer = true;
-  if (!(/** @type {Element} */ (event.target).closest("select, #panel, #notice-text"))) event.preventDefault();
+  if (!(/** @type {Element} */ (event.target).closest("select, #panel, #notice-text")))
+    event.preventDefault();
 };
 byId("terminal").onclick = ({ target }) => {
   const action = /** @type {Element} */ (target).closest("[data-action]");

@@ -99,7 +99,8 @@ function announce(screen, lines) {
   const changed = lines.filter((line, index) => line !== heard.lines[index] && index !== row);
   const news = changed.length > FEW_ROWS ? [lines.find(Boolean)] : changed;
 
-  if (screen.keyboard !== "ready" && explanation !== heard.explanation) news.push(explanation.slice(0, -1));
+  if (screen.keyboard !== "ready" && explanation !== heard.explanation)
+    news.push(explanation.slice(0, -1));
   if (place && (place !== heard.place || changed.length > FEW_ROWS)) news.push(described);
   else if (row !== heard.row) news.push(`Row ${row + 1}: ${lines[row] || "blank"}`);
   else if (column !== heard.column && lines[row] === heard.lines[row]) {
