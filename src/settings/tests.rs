@@ -142,3 +142,27 @@ fn a_relative_path_starts_from_the_file() {
         .data_dir;
     assert!(data_dir.is_absolute() && data_dir.ends_with("data"));
 }
+
+#[test]
+fn the_manual_has_every_key_with_its_default() {
+    let manual = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/configuration.md");
+    let manual = std::fs::read_to_string(manual).unwrap();
+    let rows = regex::Regex::new(r"(?m)^\| `([a-z_]+)` \| (?:`(.+?)` )?\|").unwrap();
+    let (mut keys, mut file) = (Vec::new(), String::new());
+    for row in rows.captures_iter(&manual) {
+        keys.push(row[1].to_owned());
+        if let Some(default) = row.get(2) {
+            file += &format!("{} = {}\n", &row[1], default.as_str());
+        }
+    }
+    keys.sort();
+    assert_eq!(keys, Vec::from_iter(Settings::keys()));
+
+    let documented = read(file.as_bytes(), &[], &[]).unwrap();
+    let mut values = documented.settings().unwrap().shown();
+    values["data_dir"] = values["data_dir"].as_str().unwrap().rsplit('/').next().into();
+    for (key, default) in Settings::default().shown() {
+        assert_eq!(values[&key], default, "{key}");
+        assert_eq!(documented.origin(&key).is_none(), default.is_null(), "{key}");
+    }
+}

@@ -1,23 +1,30 @@
 //! `gate5250 serve`: starting the gateway's parts, and stopping them in order.
 
+mod listeners;
 mod probes;
+mod signals;
 
-use std::io::{ErrorKind, Write};
-use std::net::SocketAddr;
+use std::io::Write;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, anyhow};
-use tokio::signal::unix::{Signal, SignalKind, signal};
+use anyhow::{Result, anyhow};
+use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
+use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
+use self::listeners::Listeners;
 use self::probes::Probes;
+pub use self::signals::StopSignals;
 use super::Context;
 use crate::broker::sso::Sso;
-use crate::net::{Certificates, ListenAddress, Listener, Policy, Protocol, SshAddress};
+use crate::net::{Certificates, Listener, SshAddress};
 use crate::session::Sessions;
-use crate::{http, net, printing, ssh};
+use crate::{http, printing, ssh};
+
+/// For giving up leases and closing the database, even when the grace time is spent.
+const LEAST_CLOSING_TIME: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Default, clap::Args)]
 pub struct ListenFlags {
@@ -65,26 +72,7 @@ impl Gateway {
         let hang_ups = signal(SignalKind::hangup())?;
 
         // The ports come first: a second gateway started by mistake must change nothing.
-        let web_protocol = if net.web_tls {
-            Protocol::Https
-        } else {
-            Protocol::Http
-        };
-        let ssh = listen(
-            "ssh_listen",
-            net.ssh_listen,
-            Policy::new(Protocol::Ssh, net),
-        )
-        .await?;
-        let web = listen("web_listen", net.web_listen, Policy::new(web_protocol, net)).await?;
-        let direct = Policy::new(Protocol::Http, &net::Settings::default());
-        let metrics = match net.metrics_listen {
-            Some(address) => Some(listen("metrics_listen", address, direct).await?),
-            None => None,
-        };
-        let (ssh_socket, web_socket) = (ssh.local_addr(), web.local_addr());
-        let metrics_socket = metrics.as_ref().map(Listener::local_addr);
-
+        let listeners = Listeners::bind(net).await?;
         let broker = context.broker().await?;
         let certificates = net
             .web_tls
@@ -100,16 +88,11 @@ impl Gateway {
             .with_single_sign_on(sso.clone());
 
         let stop = CancellationToken::new();
-        let listeners = [
-            ("ssh", Some(ssh.pulse())),
-            ("web", Some(web.pulse())),
-            ("metrics", metrics.as_ref().map(Listener::pulse)),
-            ("link", Some(sessions.link_pulse())),
-        ];
-        let listeners = listeners
-            .into_iter()
-            .filter_map(|(name, pulse)| Some((name, pulse?)));
-        let probes = Probes::new(broker.clone(), listeners.collect(), stop.clone());
+        let pulses = listeners.pulses().chain([("link", sessions.link_pulse())]);
+        let probes = Probes::new(broker.clone(), pulses.collect(), stop.clone());
+        let Listeners { ssh, web, metrics } = listeners;
+        let (ssh_socket, web_socket) = (ssh.local_addr(), web.local_addr());
+        let metrics_socket = metrics.as_ref().map(Listener::local_addr);
         let site = http::Site {
             public_url: net.url(web_socket)?,
             ssh_address: net.ssh_address(ssh_socket),
@@ -166,62 +149,22 @@ impl Gateway {
         };
         tracing::info!("stopping");
         self.stop.cancel();
-        let others = self.front_ends.join_all();
+        let deadline = Instant::now() + self.grace;
+        let others = async { while self.front_ends.join_next().await.is_some() {} };
         let stopped = async {
-            let ((), others) = tokio::join!(
-                self.sessions.shutdown(),
-                tokio::time::timeout(self.grace, others)
-            );
+            let ((), others) = tokio::join!(self.sessions.shutdown(), timeout_at(deadline, others));
             if others.is_err() {
                 tracing::warn!("some clients or printers did not close in the grace time");
             }
-            let _ = tokio::time::timeout(DATABASE_CLOSE_TIME, self.sessions.broker().close()).await;
+            let left = deadline
+                .duration_since(Instant::now())
+                .max(LEAST_CLOSING_TIME);
+            let _ = timeout(left, self.sessions.broker().close()).await;
         };
         tokio::select! {
             () = stopped => tracing::info!("stopped"),
             () = signals.next() => anyhow::bail!("stopped by a second signal, before every session had closed"),
         }
         outcome
-    }
-}
-
-const DATABASE_CLOSE_TIME: Duration = Duration::from_millis(500);
-
-async fn listen(key: &str, address: ListenAddress, policy: Policy) -> Result<Listener> {
-    let address: SocketAddr = address.socket();
-    Listener::bind(address, policy)
-        .await
-        .map_err(|error| {
-            let remedy = match error.kind() {
-                ErrorKind::AddrInUse => "another program has that port; stop it, or choose another",
-                ErrorKind::PermissionDenied => {
-                    "ports below 1024 need CAP_NET_BIND_SERVICE; grant it, or choose a higher port"
-                }
-                ErrorKind::AddrNotAvailable => "this machine does not have that address",
-                _ => return anyhow!(error),
-            };
-            anyhow!(remedy)
-        })
-        .with_context(|| format!("cannot listen on {address} ({key})"))
-}
-
-/// Made before the gateway starts, so that an early signal still stops it in order.
-pub struct StopSignals(Vec<Signal>);
-
-impl StopSignals {
-    pub fn new() -> Result<Self> {
-        Self(Vec::new())
-            .and(SignalKind::terminate())?
-            .and(SignalKind::interrupt())
-    }
-
-    pub fn and(mut self, kind: SignalKind) -> Result<Self> {
-        self.0.push(signal(kind)?);
-        Ok(self)
-    }
-
-    async fn next(&mut self) {
-        futures_util::future::select_all(self.0.iter_mut().map(|signal| Box::pin(signal.recv())))
-            .await;
     }
 }
