@@ -73,7 +73,7 @@ impl Rig {
         folder.write("password", PASSWORD)?;
         folder.write(
             "gate5250.toml",
-            format!("tls_certificate_file = '{IDENTITY}'\nmax_sessions_per_user = 0"),
+            format!("tls_certificate_file = '{IDENTITY}'\nmax_sessions_per_user = 0\nhold_time = '0s'"),
         )?;
         let devices = "A{nnn},B{nnn},C{nnn},D{nnn},E{nnn},F{nnn}";
         folder.run(&format!(
@@ -158,6 +158,7 @@ impl Rig {
         let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
         let relay = Process::start(
             Command::new(program)
+                .env("SSL_CERT_FILE", self.folder.path(IDENTITY))
                 .args(["--ssl-only", "--ssl-target", "--cert"])
                 .arg(self.folder.path(IDENTITY))
                 .args([address, self.host].map(|address| address.to_string()))

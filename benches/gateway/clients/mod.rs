@@ -84,7 +84,7 @@ impl Session {
         }
     }
 
-    /// A browser's session is ended. One over SSH is dropped, and the gateway holds it.
+    /// A browser waits for the end. The others just hang up.
     pub async fn quit(self) {
         if let Self::Browser(browser) = self {
             browser.quit().await;
