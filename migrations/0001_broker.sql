@@ -142,7 +142,7 @@ CREATE TABLE secrets (
     suspended_at BIGINT,
     suspended_for TEXT
 );
-CREATE INDEX secrets_by_profile ON secrets (host_id, profile, fingerprint);
+CREATE INDEX secrets_by_profile ON secrets (host_id, profile, fingerprint, suspended_at);
 
 -- What a host has seen of a profile, through whichever secret.
 CREATE TABLE profiles (

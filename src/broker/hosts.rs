@@ -1,12 +1,14 @@
 //! A host's options as they are stored, and the host as a session needs it.
 
+use std::sync::{Arc, Mutex, Weak};
+
 use regex::{Regex, RegexBuilder};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::device_pattern::DevicePattern;
-use super::{Broker, Error, HostId, Result};
+use super::{Broker, Error, HostId, Result, lock};
 use crate::host::{
     Address, Certificates, ClientIdentity, Panel, PasswordForm, Pin, Security, Target, Trust,
 };
@@ -168,6 +170,22 @@ impl Broker {
         self.reach_with(row, &read_options(&row.options)?)
     }
 
+    /// As [`Self::reach`], with one copy for all who hold the host as it now is.
+    pub(super) fn share(&self, row: &HostRow) -> Result<Arc<Host>> {
+        let mut in_use = lock(&self.0.hosts.0);
+        in_use.retain(|(_, host)| host.strong_count() > 0);
+        if let Some(host) = in_use
+            .iter()
+            .find(|(known, _)| known == row)
+            .and_then(|(_, host)| host.upgrade())
+        {
+            return Ok(host);
+        }
+        let host = Arc::new(self.reach(row)?);
+        in_use.push((row.clone(), Arc::downgrade(&host)));
+        Ok(host)
+    }
+
     pub(super) fn reach_with(&self, row: &HostRow, options: &HostOptions) -> Result<Host> {
         let address: Address = row.address.parse()?;
         let client_identity = match &row.client_key {
@@ -215,45 +233,32 @@ impl Broker {
             masks: options
                 .masks
                 .iter()
-                .map(|mask| self.0.masks.compile(mask))
+                .map(|mask| compile_mask(mask))
                 .collect::<Result<_>>()?,
             record: options.record,
         })
     }
 }
 
-/// Compiled masks. Each takes tens of kilobytes, so sessions share them.
+/// The hosts that sessions hold. Certificates and compiled masks are large, so sessions share them.
 #[derive(Default)]
-pub(super) struct Masks(std::sync::Mutex<std::collections::HashMap<String, Regex>>);
+pub(super) struct InUse(Mutex<Vec<(HostRow, Weak<Host>)>>);
 
-impl Masks {
-    const MOST_KEPT: usize = 256;
-
-    fn compile(&self, pattern: &str) -> Result<Regex> {
-        let mut known = super::lock(&self.0);
-        if let Some(mask) = known.get(pattern) {
-            return Ok(mask.clone());
-        }
-        let mask = RegexBuilder::new(pattern)
-            .size_limit(1 << 22)
-            .build()
-            .map_err(|cause| {
-                let cause = cause.to_string();
-                let cause = cause
-                    .lines()
-                    .last()
-                    .unwrap_or_default()
-                    .trim_start_matches("error: ");
-                Error::Invalid(format!(
-                    "The mask {pattern:?} is not a regular expression: {cause}."
-                ))
-            })?;
-        if known.len() >= Self::MOST_KEPT {
-            known.clear();
-        }
-        known.insert(pattern.into(), mask.clone());
-        Ok(mask)
-    }
+fn compile_mask(pattern: &str) -> Result<Regex> {
+    RegexBuilder::new(pattern)
+        .size_limit(1 << 22)
+        .build()
+        .map_err(|cause| {
+            let cause = cause.to_string();
+            let cause = cause
+                .lines()
+                .last()
+                .unwrap_or_default()
+                .trim_start_matches("error: ");
+            Error::Invalid(format!(
+                "The mask {pattern:?} is not a regular expression: {cause}."
+            ))
+        })
 }
 
 pub(super) fn write_options(options: &impl Serialize) -> String {

@@ -5,6 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Mutex;
+use std::time::Duration;
 
 use tokio::sync::Notify;
 
@@ -66,8 +67,7 @@ impl Seat {
         self.parting.reason = reason.into();
         let broker = self.broker.clone();
         drop(self);
-        // What cannot be written now is written later.
-        let _ = broker.flush_ledger().await;
+        broker.flush_soon().await;
     }
 
     async fn amend(&self, change: impl FnOnce(&mut SessionRow)) {
@@ -76,7 +76,7 @@ impl Seat {
             books.sessions.get_mut(&self.id).map(change);
             books.unwritten.insert(self.id);
         }
-        let _ = self.broker.flush_ledger().await;
+        self.broker.flush_soon().await;
     }
 }
 
@@ -120,6 +120,7 @@ impl Ledger {
     pub fn mark_all_unwritten(&self) {
         let mut books = lock(&self.books);
         books.unwritten = books.sessions.keys().copied().collect();
+        self.work.notify_one();
     }
 
     /// Changes a session's row, here and in an exclusive transaction.
@@ -144,6 +145,11 @@ impl Ledger {
 }
 
 impl Broker {
+    /// Waits a while for the ledger to be written. What is not written by then is written later.
+    async fn flush_soon(&self) {
+        let _ = tokio::time::timeout(Duration::from_secs(10), self.flush_ledger()).await;
+    }
+
     /// Writes all that is waiting in one transaction, so that many sessions can end at once.
     pub(super) async fn flush_ledger(&self) -> Result<()> {
         let broker = self.clone();

@@ -18,8 +18,8 @@ mod live;
 mod master_key;
 mod node;
 mod open;
-pub mod recordings;
 pub mod printers;
+pub mod recordings;
 mod revocation;
 mod secret;
 mod settings;
@@ -65,16 +65,21 @@ struct Inner {
     throttle: sign_in::Throttle,
     hasher: sign_in::Hasher,
     queues: sign_on::Queues,
-    masks: hosts::Masks,
+    hosts: hosts::InUse,
     ledger: ledger::Ledger,
     node: node::Node,
     news: revocation::News,
 }
 
 impl Broker {
-    /// Fails unless the database answers.
+    /// Fails unless the database answers and takes writes.
     pub async fn ready(&self) -> Result<()> {
         self.store().revision().await?;
+        if self.cannot_write() {
+            return Err(Error::Unavailable(
+                "The gateway cannot write to its database. Its log has the cause.".into(),
+            ));
+        }
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use tokio::task::JoinHandle;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::files::{lock_directory, private_file, unusable};
 use super::{Broker, Change, Event, NodeId, Result, Time, lock};
@@ -18,10 +18,19 @@ const MARKER_PREFIX: &str = ".node-";
 pub(super) struct Node {
     id: NodeId,
     running: Mutex<Option<Running>>,
+    contact: Mutex<Contact>,
+}
+
+/// How the node's heartbeats are getting through.
+#[derive(Clone, Copy)]
+enum Contact {
+    /// None has failed or stalled since then.
+    Since(Instant),
+    Lost,
 }
 
 struct Running {
-    tasks: [JoinHandle<()>; 2],
+    tasks: [JoinHandle<()>; 3],
     /// A locked file. The lock goes when the process does, however that happens, so the next node
     /// in this data directory need not wait for a timeout to know.
     _marker: File,
@@ -32,6 +41,7 @@ impl Default for Node {
         Self {
             id: NodeId::random(),
             running: Mutex::default(),
+            contact: Mutex::new(Contact::Since(Instant::now())),
         }
     }
 }
@@ -60,6 +70,7 @@ impl Broker {
         }
         let tasks = [
             tokio::spawn(self.clone().beat(link_address)),
+            tokio::spawn(self.clone().tidy()),
             tokio::spawn(self.clone().watch_changes()),
         ];
         *lock(&self.0.node.running) = Some(Running { tasks, _marker });
@@ -104,42 +115,57 @@ impl Broker {
         tx.commit_change().await
     }
 
+    fn beat_period(&self) -> Duration {
+        (self.settings().node_timeout / 6).clamp(Duration::from_millis(100), Duration::from_secs(5))
+    }
+
+    /// Shows that the node is alive. It waits for no lock, so a long import does not silence it.
     async fn beat(self, link_address: Option<String>) {
-        let patience = self.settings().node_timeout;
-        let period = (patience / 6).clamp(Duration::from_millis(100), Duration::from_secs(5));
-        let (mut last_beat, mut purge_at) = (Instant::now(), Instant::now());
-        // After an outage every node looks dead. Each gets the whole timeout to show otherwise.
-        let mut in_touch_since = last_beat;
-        let mut due = last_beat + period;
         loop {
-            let _ = timeout_at(due, self.0.ledger.work.notified()).await;
-            let round = async {
-                if Instant::now() >= due {
-                    due = Instant::now() + period;
-                    if !self.store().touch_node(self.node()).await? {
-                        tracing::warn!(
-                            "this node was taken for dead, and is taking back its leases"
-                        );
-                        self.join(link_address.clone()).await?;
-                    }
-                    if last_beat.elapsed() > period * 3 {
-                        in_touch_since = Instant::now();
-                    }
-                    last_beat = Instant::now();
-                    if in_touch_since.elapsed() >= patience {
-                        self.expire_nodes(&[]).await?;
-                    }
-                }
-                self.flush_ledger().await?;
-                if Instant::now() >= purge_at {
-                    self.store().purge_expired().await?;
-                    purge_at = Instant::now() + PURGE_EVERY;
+            sleep(self.beat_period()).await;
+            let started = Instant::now();
+            let beat = async {
+                if !self.store().touch_node(self.node()).await? {
+                    tracing::warn!("this node was taken for dead, and is taking back its leases");
+                    self.join(link_address.clone()).await?;
                 }
                 Result::<()>::Ok(())
             };
-            // The cause is logged where it arises, and the next round tries again.
-            let _ = round.await;
+            let written = beat.await.is_ok();
+            let mut contact = lock(&self.0.node.contact);
+            *contact = match *contact {
+                _ if !written => Contact::Lost,
+                Contact::Since(_) if started.elapsed() <= self.beat_period() * 2 => *contact,
+                _ => Contact::Since(Instant::now()),
+            };
         }
+    }
+
+    /// Writes what the ledger holds, and clears away what has run out.
+    async fn tidy(self) {
+        let (mut expire_at, mut purge_at) = (Instant::now(), Instant::now());
+        loop {
+            let _ = timeout(self.beat_period(), self.0.ledger.work.notified()).await;
+            // A failure is logged where it arises, and the next round tries again.
+            let _ = self.flush_ledger().await;
+            if Instant::now() >= expire_at && self.can_judge_others() {
+                let _ = self.expire_nodes(&[]).await;
+                expire_at = Instant::now() + self.beat_period() / 2;
+            }
+            if Instant::now() >= purge_at && self.store().purge_expired().await.is_ok() {
+                purge_at = Instant::now() + PURGE_EVERY;
+            }
+        }
+    }
+
+    /// After an outage every node looks dead, so each gets the whole timeout to show otherwise.
+    fn can_judge_others(&self) -> bool {
+        matches!(*lock(&self.0.node.contact), Contact::Since(then) if then.elapsed() >= self.settings().node_timeout)
+    }
+
+    /// Whether the latest heartbeat could not be written, as on a full disk.
+    pub(super) fn cannot_write(&self) -> bool {
+        matches!(*lock(&self.0.node.contact), Contact::Lost)
     }
 
     /// Frees what is held by the nodes that are silent, or known to have crashed.

@@ -35,7 +35,7 @@ impl Broker {
             settings,
             hasher: Default::default(),
             queues: Default::default(),
-            masks: Default::default(),
+            hosts: Default::default(),
             ledger: Default::default(),
             node: Default::default(),
             news: Default::default(),

@@ -131,8 +131,8 @@ impl Db {
 
     /// Another secret that would send the same, and is suspended.
     pub async fn suspended_copy(&self, like: &SecretRow) -> Result<Option<SecretRow>> {
-        let clause = "WHERE host_id = $1 AND profile = $2 AND suspended_at IS NOT NULL
-            AND fingerprint = $3 LIMIT 1";
+        let clause = "WHERE host_id = $1 AND profile = $2 AND fingerprint = $3
+            AND suspended_at > 0 LIMIT 1";
         Ok(self
             .select(clause, args![like.host_id, like.profile, like.fingerprint])
             .await?

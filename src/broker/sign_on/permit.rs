@@ -63,7 +63,7 @@ impl Permit {
         actor: Actor<'_>,
     ) -> Result<Self> {
         let now = totp::step_at(Time::now());
-        let host = broker.reach_with(&plan.host, &plan.options)?;
+        let host = broker.share(&plan.host)?;
         let printer = plan.printer.is_some();
         let login = match plan.printer {
             Some(login) if login.variables.is_empty() => Login {
@@ -116,7 +116,7 @@ impl Permit {
             row,
             secret,
             printer,
-            host: Arc::new(host),
+            host,
             profile,
             login,
             step,
