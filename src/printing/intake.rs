@@ -90,9 +90,9 @@ impl<'a> Intake<'a> {
                 }
                 Action::Finish => {
                     self.spooler.stage_end();
-                    let replies = self.store().await?;
+                    let replies = self.store().await;
                     self.device.job_finished.notify_one();
-                    replies
+                    replies?
                 }
                 Action::Clear => {
                     self.spooler.interrupt(Interruption::Cleared).await;
@@ -136,7 +136,10 @@ impl<'a> Intake<'a> {
                 () = self.device.stop.cancelled(), if between_jobs => return Err(End::Stopped),
                 record = self.connection.receive() => return record?.ok_or_else(End::closed),
                 Ok(()) = self.changes.changed(), if between_jobs => {}
-                () = sleep(KEEP_ALIVE) => self.connection.keep_alive().await?,
+                () = sleep(KEEP_ALIVE) => {
+                    self.connection.keep_alive().await?;
+                    self.spooler.catch_up().await;
+                }
             }
         }
     }

@@ -166,6 +166,8 @@ test("on SIGTERM a job under way may finish, and one that stalls is marked", asy
   await slow.begin(scs("Slow"));
   const stopped = gateway.stop("SIGTERM");
   assert.equal(await idle.reply(), "closed");
+  // The host takes its time, while the rest of the gateway stops.
+  await sleep(1000);
   assert.equal(await link.ask(END_OF_JOB), "complete");
   assert.deepEqual(
     [await link.reply(), await slow.reply(), await stopped],

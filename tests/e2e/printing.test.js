@@ -1,12 +1,13 @@
 // Printers as an operator sets them up, and their jobs as an owner gets them.
 
 import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { test } from "node:test";
-import { Gateway, ROOT } from "../support/gateway.js";
+import { BINARY, environment, Gateway, ROOT } from "../support/gateway.js";
 import {
   hex,
   jobBytes,
@@ -17,7 +18,7 @@ import {
   startPrinter,
   transformed,
 } from "../support/printer-host.js";
-import { defer, freePort, run, waitFor } from "../support/process.js";
+import { attempt, defer, freePort, run, waitFor } from "../support/process.js";
 import { ssh } from "../support/ssh.js";
 
 async function pdfText(gateway, bytes) {
@@ -286,4 +287,18 @@ test("jobs go on to a port 9100 printer in order, after it was off and across a 
   await waitFor(async () => (await states())[1] === "sent", "the second job to be sent");
   assert.deepEqual(await states(), [null, "sent", "sent"]);
   assert.deepEqual(printed, ["One\r\nline more\r\n\f", "\x1bEtwo\n"]);
+});
+
+test("a job of several megabytes comes whole over SSH, and fails loudly into a full device", async (t) => {
+  const { gateway, ann, link } = await startPrinter(t, { printerArgs: ["--transform", "hp4"] });
+  const data = randomBytes(5 << 20);
+  await link.print(transformed(data), 65_000);
+  const [{ id }] = await gateway.json("print", "list");
+  const got = await ssh(gateway, ann, { command: ["print", "get", id, "--format", "raw"] });
+  assert.ok(got.status === 0 && got.bytes.equals(data), got.stderr);
+
+  const script = `"$0" print get ${id} --format raw > /dev/full`;
+  const full = await attempt(["sh", "-c", script, BINARY], { env: environment(gateway.settings) });
+  assert.equal(full.status, 1);
+  assert.match(full.stderr, /No space left/i);
 });

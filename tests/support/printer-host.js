@@ -5,10 +5,10 @@ import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { createServer } from "node:tls";
+import { makeCertificate } from "./certificate.js";
 import { Gateway } from "./gateway.js";
-import { DEADLINE, defer, run, temporaryFolder, waitFor } from "./process.js";
+import { DEADLINE, defer, temporaryFolder, waitFor } from "./process.js";
 
 export const hex = (text) => Buffer.from(text.replace(/\s/g, ""), "hex");
 
@@ -81,12 +81,7 @@ export async function jobBytes(gateway, id, format = "raw") {
 
 /** `host.refusal` may be set to a startup code. A device that is in use gets 8902. */
 export async function startPrinterHost(t) {
-  const folder = temporaryFolder(t);
-  const [key, cert] = [join(folder, "key.pem"), join(folder, "cert.pem")];
-  await run([
-    ..."openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes".split(" "),
-    ...["-subj", "/CN=printer host", "-keyout", key, "-out", cert],
-  ]);
+  const { file: cert, key } = await makeCertificate(temporaryFolder(t), "printer host");
   const fingerprint = new X509Certificate(readFileSync(cert)).fingerprint256;
   const host = {
     level: 2,

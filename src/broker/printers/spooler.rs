@@ -143,7 +143,11 @@ impl Spooler {
         if self.job.take().is_some() {
             self.unwritten.get_or_insert(cause);
         }
-        // If it cannot be written now, it is before the next job.
+        self.catch_up().await;
+    }
+
+    /// Tries to write an interruption that is not written yet. The next job waits until it is.
+    pub async fn catch_up(&mut self) {
         let _ = self.write_interruption().await;
     }
 

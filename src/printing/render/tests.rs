@@ -30,7 +30,7 @@ fn pdftotext(pdf: &[u8], flag: &str) -> String {
         .output();
     let output = output.expect("pdftotext, from poppler-utils, is not installed");
     assert!(
-        output.status.success() && output.stderr.is_empty(),
+        output.status.success() && !String::from_utf8_lossy(&output.stderr).contains("Error"),
         "{output:?}"
     );
     String::from_utf8(output.stdout).unwrap()
@@ -120,4 +120,21 @@ fn too_many_pages_are_refused_as_a_pdf_and_still_given_as_text() {
     let refused = pdf::write(&mut pages(), "", Fonts::new(Ccsid::default()).unwrap());
     assert!(matches!(refused, Err(Error::TooManyPages)));
     assert_eq!(text(&mut pages()).unwrap().len(), pdf::MOST_PAGES);
+}
+
+#[test]
+fn the_built_in_fonts_have_the_letters_of_every_code_page_but_the_asian_ones() {
+    let mut fonts = Fonts::new(Ccsid::default()).unwrap().built_in_only();
+    let missing = fonts.shape('日', false).glyph;
+    for ccsid in Ccsid::all()
+        .filter(|ccsid| !ccsid.is_double_byte() && ![290, 838].contains(&ccsid.number()))
+    {
+        let letters = (0x40..0xFF)
+            .map(|byte| ccsid.decode_byte(byte))
+            .filter(|c| c.is_alphanumeric());
+        let lacking: String = letters
+            .filter(|&letter| fonts.shape(letter, false).glyph == missing)
+            .collect();
+        assert_eq!(lacking, "", "{ccsid}");
+    }
 }

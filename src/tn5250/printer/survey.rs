@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::scs::{Page, Parser};
+use super::scs::{Page, Parser, line_text};
 use crate::tn5250::ccsid::Ccsid;
 
 const TITLE_LENGTH: usize = 80;
@@ -103,8 +103,10 @@ impl Survey {
 }
 
 fn title(page: &Page) -> Option<String> {
-    let text = page.text();
-    let line = text.lines().find(|line| !line.trim().is_empty())?;
+    let line = page
+        .lines()
+        .map(line_text)
+        .find(|line| !line.trim().is_empty())?;
     let words: Vec<&str> = line.split_whitespace().collect();
     Some(words.join(" ").chars().take(TITLE_LENGTH).collect())
 }

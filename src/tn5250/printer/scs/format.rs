@@ -93,11 +93,13 @@ impl Format {
 
     /// The first tab stop past `across`, or the next column.
     pub fn next_tab(&self, across: i32) -> i32 {
-        let stop = self
+        let passed = self
             .tabs
-            .iter()
-            .find(|&&stop| stop > across + self.pitch / 2);
-        stop.copied().unwrap_or(across + self.pitch)
+            .partition_point(|&stop| stop <= across + self.pitch / 2);
+        self.tabs
+            .get(passed)
+            .copied()
+            .unwrap_or(across + self.pitch)
     }
 
     pub fn apply(&mut self, class: u8, parameters: &[u8]) {

@@ -14,7 +14,7 @@ mod token;
 
 use crate::tn5250::ccsid::Ccsid;
 use carriage::Carriage;
-pub use page::{Glyph, Mark, Page, Rule, RuleStyle, Style};
+pub use page::{Glyph, Mark, Page, Rule, RuleStyle, Style, line_text};
 use token::Token;
 
 pub const INCH: i32 = 1440;

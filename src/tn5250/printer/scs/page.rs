@@ -1,7 +1,5 @@
 //! What is printed, and its plain text.
 
-use std::fmt::{self, Write};
-
 /// One page, the right way up. Positions count from its top left corner.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Page {
@@ -87,22 +85,28 @@ impl Page {
             let first = line[0];
             let skipped = steps(first.y - y, first.style.line_pitch).saturating_sub(1);
             text.extend(std::iter::repeat_n('\n', skipped));
-            let mut x = 0;
-            for mark in line {
-                text.extend(std::iter::repeat_n(
-                    ' ',
-                    steps(mark.x - x, mark.style.pitch),
-                ));
-                text.push(mark.glyph.base);
-                text.extend(mark.glyph.accent);
-                x = mark.x + mark.style.width;
-            }
-            text.truncate(text.trim_end_matches(' ').len());
+            text.push_str(&line_text(line));
             text.push('\n');
             y = first.y;
         }
         text
     }
+}
+
+/// One line's characters in their columns, with no blanks after the last.
+pub fn line_text(line: &[Mark]) -> String {
+    let (mut text, mut x) = (String::new(), 0);
+    for mark in line {
+        text.extend(std::iter::repeat_n(
+            ' ',
+            steps(mark.x - x, mark.style.pitch),
+        ));
+        text.push(mark.glyph.base);
+        text.extend(mark.glyph.accent);
+        x = mark.x + mark.style.width;
+    }
+    text.truncate(text.trim_end_matches(' ').len());
+    text
 }
 
 /// The nearest whole number of steps in a distance.
@@ -113,12 +117,5 @@ fn steps(distance: i32, step: i32) -> usize {
 impl From<char> for Glyph {
     fn from(base: char) -> Self {
         Self { base, accent: None }
-    }
-}
-
-impl fmt::Display for Glyph {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_char(self.base)?;
-        self.accent.map_or(Ok(()), |accent| f.write_char(accent))
     }
 }
