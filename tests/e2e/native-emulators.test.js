@@ -214,12 +214,7 @@ test("Wireshark reads both directions as TN5250, with nothing malformed", async 
   const sent = emulator.traffic.filter(({ sent, bytes }) => sent && bytes[2] === 0x12);
   assert.equal(dissected.match(/TN5250 Protocol/g).length, emulator.records.length + sent.length);
   assert.doesNotMatch(dissected, /Malformed|Bogus|Unknown Data/i);
-  for (const expected of [
-    /Clear Unit/,
-    /Start Field/,
-    /Read Mdt Fields/,
-    /Enter or Record Adv/,
-  ]) {
+  for (const expected of [/Clear Unit/, /Start Field/, /Read Mdt Fields/, /Enter or Record Adv/]) {
     assert.match(dissected, expected);
   }
   assert.match(dissected, /Main Menu.*You have signed off/s);

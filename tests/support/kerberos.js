@@ -29,7 +29,7 @@ export async function startKdc(t) {
       kdc = FILE:${logFile}
     `.replace(/^ +/gm, ""),
   );
-  const env = { KRB5_CONFIG: config, KRB5_KDC_PROFILE: config };
+  const env = { KRB5_CONFIG: config, KRB5_KDC_PROFILE: "/dev/null" };
   const options = { env: { PATH: `${process.env.PATH}:/usr/sbin`, ...env } };
   await run(["kdb5_util", "create", "-s", "-P", "master-password"], options);
   const program = start(t, ["krb5kdc", "-n"], options);
