@@ -120,7 +120,7 @@ test("the API gives jobs to their owners alone, and printers to admins", async (
     [ann, "POST", "printers", printer, 403],
     [ann, "PATCH", "printers/prod/PRT01", { mode: "off" }, 403],
     [ann, "DELETE", "printers/prod/PRT01", undefined, 403],
-    [admin, "POST", "printers", { ...printer, ownr: "ann" }, 422],
+    [admin, "POST", "printers", { ...printer, ownr: "ann" }, 400],
     [admin, "POST", "printers", printer, 201],
     [admin, "POST", "printers", printer, 409],
     [admin, "PATCH", "printers/prod/PRT02", { forward: gateway.folder }, 403],

@@ -1,7 +1,7 @@
 //! Print jobs and printers under `/api/v1`.
 
 use axum::Json;
-use axum::extract::{Path, Query, State};
+use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::Response;
 use utoipa::OpenApi;
@@ -9,6 +9,7 @@ use utoipa::OpenApi;
 use super::{Wanted, content};
 use crate::broker::printers::{Job, JobFormat, JobId, NewPrinter, Printer, PrinterForm};
 use crate::broker::{Page, Search};
+use crate::http::api::{Body, Params};
 use crate::http::{ApiError, App, Caller, Routes};
 
 /// These routes' part of the OpenAPI document.
@@ -50,7 +51,7 @@ pub fn routes() -> Routes {
 async fn list_jobs(
     State(app): State<App>,
     Caller(caller): Caller,
-    Query(search): Query<Search>,
+    Params(search): Params<Search>,
 ) -> Answer<Page<Job>> {
     Ok(Json(
         Box::pin(app.broker().print_jobs(caller.actor(), &search)).await?,
@@ -80,7 +81,7 @@ async fn get_job(
     State(app): State<App>,
     Caller(caller): Caller,
     Path(id): Path<JobId>,
-    Query(wanted): Query<Wanted>,
+    Params(wanted): Params<Wanted>,
 ) -> Result<Response, ApiError> {
     Ok(content(&app, &caller, id, wanted).await?)
 }
@@ -103,7 +104,7 @@ async fn remove_job(
 async fn list_printers(
     State(app): State<App>,
     Caller(caller): Caller,
-    Query(search): Query<Search>,
+    Params(search): Params<Search>,
 ) -> Answer<Page<Printer>> {
     Ok(Json(
         Box::pin(app.broker().printers(caller.actor(), &search)).await?,
@@ -116,7 +117,7 @@ async fn list_printers(
 async fn add_printer(
     State(app): State<App>,
     Caller(caller): Caller,
-    Json(new): Json<NewPrinter>,
+    Body(new): Body<NewPrinter>,
 ) -> Result<(StatusCode, Json<Printer>), ApiError> {
     Ok((
         StatusCode::CREATED,
@@ -146,7 +147,7 @@ async fn change_printer(
     State(app): State<App>,
     Caller(caller): Caller,
     Path((host, device)): Path<(String, String)>,
-    Json(form): Json<PrinterForm>,
+    Body(form): Body<PrinterForm>,
 ) -> Answer<Printer> {
     Ok(Json(
         Box::pin(
