@@ -144,7 +144,7 @@ test("a client that stops reading holds up nobody, and gets the latest screen", 
   const client = startSsh(t, gateway, await gateway.addUser("ivy"), { flags: ["-tt"] });
   await client.waitFor(() => client.stdout.includes("Main Menu"));
   client.child.stdout.pause();
-  // Each Ctrl+L asks for the whole screen: in all, several times OpenSSH's 2 MiB window.
+  // Each Ctrl+L asks for the whole screen: in all, several times OpenSSH's 1 MiB for a PTY.
   for (let round = 0; round < 8000; round++) {
     client.child.stdin.write("\f");
     await sleep(1);
@@ -155,7 +155,7 @@ test("a client that stops reading holds up nobody, and gets the latest screen", 
   client.child.stdout.resume();
   await client.waitFor(() => client.stdout.includes("Customer number"));
   const mebibytes = client.bytes.length / 2 ** 20;
-  assert.ok(mebibytes > 2 && mebibytes < 3, `${mebibytes} MiB is not one window's worth`);
+  assert.ok(mebibytes > 1 && mebibytes < 2, `${mebibytes} MiB is not one window's worth`);
 });
 
 test("at shutdown users are told why, and get their terminals back", async (t) => {
