@@ -16,7 +16,7 @@ use url::form_urlencoded;
 
 use super::{ApiError, App, PageError, Problem, cookies};
 
-/// The largest request body, unless a route sets its own limit.
+/// The largest request body.
 pub const MAX_BODY: usize = 256 * 1024;
 
 /// How long a client may take to send a request's body.

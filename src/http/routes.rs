@@ -1,7 +1,6 @@
 //! The one way to add a route, so that the whole list is known and can be tried as each role.
 
 use axum::Router;
-use axum::extract::DefaultBodyLimit;
 use axum::handler::Handler;
 use axum::http::Method;
 use axum::routing::{self, MethodRouter};
@@ -38,12 +37,6 @@ impl Routes {
 
     pub fn delete<T: 'static>(self, path: &'static str, handler: impl Handler<T, App>) -> Self {
         self.add(Method::DELETE, path, routing::delete(handler))
-    }
-
-    /// Gives the routes added so far their own limit on the size of a request's body.
-    pub fn body_limit(mut self, bytes: usize) -> Self {
-        self.router = self.router.layer(DefaultBodyLimit::max(bytes));
-        self
     }
 
     pub fn merge(mut self, other: Routes) -> Self {
