@@ -19,15 +19,12 @@ pub struct FormField {
 
 impl View {
     pub fn form(&self) -> Vec<FormField> {
-        let mut previous_end = 0;
         let describe = |segments: &[FieldView]| {
             let first = &segments[0];
             let mut cells: Vec<Cell> = Vec::new();
-            let label = self.label(previous_end, first.position);
+            let label = self.label(first.position);
             for segment in segments {
                 cells.extend(self.run(segment.position, segment.length.into()));
-                previous_end =
-                    self.index(segment.position).unwrap_or(0) + usize::from(segment.length);
             }
             FormField {
                 position: first.position,
@@ -45,8 +42,11 @@ impl View {
             .collect()
     }
 
-    fn label(&self, after: usize, position: Position) -> String {
+    fn label(&self, position: Position) -> String {
         let end = self.index(position).unwrap_or(0);
+        let field_ends = (self.fields.iter())
+            .filter_map(|field| Some(self.index(field.position)? + usize::from(field.length)));
+        let after = field_ends.filter(|&other| other <= end).max().unwrap_or(0);
         let start = after.max((end + 1).saturating_sub(position.column.into()));
         let before = self.cells.get(start..end).unwrap_or_default();
         let within_window = before.rsplit(|cell| cell.role() == Role::Frame).next();

@@ -21,7 +21,7 @@ pub struct View {
     pub queued_keys: u16,
     /// A read is pending: the host has finished the screen.
     pub awaiting_input: bool,
-    /// In screen order.
+    /// In screen order, but the segments of a continued field are together.
     pub fields: Vec<FieldView>,
     /// Oldest first.
     pub windows: Vec<Rectangle>,

@@ -113,7 +113,8 @@ impl Screen {
         };
         self.gui.remove(address, WINDOW);
         self.gui.remove_fields_under(&window);
-        self.fields.retain(|field| !window.covers(field.start()));
+        self.fields
+            .retain(|field| !window.covers(field.start()), self.buffer.width());
         window.erase_frame(&mut self.buffer);
     }
 

@@ -199,7 +199,7 @@ impl Terminal {
         }
     }
 
-    fn discard_type_ahead(&mut self) {
+    pub(super) fn discard_type_ahead(&mut self) {
         if !std::mem::take(&mut self.type_ahead).is_empty() {
             self.emit(Output::Notice(
                 "The keys that were typed ahead are discarded.".to_owned(),

@@ -44,6 +44,7 @@ impl Screen {
                     .start,
             )
         });
+        let from = field.map_or(from, Field::start);
         let from = from.max(self.own_stop(from).unwrap_or(0));
         let next = stops
             .get(stops.partition_point(|&stop| stop <= from))
@@ -96,8 +97,8 @@ impl Screen {
         }
     }
 
-    pub(super) fn place_cursor(&mut self, address: usize) {
-        self.move_cursor(address - usize::from(self.buffer.is_second_byte(address)));
+    pub fn place_cursor(&mut self, address: usize) {
+        self.move_cursor(self.buffer.character_start(address));
     }
 
     /// Where an arrow key leads from an address.
@@ -164,14 +165,13 @@ impl Screen {
 
     /// The first input cell at or after an address.
     pub(super) fn input_from(&self, from: usize) -> Option<usize> {
-        let field = self
+        let fields = self
             .fields
             .iter()
-            .find(|field| !field.is_bypass() && field.range().end > from);
+            .filter(|field| !field.is_bypass() && field.range().end > from);
         let choices = self.gui.tab_stops().filter(|&stop| stop >= from);
-        field
+        fields
             .map(|field| self.first_cell(field).max(from))
-            .into_iter()
             .chain(choices)
             .min()
     }

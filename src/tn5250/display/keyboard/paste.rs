@@ -3,7 +3,7 @@
 //! Both obey the field rules, never send the screen, and change nothing if they are refused.
 
 use super::Typed;
-use crate::tn5250::display::screen::{Entry, NULL, OperatorError, Screen, Shift};
+use crate::tn5250::display::screen::{Entry, NULL, OperatorError, Screen};
 use crate::tn5250::display::{Key, Output, Position, Terminal};
 
 /// Never holds the text, which may be a password.
@@ -90,10 +90,11 @@ impl Terminal {
             }
             Stop::Refused(error) => {
                 self.screen.show_operator_error(error);
+                // Text that missed the fields may have been meant for a hidden one.
                 let secret = screen
                     .fields
                     .at(screen.cursor)
-                    .is_some_and(|field| field.is_hidden(&screen.buffer));
+                    .is_none_or(|field| field.is_hidden(&screen.buffer));
                 let culprit = rest.chars().next().filter(|_| !secret);
                 let culprit = culprit
                     .map(|character| format!(", {character:?}"))
@@ -160,25 +161,27 @@ impl Paster<'_> {
     /// On failure, gives the offset in the text at which it stopped.
     fn paste(&mut self, text: &str) -> Result<(), (Stop, usize)> {
         for (offset, character) in text.char_indices() {
-            self.take(character).map_err(|stop| (stop, offset))?;
+            let rest = &text[offset + character.len_utf8()..];
+            self.take(character, rest).map_err(|stop| (stop, offset))?;
         }
         self.finish().map_err(|error| (error.into(), text.len()))
     }
 
-    fn take(&mut self, character: char) -> Result<(), Stop> {
+    fn take(&mut self, character: char, rest: &str) -> Result<(), Stop> {
         let screen = &*self.screen;
-        let signed = screen
-            .fields
-            .at(screen.cursor)
-            .is_some_and(|field| field.shift() == Shift::Signed);
+        // Between digits, as in a date or a range, a hyphen is no sign.
+        let between_digits =
+            screen.entry != Entry::Idle && rest.starts_with(|next: char| next.is_ascii_digit());
+        let takes_sign = !between_digits
+            && (screen.fields.at(screen.cursor)).is_some_and(|field| field.is_signed());
         match character {
             '\t' => self.leave_for(self.next_field()),
             '\n' => self.leave_for(self.next_line()),
-            '-' | '−' if signed && !self.negative => {
+            '-' | '−' if takes_sign && !self.negative => {
                 self.negative = true;
                 Ok(())
             }
-            '+' if signed => Ok(()),
+            '+' if takes_sign => Ok(()),
             '\u{AD}' | '\u{200B}' | '\u{2060}' | '\u{FEFF}' => Ok(()),
             // These look like blanks, but a host would not find them equal to one.
             '\u{A0}' | '\u{2000}'..='\u{200A}' | '\u{202F}' => self.put(' '),
@@ -210,11 +213,13 @@ impl Paster<'_> {
     fn next_field(&self) -> Option<usize> {
         let screen = &*self.screen;
         let next = screen.next_stop(&screen.tab_stops(), screen.cursor);
-        let directed = screen
-            .fields
-            .at(screen.cursor)
-            .is_some_and(|field| field.progression().is_some());
-        Some(next).filter(|&next| next > screen.cursor || directed && self.tabular)
+        let group = screen.fields.group_at(screen.cursor);
+        let directed =
+            (group.clone()).is_some_and(|group| screen.fields[group.start].progression().is_some());
+        let here = group.map_or(screen.cursor, |group| {
+            screen.tab_stop(group.start).unwrap_or(screen.cursor)
+        });
+        Some(next).filter(|&next| next > here || directed && self.tabular)
     }
 
     fn next_line(&self) -> Option<usize> {

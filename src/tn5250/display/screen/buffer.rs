@@ -122,6 +122,11 @@ impl Buffer {
         found.copied().unwrap_or(self.leading_attribute)
     }
 
+    /// Where the cursor may rest for an address.
+    pub fn character_start(&self, address: usize) -> usize {
+        address - usize::from(self.is_second_byte(address))
+    }
+
     pub fn is_second_byte(&self, address: usize) -> bool {
         let graphic = self.graphic.get(..=address).unwrap_or_default();
         match graphic.iter().rev().take_while(|&&flag| flag).count() {

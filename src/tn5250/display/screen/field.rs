@@ -49,6 +49,9 @@ pub enum CheckDigit {
 const MODIFIED: u16 = 0x0800;
 const DOUBLE_BYTE: u8 = 0x82;
 const CONTINUED: u8 = 0x86;
+const FIRST_SEGMENT: [u8; 2] = [CONTINUED, 0x01];
+const MIDDLE_SEGMENT: [u8; 2] = [CONTINUED, 0x03];
+const LAST_SEGMENT: [u8; 2] = [CONTINUED, 0x02];
 const MAX_CONTROLS: usize = 12;
 
 impl Field {
@@ -180,10 +183,12 @@ impl Field {
         self.controls.contains(&[CONTINUED, 0x80])
     }
 
-    pub fn continues(&self, previous: &Self) -> bool {
-        let is = |field: &Self, part| field.controls.contains(&[CONTINUED, part]);
-        let [first, last, middle] = [1, 2, 3];
-        (is(self, middle) || is(self, last)) && (is(previous, first) || is(previous, middle))
+    pub fn is_later_segment(&self) -> bool {
+        self.controls.contains(&MIDDLE_SEGMENT) || self.controls.contains(&LAST_SEGMENT)
+    }
+
+    pub fn goes_on(&self) -> bool {
+        self.controls.contains(&FIRST_SEGMENT) || self.controls.contains(&MIDDLE_SEGMENT)
     }
 
     /// The number of the field that is sent after this one.

@@ -110,7 +110,7 @@ impl Screen {
             require(length > 0 && start + length <= size && is_attribute(attribute))?;
             let range = start..start + length;
             let field = Field::new(range, format, attribute, reader.block()?, model.ccsid);
-            screen.fields.define(field)?;
+            screen.fields.define(field, screen.buffer.width())?;
         }
 
         if reader.byte()? != 0 {

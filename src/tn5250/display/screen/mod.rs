@@ -120,7 +120,7 @@ impl Screen {
     }
 
     pub fn home(&self) -> usize {
-        self.insert_cursor.unwrap_or_else(|| {
+        let home = self.insert_cursor.unwrap_or_else(|| {
             let field = self
                 .fields
                 .iter()
@@ -131,7 +131,8 @@ impl Screen {
                 .chain(self.gui.tab_stops())
                 .min()
                 .unwrap_or(0)
-        })
+        });
+        self.buffer.character_start(home)
     }
 
     pub fn move_cursor(&mut self, address: usize) {

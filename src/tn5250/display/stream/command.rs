@@ -96,6 +96,13 @@ impl<'a> Command<'a> {
         }))
     }
 
+    pub fn replaces_screen(&self) -> bool {
+        matches!(
+            self,
+            Self::ClearUnit | Self::ClearAlternate { .. } | Self::Restore(_)
+        )
+    }
+
     pub fn is_answered_at_once(&self) -> bool {
         use Command::{Query, QueryStation, ReadImmediate, ReadScreen, Save};
         matches!(

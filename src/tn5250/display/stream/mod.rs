@@ -46,6 +46,10 @@ impl Terminal {
         match record.opcode {
             opcode::CANCEL_INVITE => {
                 self.screen.read = None;
+                // Keys wait for the next read again, or the coming screen would wipe them.
+                if self.screen.lock == Lock::Freed {
+                    self.screen.lock = Lock::Unlocked;
+                }
                 self.send(flag::NONE, opcode::CANCEL_INVITE, &[]);
             }
             opcode::LIGHT_ON => self.message_waiting = true,
@@ -102,12 +106,16 @@ impl Terminal {
             }
         }
         // The read or the Reset that opened the keyboard came after these writes.
-        if self.screen.read.is_some() || lock == Lock::Freed {
+        if lock == Lock::Freed || lock == Lock::Unlocked && self.screen.read.is_some() {
             self.screen.lock = lock;
         }
     }
 
     fn execute(&mut self, command: Command, opcode: u8) -> Result<(), Fault> {
+        // Keys that an error stopped have lost some before them, and now their screen as well.
+        if self.screen.error.is_some() && command.replaces_screen() {
+            self.discard_type_ahead();
+        }
         match command {
             Command::ClearUnit | Command::ClearAlternate { .. } | Command::ClearFormatTable => {
                 self.screen.change(command)?;

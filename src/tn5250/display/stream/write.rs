@@ -44,7 +44,7 @@ impl Screen {
             match order {
                 Order::Data(bytes) => message.extend_from_slice(bytes),
                 Order::InsertCursor(position) | Order::MoveCursor(position) => {
-                    self.move_cursor(self.address(position)?);
+                    self.place_cursor(self.address(position)?);
                 }
                 _ => {}
             }
@@ -156,7 +156,7 @@ impl<'a> Writer<'a> {
         }
         let home = (control & 0x40 == 0).then(|| screen.home());
         if let Some(address) = self.moved_cursor.or(home) {
-            screen.move_cursor(address);
+            screen.place_cursor(address);
         }
         if control & 0x08 != 0 {
             screen.unlock();
@@ -222,7 +222,7 @@ impl<'a> Writer<'a> {
         if order.length <= field.is_signed().into() {
             return Err(Fault::FieldLength);
         }
-        let end = screen.fields.define(field)?.end;
+        let end = screen.fields.define(field, screen.buffer.width())?.end;
         // A neighbour keeps its own attribute, which may be the one that hides it.
         let taken = screen
             .fields

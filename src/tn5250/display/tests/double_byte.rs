@@ -141,3 +141,15 @@ fn a_window_does_not_garble_the_text_that_it_cuts() {
         );
     }
 }
+
+#[test]
+fn the_host_cannot_put_the_cursor_on_a_second_byte() {
+    for order in ["04110008 13030C", "04110008 14030C", "0421 13030C"] {
+        japanese("8280", 8).keys("日本").host(order).cursor(3, 11);
+    }
+    japanese("8280", 8)
+        .keys("日本")
+        .host("04110008 13030C")
+        .keys("[home]")
+        .sent(&["030BF8"]);
+}

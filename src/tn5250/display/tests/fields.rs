@@ -191,6 +191,45 @@ fn a_continued_field_edits_as_one_string() {
 }
 
 #[test]
+fn a_continued_field_stays_whole_with_other_fields_beside_it() {
+    let [left, left_end, plain, right, right_end] = [
+        "110309 1D4000 8601 240002",
+        "110409 1D4000 8602 240002",
+        "11030E 'Qty' 1D4000 240001",
+        "11031D 1D4000 8601 240002",
+        "11041D 1D4000 8602 240002",
+    ];
+    let reply = "041FF1 11030A 'ABCD' 110312 '1' 11031E 'XYZ'";
+    for orders in [
+        [left, left_end, plain, right, right_end],
+        [left, plain, right, left_end, right_end],
+    ] {
+        let orders = orders.concat();
+        let mut station = live(&orders);
+        let image = station
+            .keys("ABCD1XYZ")
+            .host("0402")
+            .take_records()
+            .remove(0);
+        station
+            .host("0440")
+            .record(&image)
+            .keys("[enter]")
+            .sent(&[reply]);
+        live(&orders)
+            .paste("ABCD1XYZ")
+            .keys("[enter]")
+            .sent(&[reply]);
+        live(&orders)
+            .keys("[@3,11][newline]")
+            .cursor(4, 10)
+            .keys("[tab]")
+            .cursor(3, 18);
+        assert_eq!(station.view().form()[1].label, "Qty");
+    }
+}
+
+#[test]
 fn a_word_that_does_not_fit_moves_whole_and_comes_back() {
     let mut station = strict("110309 1D4000 8601 8680 240008 110409 1D4000 8602 240008");
     station

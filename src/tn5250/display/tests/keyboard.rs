@@ -202,3 +202,33 @@ fn reset_is_a_way_out_of_a_record_that_lost_its_read() {
         .keys("[reset]")
         .keyboard(Keyboard::Ready);
 }
+
+#[test]
+fn keys_that_an_error_stopped_do_not_run_on_the_next_screen() {
+    let mut station = waiting();
+    station.keys("1x2[enter]").host("04520000").error(10);
+    station
+        .host(NEXT_SCREEN)
+        .host("04520000")
+        .noticed("discarded")
+        .row(3, "")
+        .sent(&[]);
+}
+
+#[test]
+fn an_unlock_that_waited_for_the_system_request_line_still_unlocks() {
+    live(&form("4000", 4))
+        .host("04112000")
+        .keys("[sysreqline]")
+        .host("04110008")
+        .keys("[reset]")
+        .keyboard(Keyboard::Ready);
+}
+
+#[test]
+fn keys_wait_after_cancel_invite_even_if_reset_freed_the_keyboard() {
+    let mut station = waiting();
+    station.host("0421 22 'No' 04520000").keys("[reset]");
+    station.record(&frame(0, 0x0A, &[])).keys("12");
+    station.host(NEXT_SCREEN).host("04520000").row(3, "12");
+}

@@ -101,3 +101,16 @@ fn fill_replaces_a_field_by_its_rules_or_not_at_all() {
         Err(FillError::NotReady)
     );
 }
+
+#[test]
+fn a_sign_between_digits_is_refused() {
+    for text in ["1-2", "1+2", "1−2"] {
+        order_lines().keys("[tab]").paste(text).error(10).row(3, "");
+    }
+    order_lines().keys("[tab]").paste("12-").row(3, "12-");
+}
+
+#[test]
+fn a_paste_that_misses_the_fields_is_not_quoted() {
+    live("").paste("secret").noticed("character 1.");
+}
