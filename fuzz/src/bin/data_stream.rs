@@ -25,6 +25,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         Behaviour::Forgiving
     };
     let mut terminal = Terminal::new(ccsid.terminal_type(), ccsid, behaviour);
+    let follows = choice & 0x30 == 0x30;
     if choice & 0x0C == 0x0C {
         terminal.start_trace();
     }
@@ -44,8 +45,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             2 | 3 => press(&mut terminal, bytes),
             4 if kind & 8 == 0 => terminal.paste(&text()),
             4 => _ = terminal.fill(terminal.view().cursor, &text()),
-            5 => terminal.follow_reply(&record(0, bytes)),
-            6 => terminal.receive(bytes),
+            5 if follows => terminal.follow_reply(&record(0, bytes)),
+            5 | 6 => terminal.receive(bytes),
             // What was sent last, which may be a saved screen, comes back damaged.
             _ => {
                 for &[high, low, byte] in bytes.as_chunks().0 {
@@ -61,7 +62,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         last_sent = drain(&mut terminal).unwrap_or(last_sent);
     }
     check_view(&terminal.view());
-    check_restore(&mut terminal);
+    // A follower is handed back the other emulator's images, never its own.
+    if !follows {
+        check_restore(&mut terminal);
+    }
 });
 
 fn record(opcode: u8, data: &[u8]) -> Vec<u8> {

@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use super::keyboard::aid_name;
 use super::screen::{NULL, Read, Screen};
+use super::stream::command::RESTORE;
 use super::stream::order::{SET_ADDRESS, TRANSPARENT_DATA};
 use super::stream::record::{self, Record, flag, opcode};
 use super::stream::reply::{MINUS, NEGATIVE_ZONE, TWO_EVENTS};
-use super::stream::{Fault, Reader};
+use super::stream::{ESCAPE, Fault, Reader};
 use super::{Key, Terminal};
 
 #[derive(Default)]
@@ -68,15 +69,25 @@ impl Terminal {
     /// If the record hands back the other emulator's image, restores ours and returns the rest.
     pub(super) fn restore_followed_screen(&mut self, record: &[u8]) -> Option<Vec<u8>> {
         let data = Record::parse(record)?.data;
-        let mut saved = self.follower.saved.iter();
-        let (rest, ours) = saved.find_map(|Images { theirs, ours }| {
+        let saved = &mut self.follower.saved;
+        let (index, rest) = saved.iter().enumerate().find_map(|(index, images)| {
             // An image that is only commands may be handed back after a Restore Screen.
-            let bare = data
-                .strip_prefix(&[0x04, 0x12])
-                .and_then(|data| data.strip_prefix(&**theirs));
-            Some((data.strip_prefix(&**theirs).or(bare)?, ours))
+            let places = [Some(data), data.strip_prefix(&[ESCAPE, RESTORE])];
+            let rest = places
+                .into_iter()
+                .flatten()
+                .find_map(|data| data.strip_prefix(&*images.theirs));
+            Some((index, rest?))
         })?;
-        self.screen = Screen::restore(ours, self.screen.model).ok()?;
+        self.screen = Screen::restore(&saved[index].ours, self.screen.model).ok()?;
+        // An emulator that keeps its screens to itself sends the same token for each.
+        if saved
+            .iter()
+            .skip(index + 1)
+            .any(|older| older.theirs == saved[index].theirs)
+        {
+            saved.remove(index);
+        }
         self.deferred.clear();
         self.trace_snapshot("a screen that the user's emulator saved");
         Some(record::frame(flag::NONE, opcode::RESTORE_SCREEN, rest))

@@ -123,3 +123,16 @@ fn a_follower_takes_no_screen_for_a_key_and_restores_a_foreign_image() {
         .keyboard(Keyboard::Ready);
     assert!(submitted(&station).is_empty());
 }
+
+#[test]
+fn a_follower_unwinds_images_that_are_all_alike() {
+    let mut station = live("'outer'");
+    follow(station.host("0402"), "0412");
+    follow(station.host("04110000 'inner' 0402"), "0412");
+    station
+        .host("0440")
+        .host("0412")
+        .row(1, "inner")
+        .host("0412")
+        .row(1, "outer");
+}
