@@ -50,6 +50,17 @@ impl State {
             }
         }
         let view = terminal.view();
+        let mut fields: Vec<_> = (view.fields.iter())
+            .map(|field| {
+                (
+                    field.position.row,
+                    field.position.column,
+                    field.length,
+                    field.modified,
+                )
+            })
+            .collect();
+        fields.sort_unstable();
         Self {
             size: [view.rows, view.columns],
             text: (1..=view.rows).map(|row| view.row_text(row)).collect(),
@@ -57,16 +68,7 @@ impl State {
             cursor: [view.cursor.row, view.cursor.column],
             locked: matches!(view.keyboard, Keyboard::Waiting | Keyboard::Error { .. }),
             message_waiting: view.message_waiting,
-            fields: (view.fields.iter())
-                .map(|field| {
-                    (
-                        field.position.row,
-                        field.position.column,
-                        field.length,
-                        field.modified,
-                    )
-                })
-                .collect(),
+            fields,
             sent,
             insert: view.insert,
             awaiting_input: view.awaiting_input,

@@ -7,8 +7,10 @@ use super::{CODES, UNASSIGNED};
 pub(super) struct DoubleTable {
     file: &'static [u8],
     /// Sorted by character. Built when someone first types in this code page.
-    reverse: OnceLock<Box<[(char, [u8; 2])]>>,
+    reverse: OnceLock<Box<[Entry]>>,
 }
+
+type Entry = (char, [u8; 2]);
 
 /// A pair that one UTF-16 unit cannot describe.
 struct Special {
@@ -56,7 +58,7 @@ impl DoubleTable {
             .map(|special| special.pair)
     }
 
-    fn build_reverse(&self) -> Box<[(char, [u8; 2])]> {
+    fn build_reverse(&self) -> Box<[Entry]> {
         let pairs = CODES.flat_map(|lead| CODES.map(move |trail| [lead, trail]));
         let mut entries: Vec<_> = self
             .specials()

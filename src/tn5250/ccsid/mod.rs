@@ -99,10 +99,14 @@ impl Ccsid {
     }
 
     pub fn encode_byte(self, character: char) -> Option<u8> {
-        // Tables in use differ at these two codes, so either reading may be typed.
         let character = match (self.number(), character) {
+            // Tables in use differ at these two codes, so either reading may be typed.
             (285, '\u{AF}' | '\u{203E}') => return Some(0xA1),
             (870, '\u{2D9}' | '\u{B7}') => return Some(0xB0),
+            // These tone marks have a second, lower code, which is only for reading.
+            (838, '\u{E48}'..='\u{E4A}') => {
+                return Some(0xED + (u32::from(character) - 0xE48) as u8);
+            }
             (_, UNASSIGNED) => return None,
             _ => u16::try_from(character).ok()?.to_be_bytes(),
         };

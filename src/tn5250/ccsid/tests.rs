@@ -43,6 +43,8 @@ fn national_characters_have_their_own_codes() {
         (1140, '€', 0x9F),
         (930, 'a', 0x62),
         (939, 'a', 0x81),
+        (838, '\u{E48}', 0xED),
+        (838, '\u{E4A}', 0xEF),
     ] {
         assert_eq!(ccsid(number).encode_byte(character), Some(byte));
     }
