@@ -53,6 +53,10 @@ impl Reaction {
     pub fn is_applied(&self, frame: &Frame) -> bool {
         frame.applied >= self.applied
     }
+
+    pub fn is_settled(&self, frame: &Frame) -> bool {
+        self.is_applied(frame) && frame.view.keyboard != Keyboard::Waiting
+    }
 }
 
 impl Attachment {
@@ -67,11 +71,20 @@ impl Attachment {
 
     /// Waits until the keyboard is the operator's again. It is safe to cancel.
     pub async fn settled(&mut self, reaction: &Reaction) -> Result<Frame, Ending> {
+        self.settled_or(reaction, |_| false).await
+    }
+
+    /// As `settled`, but also returns a frame that the caller wants to hear of sooner.
+    pub async fn settled_or(
+        &mut self,
+        reaction: &Reaction,
+        urgent: impl Fn(&Frame) -> bool,
+    ) -> Result<Frame, Ending> {
         if let Some((before, deadline)) = &reaction.interrupted {
             let answered = self.until(|frame| shows_an_answer(before, &frame.view));
             timeout_at(*deadline, answered).await.ok().transpose()?;
         }
-        self.until(|frame| reaction.is_applied(frame) && frame.view.keyboard != Keyboard::Waiting)
+        self.until(|frame| reaction.is_settled(frame) || urgent(frame))
             .await
     }
 

@@ -133,3 +133,20 @@ test("a terminal's session is held when its link drops", async (t) => {
   await program.stop("SIGKILL");
   await waitFor(async () => (await sessionsOf(user))[0]?.detached_at);
 });
+
+test("a command for the user's PC is shown and not run, and the job goes on", async () => {
+  const run = await script("STRPCCMD calc.exe\n1\n");
+  assert.equal(run.status, 0, run.stderr);
+  assert.match(run.stderr, /It was not run: calc\.exe/i);
+  assert.match(screens(run).at(-1), /Work with Customers/);
+});
+
+test("Japanese text is typed and read as UTF-8", async () => {
+  await gateway.addHost("tokyo", gateway.host, "--ccsid", "1399");
+  const user = await newUser({ mapped: false });
+  await gateway.addMapping(user.name, "tokyo");
+  const run = await ssh(gateway, user, { input: "5\n山田[tab]A棟 3階[tab]東京\n" });
+  assert.equal(run.status, 0, run.stderr);
+  assert.match(screens(run).at(-1), /山田[^]*A 棟 {2}3 階[^]*東京/);
+  assert.match(screens(run).at(-1), /登録しました/);
+});

@@ -24,10 +24,14 @@ pub async fn require_owner(app: &App, robot: &Identity, id: SessionId) -> Result
     if own.iter().any(|session| session.id == id) {
         return Ok(());
     }
-    Err(Problem::new(
+    Err(no_such_session())
+}
+
+pub fn no_such_session() -> Problem {
+    Problem::new(
         StatusCode::NOT_FOUND,
         "This token has no such session. It may have ended.",
-    ))
+    )
 }
 
 pub async fn visit(app: &App, robot: &Identity, id: SessionId) -> Result<Visit, Problem> {

@@ -9,10 +9,11 @@ use tokio::sync::{Mutex as Turn, OwnedMutexGuard};
 use tokio::task::AbortHandle;
 use tokio::time::sleep;
 
+use super::access::no_such_session;
 use super::messages::SessionScreen;
 use crate::broker::{Identity, SessionId};
 use crate::http::{App, Problem};
-use crate::session::{Attachment, Frame, Update};
+use crate::session::{self, Attachment, Frame, Update};
 
 /// With no request for this long, a robot counts as a client that has dropped.
 const IDLE_TIME: Duration = Duration::from_mins(5);
@@ -106,7 +107,11 @@ impl Visit {
     pub async fn hold(&mut self, app: &App, robot: &Identity) -> Result<&mut Hold, Problem> {
         match self.hold.take() {
             Some(hold) => Ok(self.hold.insert(hold)),
-            None => Ok(self.begin(Box::pin(app.sessions().resume(robot, self.id)).await?)),
+            None => match Box::pin(app.sessions().resume(robot, self.id)).await {
+                Ok(attachment) => Ok(self.begin(attachment)),
+                Err(session::Error::Gone) => Err(no_such_session()),
+                Err(error) => Err(error.into()),
+            },
         }
     }
 

@@ -30,6 +30,7 @@ struct LineMode<'a> {
     input_ended: bool,
     shown: Arc<View>,
     pages: u64,
+    /// The serial of the last notice that was passed on.
     notice: Option<u32>,
 }
 
@@ -132,12 +133,19 @@ impl LineMode<'_> {
         loop {
             let (has_room, at_terminal) =
                 (self.unread().len() < MAX_UNREAD_BYTES, self.at_terminal());
+            let told = self.notice;
             tokio::select! {
                 biased;
                 event = self.wire.next(), if has_room => if self.keep(event)? {
                     reaction = self.attachment.perform(Input::Script(vec![Key::Attn])).await;
                 },
-                settled = self.attachment.settled(&reaction) => return Ok(settled.map(drop)?),
+                frame = self.attachment.settled_or(&reaction, |frame| has_notice(frame, told)) => {
+                    let frame = frame?;
+                    if reaction.is_settled(&frame) {
+                        return Ok(());
+                    }
+                    self.tell(&frame).await?;
+                }
                 () = sleep_until(impatient), if at_terminal && self.unread().is_empty() => return Ok(()),
             }
         }
@@ -228,31 +236,40 @@ impl LineMode<'_> {
     }
 
     fn is_news(&self, frame: &Frame) -> bool {
-        frame.view.keyboard != Keyboard::Waiting && frame.view != self.shown
-            || frame
-                .notice
-                .as_ref()
-                .is_some_and(|notice| Some(notice.serial) != self.notice)
+        let (view, shown) = (&frame.view, &self.shown);
+        let changed = view.cells != shown.cells
+            || view.keyboard != shown.keyboard
+            || view.message_waiting != shown.message_waiting;
+        changed && view.keyboard != Keyboard::Waiting || has_notice(frame, self.notice)
     }
 
     async fn show(&mut self) -> Result<(), Failure> {
-        let Frame { view, notice, .. } = self.attachment.frame();
+        let frame = self.attachment.frame();
         let dialogue = Dialogue::new(self.wire);
-        if view.keyboard == Keyboard::Waiting {
+        if frame.view.keyboard == Keyboard::Waiting {
             dialogue
                 .remark("The host is busy. Ctrl+C is Attn, and [sysreq] interrupts it.")
                 .await?;
         } else {
             self.pages += 1;
-            dialogue.say(&page::page(&view, self.pages)).await?;
+            dialogue.say(&page::page(&frame.view, self.pages)).await?;
         }
-        self.shown = view;
-        match notice {
-            Some(notice) if self.notice.replace(notice.serial) != Some(notice.serial) => {
-                dialogue.remark(&notice.text).await
-            }
-            _ => Ok(()),
-        }
+        self.tell(&frame).await?;
+        self.shown = frame.view;
+        Ok(())
+    }
+
+    /// Passes on the gateway's notice, once.
+    async fn tell(&mut self, frame: &Frame) -> Result<(), Failure> {
+        let Some(notice) = frame
+            .notice
+            .as_ref()
+            .filter(|_| has_notice(frame, self.notice))
+        else {
+            return Ok(());
+        };
+        self.notice = Some(notice.serial);
+        Dialogue::new(self.wire).remark(&notice.text).await
     }
 
     /// A script that the host cut short has not done its work, however politely the host left.
@@ -273,6 +290,13 @@ impl LineMode<'_> {
     fn at_terminal(&self) -> bool {
         self.wire.pty().is_some()
     }
+}
+
+fn has_notice(frame: &Frame, told: Option<u32>) -> bool {
+    frame
+        .notice
+        .as_ref()
+        .is_some_and(|notice| Some(notice.serial) != told)
 }
 
 /// A line is followed by Enter unless its last key goes to the host anyway.
