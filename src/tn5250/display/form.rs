@@ -26,9 +26,11 @@ impl View {
             for segment in segments {
                 cells.extend(self.run(segment.position, segment.length.into()));
             }
+            let length = cells.len() as u16;
+            cells.retain(|cell| !matches!(cell.role(), Role::ShiftOut | Role::ShiftIn));
             FormField {
                 position: first.position,
-                length: cells.len() as u16,
+                length,
                 label,
                 text: text_of(&cells),
                 hidden: first.hidden,

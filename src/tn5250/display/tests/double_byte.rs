@@ -153,3 +153,9 @@ fn the_host_cannot_put_the_cursor_on_a_second_byte() {
         .keys("[home]")
         .sent(&["030BF8"]);
 }
+
+#[test]
+fn the_form_reads_back_what_was_typed_without_its_shifts() {
+    let form = japanese("8280", 8).keys("A棟B").view().form();
+    assert_eq!((&*form[0].text, form[0].length), ("A棟B", 8));
+}
