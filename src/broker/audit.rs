@@ -17,7 +17,7 @@ pub(super) const OPERATOR: &str = "(operator)";
 pub struct Change {
     tx: Transaction,
     broker: Broker,
-    events: Vec<Event>,
+    entries: Vec<AuditRow>,
 }
 
 impl Broker {
@@ -26,7 +26,7 @@ impl Broker {
         Ok(Change {
             tx,
             broker: self.clone(),
-            events: Vec::new(),
+            entries: Vec::new(),
         })
     }
 
@@ -40,12 +40,12 @@ impl Broker {
 
 impl Change {
     pub fn record(&mut self, event: Event) {
-        self.events.push(event);
+        self.entries.push(*event.0);
     }
 
     /// How many entries there are so far, which tells whether a step changed anything.
     pub(super) fn recorded(&self) -> usize {
-        self.events.len()
+        self.entries.len()
     }
 
     pub async fn commit(self) -> Result<()> {
@@ -61,18 +61,18 @@ impl Change {
         let Self {
             tx,
             broker,
-            mut events,
+            mut entries,
         } = self;
-        if announce || !events.is_empty() {
+        if announce || !entries.is_empty() {
             let chain = Chain::new(&broker.0.root_key);
             let mut gateway = tx.gateway().await?;
-            for Event(entry) in &mut events {
+            for entry in &mut entries {
                 gateway.audit_sequence += 1;
                 entry.sequence = gateway.audit_sequence;
                 entry.mac = chain.mac(&gateway.audit_link, entry);
                 gateway.audit_link = chain.link(&entry.mac);
-                tx.insert(&**entry).await?;
             }
+            tx.insert_all(&entries).await?;
             gateway.revision += i64::from(announce);
             tx.update(&gateway).await?;
         }
@@ -83,7 +83,7 @@ impl Change {
         if announce {
             broker.0.news.nudge();
         }
-        events.iter().for_each(Event::log);
+        entries.iter().for_each(log);
         Ok(())
     }
 }
@@ -191,25 +191,24 @@ impl Event {
         self.origin(Origin::new(session.address, session.way))
             .about(session)
     }
+}
 
-    fn log(&self) {
-        let entry = &self.0;
-        fn given(text: &str) -> Option<&str> {
-            (!text.is_empty()).then_some(text)
-        }
-        tracing::info!(
-            sequence = entry.sequence,
-            actor = given(&entry.actor),
-            address = given(&entry.address),
-            user = given(&entry.user_name),
-            host = given(&entry.host),
-            profile = given(&entry.profile),
-            device = given(&entry.device),
-            detail = given(&entry.detail),
-            "{}",
-            entry.action
-        );
+fn log(entry: &AuditRow) {
+    fn given(text: &str) -> Option<&str> {
+        (!text.is_empty()).then_some(text)
     }
+    tracing::info!(
+        sequence = entry.sequence,
+        actor = given(&entry.actor),
+        address = given(&entry.address),
+        user = given(&entry.user_name),
+        host = given(&entry.host),
+        profile = given(&entry.profile),
+        device = given(&entry.device),
+        detail = given(&entry.detail),
+        "{}",
+        entry.action
+    );
 }
 
 /// Keeps text from outside to one harmless line.

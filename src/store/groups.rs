@@ -45,18 +45,6 @@ impl Db {
         self.select(clause, args![user]).await
     }
 
-    /// The names of the groups of every user whose name is from `first` to `last`.
-    pub async fn group_names_between(
-        &self,
-        first: &str,
-        last: &str,
-    ) -> Result<Vec<(UserId, String)>> {
-        let sql = "SELECT u.id, g.name FROM users u
-            JOIN memberships m ON m.user_id = u.id JOIN user_groups g ON g.id = m.group_id
-            WHERE u.name BETWEEN $1 AND $2 ORDER BY g.name";
-        self.all(sql, args![first, last]).await
-    }
-
     /// Returns whether the user was not a member before.
     pub async fn add_member(&self, group: GroupId, user: UserId, from_sso: bool) -> Result<bool> {
         let sql = "INSERT INTO memberships (group_id, user_id, from_sso) VALUES ($1, $2, $3)

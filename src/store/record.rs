@@ -168,6 +168,21 @@ impl Db {
             .map(drop)
     }
 
+    /// As [`Self::insert`], in few statements.
+    pub async fn insert_all<T: Record>(&self, rows: &[T]) -> Result<()> {
+        // Two sizes only, so that each statement is prepared once.
+        let (batches, rest) = rows.as_chunks::<32>();
+        for batch in batches {
+            let values: Vec<_> = batch.iter().flat_map(T::values).collect();
+            self.execute(&insert_sql(T::TABLE, T::COLUMNS, batch.len()), &values)
+                .await?;
+        }
+        for row in rest {
+            self.insert(row).await?;
+        }
+        Ok(())
+    }
+
     /// Writes every column, so the row must have been read in the same exclusive transaction.
     pub async fn update<T: Record>(&self, row: &T) -> Result<()> {
         self.execute(&update_sql(T::TABLE, T::COLUMNS), &row.values())

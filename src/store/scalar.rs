@@ -83,7 +83,7 @@ impl FromStr for Time {
         let text = text.trim();
         let moment = text
             .parse()
-            .or_else(|_| format!("{text}T00:00Z").parse::<Timestamp>());
+            .or_else(|_| format!("{}T00:00Z", text.replace('/', "-")).parse::<Timestamp>());
         moment
             .map(|moment| Self(moment.as_millisecond()))
             .map_err(|_| {

@@ -20,6 +20,19 @@ impl Db {
         Ok(())
     }
 
+    /// Has PostgreSQL count its tables again after a bulk load. Until it does, it plans for empty
+    /// ones, and a list of 10,000 users takes minutes.
+    pub async fn recount(&self) -> Result<()> {
+        if self.is_postgres() {
+            self.execute(
+                "ANALYZE users, user_groups, memberships, secrets, mappings",
+                &[],
+            )
+            .await?;
+        }
+        Ok(())
+    }
+
     /// What SQLite finds wrong with its file, if anything.
     pub async fn damage(&self) -> Result<Option<String>> {
         let finding: String = self.one("PRAGMA integrity_check(1)", &[]).await?;
@@ -96,6 +109,7 @@ impl Db {
             let rows = self.copy_table(&table, target).await?;
             copied.push((table, rows));
         }
+        target.recount().await?;
         Ok(copied)
     }
 

@@ -2,7 +2,7 @@
 
 use ipnet::IpNet;
 
-use super::{Db, GroupId, KeyId, Page, Result, Search, Time, UserId, args, record, words};
+use super::{Db, GroupId, KeyId, Page, Result, Search, Time, UserId, args, listing, record, words};
 
 words! {
     /// What a person may do beyond using their own grants.
@@ -36,6 +36,11 @@ record! {
     }
 }
 
+listing! {
+    /// The names of the user's groups are one to a line, in no order.
+    pub struct UserListing { user: UserRow, group_names: Option<String> }
+}
+
 record! {
     pub struct SshKeyRow in "ssh_keys" {
         id: KeyId,
@@ -57,11 +62,18 @@ impl Db {
         &self,
         group: Option<GroupId>,
         search: &Search,
-    ) -> Result<Page<UserRow>> {
+    ) -> Result<Page<UserListing>> {
+        let columns =
+            "*, (SELECT string_agg((SELECT name FROM user_groups WHERE id = group_id), '\n')
+            FROM memberships WHERE user_id = users.id) AS group_names";
         let from = "FROM users WHERE lower(name || ' ' || display_name) LIKE lower($1) ESCAPE '!'
             AND ($2 IS NULL OR id IN (SELECT user_id FROM memberships WHERE group_id = $2))";
-        self.page(["*", from, "name"], args![search.pattern(), group], search)
-            .await
+        self.page(
+            [columns, from, "name"],
+            args![search.pattern(), group],
+            search,
+        )
+        .await
     }
 
     pub async fn count_other_admins(&self, than: UserId) -> Result<u64> {

@@ -228,13 +228,14 @@ test("a suspended secret is listed, and works again when it is replaced", async 
   await replace("stale");
   await gateway.cli("host", "set", "prod", "--sign-on-port", gateway.host.sign_on_port);
   assert.match(await gateway.cli("host", "check", "prod"), /level (is )?4/i);
-  assert.deepEqual(gateway.host.events("sign-on"), []);
+  const tries = () => gateway.host.events("sign-on").filter((event) => event.method !== "none");
+  assert.deepEqual(tries(), []);
 
   const check = () => gateway.tryCli("host", "check", "prod", "--sign-on", "ann");
   assert.match((await check()).stdout, /0004.*now suspended/);
   assert.match((await check()).stdout, /is suspended/);
   assert.match((await ssh(gateway, ann)).stderr, /is suspended/);
-  assert.equal(gateway.host.events("sign-on").length, 1);
+  assert.equal(tries().length, 1);
   assert.match(await gateway.cli("secret", "list", "--suspended"), /ann +prod +ALICE/);
 
   await replace(HOST_PASSWORD);

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::broker::{Error, Result, Time};
 use crate::tn5250::Invalid;
@@ -13,9 +14,14 @@ const LONGEST_NAME: usize = 128;
 const LONGEST_TEXT: usize = 256;
 const MOST_NETWORKS: usize = 256;
 
-/// Names are kept and compared in lower case.
+/// Names are kept and compared in lower case, with accents composed and plain blanks, so that two
+/// which look the same are the same.
 pub fn fold(name: &str) -> String {
-    name.trim().to_lowercase()
+    name.trim()
+        .to_lowercase()
+        .replace('\u{a0}', " ")
+        .nfc()
+        .collect()
 }
 
 /// The name of a user, host, secret or token. `+` and `:` are left out, as SSH puts them between a

@@ -86,14 +86,16 @@ impl Broker {
             Some(name) => Some(self.group_named(db, name).await?.id),
             None => None,
         };
-        let page = db.user_page(group, search).await?;
-        let mut groups = std::collections::HashMap::<_, Vec<_>>::new();
-        if let (Some(first), Some(last)) = (page.items.first(), page.items.last()) {
-            for (user, group) in db.group_names_between(&first.name, &last.name).await? {
-                groups.entry(user).or_default().push(group);
-            }
-        }
-        Ok(page.map(|user| info(&user, groups.remove(&user.id).unwrap_or_default())))
+        Ok(db.user_page(group, search).await?.map(|found| {
+            let mut groups: Vec<_> = found
+                .group_names
+                .unwrap_or_default()
+                .lines()
+                .map(Into::into)
+                .collect();
+            groups.sort();
+            info(&found.user, groups)
+        }))
     }
 
     pub async fn user(&self, actor: Actor<'_>, name: &str) -> Result<UserDetail> {

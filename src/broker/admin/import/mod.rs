@@ -18,7 +18,7 @@ use super::mappings::profile_of;
 use super::{CredentialForm, MappingForm, SessionForm, UserForm, groups, parse, secrets, ssh_keys};
 use crate::broker::totp::TotpKey;
 use crate::broker::{Actor, Broker, Change, Error, Event, Factor, Need, Result, Role};
-use crate::store::{Db, MappingQuery};
+use crate::store::{GroupRow, HostRow, MappingQuery};
 use crate::tn5250::Profile;
 
 /// The most errors, and the most warnings, in a report.
@@ -102,6 +102,8 @@ impl Broker {
             actor,
             tx: self.begin_as_admin(actor).await?,
             report,
+            hosts: HashMap::new(),
+            groups: HashMap::new(),
         };
         for row in &rows {
             if import.report.errors.len() >= MOST_FINDINGS {
@@ -123,6 +125,7 @@ impl Broker {
                     .by(actor)
                     .detail(format_args!("rows {}", rows.len())),
             );
+            tx.recount().await?;
             tx.commit_change().await?;
         }
         Ok(report)
@@ -134,6 +137,9 @@ struct Import<'a> {
     actor: Actor<'a>,
     tx: Change,
     report: ImportReport,
+    /// By the text of their cells. Many rows name the same few, and each query is a round trip.
+    hosts: HashMap<String, HostRow>,
+    groups: HashMap<String, GroupRow>,
 }
 
 impl Import<'_> {
@@ -193,13 +199,12 @@ impl Import<'_> {
         }
     }
 
-    async fn check_cell(&self, column: &str, text: &str) -> Result<()> {
-        let db: &Db = &self.tx;
+    async fn check_cell(&mut self, column: &str, text: &str) -> Result<()> {
         match column {
             "user" if text.starts_with('@') => parse::group_name(text).map(drop),
             "user" => parse::name("user", text).map(drop),
-            "host" => self.broker.host_named(db, text).await.map(drop),
-            "secret" => secrets::secret_named(db, text).await.map(drop),
+            "host" => self.host(text).await.map(drop),
+            "secret" => secrets::secret_named(&self.tx, text).await.map(drop),
             "profile" => Ok(text.parse::<Profile>().map(drop)?),
             "factor" => text.parse::<Factor>().map(drop).map_err(Error::Invalid),
             "role" => text.parse::<Role>().map(drop).map_err(Error::Invalid),
@@ -214,6 +219,14 @@ impl Import<'_> {
             _ => session_form(&|name| (name == column).then(|| text.into()))
                 .apply(&mut Default::default()),
         }
+    }
+
+    async fn host(&mut self, name: &str) -> Result<HostRow> {
+        if !self.hosts.contains_key(name) {
+            self.hosts
+                .insert(name.into(), self.broker.host_named(&self.tx, name).await?);
+        }
+        Ok(self.hosts[name].clone())
     }
 
     /// The row's user or group, which is added or brought up to date.
@@ -251,8 +264,11 @@ impl Import<'_> {
             None => broker.create_user(tx, actor, name, form).await?,
         };
         for name in group_names(row.get("groups").unwrap_or_default()) {
-            let group = broker.ensure_group(tx, actor, name).await?;
-            groups::join(tx, actor, &group, &user).await?;
+            if !self.groups.contains_key(name) {
+                self.groups
+                    .insert(name.into(), broker.ensure_group(tx, actor, name).await?);
+            }
+            groups::join(tx, actor, &self.groups[name], &user).await?;
         }
         self.report.users_added += u32::from(before.is_none());
         self.report.users_changed += u32::from(before.is_some() && tx.recorded() > recorded);
@@ -263,6 +279,7 @@ impl Import<'_> {
     }
 
     async fn mapping(&mut self, row: &Row, owner: &MappingQuery) -> Result<()> {
+        let host = self.host(row.get("host").unwrap_or_default()).await?;
         let (broker, actor, tx) = (self.broker, self.actor, &mut self.tx);
         let cell = |column: &str| row.get(column).map(String::from);
         let form = MappingForm {
@@ -279,9 +296,6 @@ impl Import<'_> {
             expires: cell("expires"),
             session: session_form(&cell),
         };
-        let host = broker
-            .host_named(tx, row.get("host").unwrap_or_default())
-            .await?;
         let profile = profile_of(tx, row.get("profile"), &form).await?;
         let recorded = tx.recorded();
         let mapping = match tx.mapping_for(owner, host.id, profile.as_str()).await? {

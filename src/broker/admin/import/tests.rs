@@ -167,6 +167,23 @@ async fn a_file_can_be_tried_loaded_and_loaded_again() {
 }
 
 #[tokio::test]
+async fn names_and_dates_that_look_the_same_are_the_same() {
+    let fixture = shop().await;
+    let header = "user,host,profile,groups,expires\n";
+    import(
+        &fixture,
+        &format!("{header}zoë,prod,ZOE,night shift,2031-03-28"),
+    )
+    .await;
+    let again = import(
+        &fixture,
+        &format!("{header}ZOE\u{308},prod,ZOE,night\u{a0}shift,2031/03/28"),
+    )
+    .await;
+    assert_eq!((again.errors, again.rows_unchanged), (Vec::new(), 1));
+}
+
+#[tokio::test]
 async fn every_error_has_its_row_and_column_and_nothing_is_saved() {
     let fixture = shop().await;
     let file = "Staff\nuser,host,profile,password,factor,expires\n\
