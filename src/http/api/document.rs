@@ -10,12 +10,13 @@ use utoipa::OpenApi;
 use super::{
     account, audit, groups, hosts, live_sessions, mappings, recordings, secrets, tokens, users,
 };
-use crate::http::{Routes, inbox};
+use crate::http::{Routes, automation, inbox};
 
 const PARTS: &[fn() -> utoipa::openapi::OpenApi] = &[
     Description::openapi,
     account::Description::openapi,
     audit::Description::openapi,
+    automation::Description::openapi,
     groups::Description::openapi,
     hosts::Description::openapi,
     inbox::Description::openapi,
@@ -52,9 +53,13 @@ fn assemble() -> Value {
         schemas.extend(members(&part["components"]["schemas"]));
     }
     let plain = schemas.clone();
-    schemas
-        .values_mut()
-        .for_each(|schema| join_objects(schema, &plain));
+    for (name, schema) in &mut schemas {
+        join_objects(schema, &plain);
+        // A page is generated with a copy of its item, which would be a second type to a client.
+        if let Some(item) = name.strip_prefix("Page_") {
+            schema["properties"]["items"]["items"] = reference(item);
+        }
+    }
     schemas.insert("Error".into(), error_schema());
     for (path, operations) in &mut paths {
         let operations = operations.as_object_mut().into_iter().flatten();
@@ -114,7 +119,7 @@ fn complete(operation: &mut Value, path: &str) {
     }
     operation["responses"]["default"] = json!({
         "description": "A refusal or a failure",
-        "content": { "application/json": { "schema": { "$ref": "#/components/schemas/Error" } } },
+        "content": { "application/json": { "schema": reference("Error") } },
     });
 }
 
@@ -170,6 +175,10 @@ fn error_schema() -> Value {
             "message": { "type": "string", "description": "The cause and the remedy, for people." },
         },
     })
+}
+
+fn reference(schema: &str) -> Value {
+    json!({ "$ref": format!("#/components/schemas/{schema}") })
 }
 
 fn members(object: &Value) -> Map<String, Value> {

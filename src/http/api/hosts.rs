@@ -52,10 +52,8 @@ async fn add_host(
     if form.password_level.is_none() {
         let target = call.broker().target_of(call.actor(), &name, &form).await?;
         let answer = Box::pin(host::sign_on_server(&target, form.sign_on_port)).await;
-        let server = answer.map_err(|cause| {
-            let sentence = "The host did not tell its password level, so give one.";
-            Problem::new(StatusCode::BAD_GATEWAY, format!("{sentence} {cause}"))
-        })?;
+        let server =
+            answer.map_err(|cause| Problem::new(StatusCode::BAD_GATEWAY, cause.to_string()))?;
         form.password_level = Some(server.password_level.number());
     }
     created(call.broker().add_host(call.actor(), &name, form).await?)

@@ -10,12 +10,13 @@ use axum::http::StatusCode;
 use tokio::time::{Instant, timeout, timeout_at};
 use utoipa::OpenApi;
 
+use super::api::Body;
 use super::{ApiError, App, Caller, Problem, Routes};
 use crate::broker::{LiveSession, SessionId};
 use crate::session::{self, Ending, Frame, Input, Reaction, Request, Script};
 use crate::tn5250::display::{Keyboard, parse_keys};
 use access::{choose, require_owner, require_token, visit};
-use axum::Json as Body;
+
 pub use held::Holds;
 use messages::{
     FillRequest, KeysRequest, OpenedSession, SessionRequest, SessionScreen, WaitRequest, is_ready,
