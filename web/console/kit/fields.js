@@ -20,6 +20,7 @@ import { when } from "./format.js";
  * @property {[string | number, string][]} [options] Values and their labels.
  * @property {string | string[]} [suggest] Words, or the route of a list whose names to offer.
  * @property {boolean} [mono]
+ * @property {boolean} [half] It may share a line of a form with its neighbour.
  * @property {AutoFill} [autocomplete]
  */
 
@@ -139,7 +140,13 @@ export function control(field, value) {
     field,
     input,
     read,
-    node: h("div", `field ${field.type ?? ""}-field`, labelled, beside, help),
+    node: h(
+      "div",
+      `field ${field.type ?? "text"}-field ${field.half ? "half" : ""}`,
+      labelled,
+      beside,
+      help,
+    ),
   };
 }
 

@@ -1,10 +1,10 @@
 // The one way to ask for something: a form in a dialog, which stays open, as it was filled in,
 // until the gateway accepts it.
 
-import { Refusal, request } from "./api.js";
+import { Refusal, request, withQuery } from "./api.js";
 import { button, card, copyButton, failure, fill, h, row } from "./dom.js";
 import { control, factsOf, setAt, valueAt } from "./fields.js";
-import { redraw, viewer } from "./view.js";
+import { go, redraw, viewer } from "./view.js";
 
 /** @typedef {import("./dom.js").Content} Content */
 /** @typedef {import("./fields.js").Field} Field */
@@ -64,12 +64,18 @@ export function ask({
   const dialog = h("dialog", { className: "sheet", ariaLabel: title }, form);
 
   form.addEventListener("change", () => sheet.arrange());
+  // One stray Escape must not lose what was typed, or what is shown only once.
+  let precious = final;
+  form.addEventListener("input", () => (precious = true));
+  dialog.addEventListener("cancel", (event) => precious && event.preventDefault());
   // The browser cannot point at a fault that is folded away.
   form.addEventListener("invalid", ({ target }) => unfold(target), true);
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     if (accept.ariaDisabled) return;
     accept.ariaDisabled = "true";
+    // The request would go on, and its answer be lost.
+    if (cancel) cancel.disabled = true;
     fill(problem);
     try {
       await submit?.(...(await sheet.read()));
@@ -78,6 +84,7 @@ export function ask({
       fill(problem, failure(fault));
     }
     accept.ariaDisabled = null;
+    if (cancel) cancel.disabled = false;
   });
 
   sheet.arrange();
@@ -202,6 +209,31 @@ export function reveal(title, text, secret) {
  * @type {(...parts: Parameters<typeof button>) => HTMLElement | false}
  */
 export const adminButton = (...parts) => viewer.writes && button(...parts);
+
+/**
+ * The button that removes what a page is about, and then goes to the list of its kind.
+ * @param {string} kind Such as "host".
+ * @param {string} route
+ * @param {string} text What follows from it.
+ * @param {Field[]} [fields] Their values go in the query.
+ */
+export function removeButton(kind, route, text, fields) {
+  const open = () => {
+    const name = document.querySelector("h1")?.textContent;
+    return ask({
+      title: `Remove the ${kind} ${name}?`,
+      text,
+      fields,
+      action: `Remove ${kind}`,
+      danger: true,
+      async submit(query) {
+        await send("DELETE", withQuery(route, query));
+        go(`/console/${kind}s`, `Removed the ${kind} ${name}.`);
+      },
+    });
+  };
+  return adminButton("Remove", open, "danger");
+}
 
 /**
  * A card of settings, which an admin can edit.

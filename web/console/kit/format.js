@@ -10,6 +10,7 @@ const TO_THE_SECOND = new Intl.DateTimeFormat(undefined, {
   dateStyle: "medium",
   timeStyle: "medium",
 });
+const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium" });
 
 /** @type {(format: Intl.DateTimeFormat) => (time: string | null) => HTMLElement | null} */
@@ -19,6 +20,7 @@ const shownBy = (format) => (time) =>
 export const when = shownBy(TO_THE_MINUTE);
 export const exactly = shownBy(TO_THE_SECOND);
 export const clock = shownBy(CLOCK);
+export const day = shownBy(DAY);
 
 /** @type {(time: string | null) => boolean} */
 export const isPast = (time) => !!time && Date.parse(time) <= Date.now();

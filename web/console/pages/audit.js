@@ -16,7 +16,7 @@ import {
   twoLines,
 } from "../kit/dom.js";
 import { ask } from "../kit/form.js";
-import { WAYS, count, exactly } from "../kit/format.js";
+import { WAYS, clock, count, day } from "../kit/format.js";
 import { list } from "../kit/list.js";
 
 /** @typedef {import("../records.js").AuditEntry} AuditEntry */
@@ -24,10 +24,10 @@ import { list } from "../kit/list.js";
 
 /** @type {Field[]} Whose, where and when. */
 export const SCOPE = [
-  { name: "user", label: "User", suggest: "/users" },
-  { name: "host", label: "Host", suggest: "/hosts" },
-  { name: "since", label: "From", type: "time" },
-  { name: "until", label: "Until", type: "time" },
+  { name: "user", label: "User", half: true, suggest: "/users" },
+  { name: "host", label: "Host", half: true, suggest: "/hosts" },
+  { name: "since", label: "From", half: true, type: "time" },
+  { name: "until", label: "Until", half: true, type: "time" },
 ];
 
 /** @type {Field[]} */
@@ -56,33 +56,38 @@ const FILTERS = [
 
 /** @type {import("../kit/list.js").Column<AuditEntry>[]} */
 export const AUDIT_COLUMNS = [
-  ["Time", ({ at, sequence }) => twoLines(exactly(at), `Entry ${sequence}`)],
-  ["Action", ({ action }) => badge(action, /refuse|suspend/.test(action) ? "error" : undefined)],
+  ["Time", ({ at }) => twoLines(clock(at), day(at))],
   [
-    "By",
-    ({ actor, way, address }) =>
-      (actor || way) && twoLines(actor, [WAYS[way], address].filter(Boolean).join(", ")),
+    "Action",
+    ({ action, sequence }) =>
+      twoLines(badge(action, isRefusal(action) ? "error" : undefined), `Entry ${sequence}`),
   ],
-  [
-    "About",
-    ({ user, host, profile, device }) =>
-      (user || host) &&
-      twoLines([user, host].filter(Boolean).join(" on "), mono(`${profile} ${device}`.trim())),
-  ],
-  [
-    "Detail",
-    ({ detail, session }) =>
-      (detail || session) &&
-      h(
-        "div",
-        "detail",
-        twoLines(
-          detail,
-          session && link(path`/console/recordings/${session}`, `Session ${session}`),
-        ),
-      ),
-  ],
+  ["By", doer],
+  ["About", subject],
+  ["Detail", particulars],
 ];
+
+/** @type {(action: string) => boolean} */
+const isRefusal = (action) => /refuse|suspend/.test(action);
+
+/** @param {AuditEntry} entry */
+function doer({ actor, way, address }) {
+  const from = [WAYS[way], address].filter(Boolean).join(", ");
+  return (actor || from) && twoLines(actor, from && h("span", "unbroken", from));
+}
+
+/** @param {AuditEntry} entry */
+function subject({ user, host, profile, device }) {
+  const where = [user, host].filter(Boolean).join(" on ");
+  return where && twoLines(where, mono(`${profile} ${device}`.trim()));
+}
+
+/** @param {AuditEntry} entry */
+function particulars({ action, detail, session }) {
+  const opened = session && !isRefusal(action);
+  const recording = opened && link(path`/console/recordings/${session}`, "Recording");
+  return (detail || recording) && h("div", "detail", twoLines(detail, recording));
+}
 
 export function auditPage() {
   const result = h("div", { className: "report", ariaLive: "polite" });
@@ -137,6 +142,7 @@ function verify(place) {
 function exportEntries() {
   return ask({
     title: "Export the audit trail",
+    text: "It has every entry that these filters match. The search box does not apply.",
     fields: [
       {
         name: "format",

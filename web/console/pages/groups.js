@@ -2,7 +2,7 @@
 
 import { get, path } from "../kit/api.js";
 import { heading, section, twoLines } from "../kit/dom.js";
-import { adminButton, ask, change, send } from "../kit/form.js";
+import { adminButton, ask, change, removeButton, send } from "../kit/form.js";
 import { list } from "../kit/list.js";
 import { go } from "../kit/view.js";
 import { groupLink } from "../records.js";
@@ -90,7 +90,11 @@ export async function groupPage(wanted) {
       lead: group.description,
       actions: [
         adminButton("Edit", () => change(edit, "Saved.")),
-        adminButton("Remove", () => removeGroup(name), "danger"),
+        removeButton(
+          "group",
+          route,
+          "Its mappings go with it, and their sessions end. Its members stay users.",
+        ),
       ],
     }),
     section(
@@ -114,18 +118,4 @@ export async function groupPage(wanted) {
     ),
     mappingsSection({ group: name }),
   ];
-}
-
-/** @param {string} name */
-function removeGroup(name) {
-  return ask({
-    title: `Remove @${name}?`,
-    text: "Its mappings go with it, and their sessions end. Its members stay users.",
-    action: "Remove group",
-    danger: true,
-    async submit() {
-      await send("DELETE", path`/groups/${name}`);
-      go("/console/groups", `Removed the group ${name}.`);
-    },
-  });
 }

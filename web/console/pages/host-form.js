@@ -23,6 +23,7 @@ export const ADDRESS_AND_TRUST = [
   {
     name: "address",
     label: "Address",
+    half: true,
     required: true,
     mono: true,
     help: "A name or an IP address. Add :PORT if it is not 992, or 23 without TLS.",
@@ -71,6 +72,7 @@ export const TLS_DETAILS = [
 export const DESCRIPTION = {
   name: "description",
   label: "Description",
+  half: true,
   blank: "None",
   help: "Users see it beside the host's name.",
 };
@@ -79,6 +81,7 @@ export const DESCRIPTION = {
 export const passwordLevel = (...first) => ({
   name: "password_level",
   label: "Password level",
+  half: true,
   type: "select",
   options: [
     ...first,

@@ -14,7 +14,7 @@ import {
   row,
   twoLines,
 } from "../kit/dom.js";
-import { adminButton, ask, change, send, settingsCard } from "../kit/form.js";
+import { adminButton, ask, change, removeButton, send, settingsCard } from "../kit/form.js";
 import { when } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { go } from "../kit/view.js";
@@ -37,6 +37,16 @@ const OUTCOMES = /** @type {const} */ ({
   warning: ["Warning", "warning"],
   failed: ["Failed", "error"],
 });
+
+/** A remedy names the command line's flags in brackets. */
+const FLAGS = / \(--[^)]*\)/g;
+
+/** @type {import("../kit/fields.js").Field} */
+const FORCE = {
+  name: "force",
+  label: "Also remove its mappings and secrets, and end its sessions",
+  type: "check",
+};
 
 export function hostsPage() {
   return [
@@ -76,6 +86,7 @@ export function addHost() {
       {
         name: "name",
         label: "Name",
+        half: true,
         required: true,
         help: "Short, as users type it: ssh ann+NAME@gateway.",
       },
@@ -120,7 +131,12 @@ export async function hostPage(name) {
       badges: standing(host),
       actions: [
         adminButton("Check", () => check(host, report), "primary"),
-        adminButton("Remove", () => removeHost(host), "danger"),
+        removeButton(
+          "host",
+          route,
+          "Its printers go with it. Its recordings and audit entries stay.",
+          [FORCE],
+        ),
       ],
     }),
     // A change that awaits confirmation is the first warning.
@@ -159,27 +175,6 @@ function confirmHost(host) {
   );
 }
 
-/** @param {Host} host */
-function removeHost({ name }) {
-  return ask({
-    title: `Remove ${name}?`,
-    text: "Its printers go with it. Its recordings and audit entries stay.",
-    fields: [
-      {
-        name: "force",
-        label: "Also remove its mappings and secrets, and end its sessions",
-        type: "check",
-      },
-    ],
-    action: "Remove host",
-    danger: true,
-    async submit({ force = false }) {
-      await send("DELETE", path`/hosts/${name}?force=${String(force)}`);
-      go("/console/hosts", `Removed the host ${name}.`);
-    },
-  });
-}
-
 /**
  * @param {Host} host
  * @param {HTMLElement} place
@@ -197,7 +192,13 @@ async function check(host, place) {
 function reportCard(host, { passed, steps, certificate }) {
   const findings = steps.map(({ step, outcome, detail, remedy }) => {
     const [word, tone] = OUTCOMES[outcome];
-    return h("li", "", badge(word, tone), h("strong", "", step), twoLines(detail, remedy));
+    return h(
+      "li",
+      "",
+      badge(word, tone),
+      h("strong", "", step),
+      twoLines(detail, remedy?.replace(FLAGS, "")),
+    );
   });
   const distrusted = steps.some(({ step, outcome }) => step === "TLS" && outcome === "failed");
   return card(

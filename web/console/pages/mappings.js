@@ -2,10 +2,9 @@
 
 import { get, path } from "../kit/api.js";
 import { badge, h, heading, link, mono, notice, row, section, twoLines } from "../kit/dom.js";
-import { adminButton, ask, change, send, settingsCard } from "../kit/form.js";
+import { adminButton, change, removeButton, send, settingsCard } from "../kit/form.js";
 import { isPast, when } from "../kit/format.js";
 import { list } from "../kit/list.js";
-import { go } from "../kit/view.js";
 import { hostLink, ownerLink, ownerName } from "../records.js";
 import * as credential from "./credential.js";
 import { sessionOptions } from "./session-options.js";
@@ -90,6 +89,7 @@ export async function addMapping(given) {
     {
       name: "kind",
       label: "For",
+      half: true,
       type: "select",
       options: [
         ["user", "One user"],
@@ -99,6 +99,7 @@ export async function addMapping(given) {
     {
       name: "user",
       label: "User",
+      half: true,
       required: true,
       suggest: "/users",
       when: ({ kind }) => kind === "user",
@@ -106,14 +107,16 @@ export async function addMapping(given) {
     {
       name: "group",
       label: "Group",
+      half: true,
       required: true,
       suggest: "/groups",
       when: ({ kind }) => kind === "group",
     },
-    { name: "host", label: "Host", required: true, suggest: "/hosts" },
+    { name: "host", label: "Host", half: true, required: true, suggest: "/hosts" },
     {
       name: "profile",
       label: "IBM i profile",
+      half: true,
       required: true,
       mono: true,
       when: ({ method }) => method !== "shared",
@@ -163,7 +166,11 @@ export async function mappingPage(id) {
       up: ["/console/mappings", "Mappings"],
       badges: standing(mapping),
       lead: ["For ", ownerLink(ownerName(user, group)), " on ", hostLink(host), "."],
-      actions: adminButton("Remove", () => removeMapping(mapping), "danger"),
+      actions: removeButton(
+        "mapping",
+        route,
+        `${ownerName(user, group)} can then no longer sign on with it. Its sessions end at once, and those whom it reached are signed out of their browsers.`,
+      ),
     }),
     credential.suspension(mapping, mapping.secret_id),
     shared &&
@@ -176,18 +183,4 @@ export async function mappingPage(id) {
       settingsCard(sessionOptions(true), mapping, save),
     ),
   ];
-}
-
-/** @param {Mapping} mapping */
-function removeMapping({ id, user, group, host, profile }) {
-  return ask({
-    title: "Remove this mapping?",
-    text: `${ownerName(user, group)} can then no longer sign on to ${host} as ${profile}. Its sessions end at once, and those whom it reached are signed out of their browsers.`,
-    action: "Remove mapping",
-    danger: true,
-    async submit() {
-      await send("DELETE", path`/mappings/${id}`);
-      go("/console/mappings", "Removed the mapping.");
-    },
-  });
 }

@@ -21,7 +21,7 @@ const MOST_BATCHES = 20;
 
 export class Playback {
   #id;
-  /** @type {Map<number, Step[]>} */
+  /** @type {Map<number, Promise<Step[]>>} */
   #batches = new Map();
 
   /** @param {import("../records.js").Recording} recording */
@@ -38,17 +38,28 @@ export class Playback {
    */
   async around(number) {
     const offset = number - (number % BATCH);
-    const held = this.#batches.get(offset);
+    // A batch that failed, or that a live session may have added to, is asked for again.
+    const asked = this.#batches.get(offset);
+    const held = asked && (await asked.catch(() => undefined));
     if (held?.[number - offset]) return held;
+    if (this.#batches.size >= MOST_BATCHES) this.#batches.clear();
+    const batch = this.#fetch(offset);
+    this.#batches.set(offset, batch);
+    const steps = await batch;
+    return steps.length || !offset
+      ? steps
+      : this.around(Math.max(0, Math.min(this.total, offset) - 1));
+  }
+
+  /** @param {number} offset */
+  async #fetch(offset) {
     /** @type {import("../kit/api.js").Page<Step>} */
     const { items, total } = await get(path`/recordings/${this.#id}/steps`, {
       offset,
       limit: BATCH,
     });
     this.total = total;
-    if (!items.length && offset) return this.around(Math.max(0, Math.min(total, offset) - 1));
-    if (this.#batches.size >= MOST_BATCHES) this.#batches.clear();
-    this.#batches.set(offset, items);
+
     return items;
   }
 

@@ -135,7 +135,9 @@ class Player {
     this.#draw(step);
     this.#list(batch, step);
     const kept = { step: step.number + 1, text: this.#find.value };
-    if (this.node.isConnected) history.replaceState(null, "", withQuery(location.pathname, kept));
+    // Browsers limit how often a page may change its address, and the slider is quick.
+    const keep = () => history.replaceState(null, "", withQuery(location.pathname, kept));
+    setTimeout(() => turn === this.#turn && this.node.isConnected && keep(), 300);
   }
 
   /** @param {Step} step */

@@ -2,15 +2,14 @@
 
 import { get, path } from "../kit/api.js";
 import { badge, h, heading, link, mono, notice, twoLines } from "../kit/dom.js";
-import { adminButton, ask, send, settingsCard } from "../kit/form.js";
+import { adminButton, ask, removeButton, send, settingsCard } from "../kit/form.js";
 import { size } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { go, viewer } from "../kit/view.js";
-import { hostLink, ownerLink, ownerName } from "../records.js";
+import { hostLink, ownerLink } from "../records.js";
 
 /** @typedef {import("../records.js").Printer} Printer */
 /** @typedef {import("../kit/fields.js").Field} Field */
-/** @typedef {import("../kit/fields.js").Values} Values */
 
 /** @type {Record<string, Parameters<typeof badge>>} */
 const STATES = {
@@ -144,7 +143,7 @@ export const PRINTER_COLUMNS = [
       twoLines(link(`/console${routeOf(printer)}`, mono(printer.device)), printer.description),
   ],
   ["Host", ({ host }) => hostLink(host)],
-  ["Owner", ({ owner, group }) => ownerLink(ownerName(owner, group))],
+  ["Owner", ({ owner }) => ownerLink(owner)],
   ["Jobs kept", ({ stored }) => size(stored, true)],
   ["State", ({ state, detail }) => twoLines(badge(...STATES[state]), detail)],
 ];
@@ -161,22 +160,18 @@ export function printersPage() {
   ];
 }
 
-/** @type {(changed: Values) => Values} */
-const request = ({ owner, ...form }) =>
-  owner?.startsWith("@") ? { ...form, group: owner.slice(1) } : { ...form, owner };
-
 function addPrinter() {
   return ask({
     title: "Add a printer",
     fields: [
-      { name: "device", label: "Device name", required: true, mono: true },
-      { name: "host", label: "Host", required: true, suggest: "/hosts" },
+      { name: "device", label: "Device name", half: true, required: true, mono: true },
+      { name: "host", label: "Host", half: true, required: true, suggest: "/hosts" },
       ...GENERAL,
     ],
     more: SECTIONS,
     action: "Add printer",
     async submit(changed) {
-      const { device } = await send("POST", "/printers", request(changed));
+      const { device } = await send("POST", "/printers", changed);
       go("/console/printers", `Added the printer ${device}.`);
     },
   });
@@ -187,41 +182,28 @@ export async function printerPage(host, device) {
   const route = routeOf({ host, device });
   /** @type {Printer} */
   const printer = await get(route);
-  const { owner, group, ccsid, quota, state, detail, stored } = printer;
+  const { ccsid, forward_format, quota, state, detail, stored } = printer;
   const values = {
-    forward_format: "",
-    ...Object.fromEntries(Object.entries(printer).filter(([, value]) => value !== null)),
-  };
-  Object.assign(values, {
-    owner: ownerName(owner, group),
+    ...printer,
+    forward_format: forward_format ?? "",
     ccsid: `${ccsid ?? ""}`,
     quota: quota && size(quota),
-  });
+  };
   const cards = [{ title: "General", fields: GENERAL }, ...SECTIONS].map((section) =>
-    settingsCard(section, values, (changed) => send("PATCH", route, request(changed))),
+    settingsCard(section, values, (changed) => send("PATCH", route, changed)),
   );
   return [
     heading(printer.device, {
       up: ["/console/printers", "Printers"],
       badges: badge(...STATES[state]),
       lead: ["On ", hostLink(printer.host), `, with ${size(stored, true)} of jobs kept.`],
-      actions: adminButton("Remove", () => removePrinter(printer), "danger"),
+      actions: removeButton(
+        "printer",
+        route,
+        "The gateway disconnects it. Its jobs stay with their owners.",
+      ),
     }),
     detail && notice("warning", detail),
     h("div", "panels", cards),
   ];
-}
-
-/** @param {Printer} printer */
-function removePrinter(printer) {
-  return ask({
-    title: `Remove ${printer.device}?`,
-    text: "The gateway disconnects it. Its jobs stay with their owners.",
-    action: "Remove printer",
-    danger: true,
-    async submit() {
-      await send("DELETE", routeOf(printer));
-      go("/console/printers", `Removed the printer ${printer.device}.`);
-    },
-  });
 }

@@ -2,7 +2,7 @@
 
 import { get, path } from "../kit/api.js";
 import { badge, card, facts, h, heading, link, mono, muted, twoLines } from "../kit/dom.js";
-import { adminButton, ask, change, send, settingsCard } from "../kit/form.js";
+import { adminButton, ask, change, removeButton, send, settingsCard } from "../kit/form.js";
 import { when } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { go } from "../kit/view.js";
@@ -78,8 +78,8 @@ function addSecret() {
     title: "Add a shared secret",
     fields: [
       { name: "name", label: "Name", required: true, help: "Mappings refer to it by this." },
-      { name: "host", label: "Host", required: true, suggest: "/hosts" },
-      { name: "profile", label: "IBM i profile", required: true, mono: true },
+      { name: "host", label: "Host", half: true, required: true, suggest: "/hosts" },
+      { name: "profile", label: "IBM i profile", half: true, required: true, mono: true },
       ...credential.credentialFields({ shareable: false }),
     ],
     action: "Add secret",
@@ -132,23 +132,15 @@ export async function secretPage(which) {
     heading(name ?? `${profile} on ${host}`, {
       up: ["/console/secrets", "Secrets"],
       badges: standing(secret),
-      actions: name && adminButton("Remove", () => removeSecret(name), "danger"),
+      actions:
+        name &&
+        removeButton(
+          "secret",
+          path`/secrets/${name}`,
+          "It can be removed once no mapping uses it.",
+        ),
     }),
     credential.suspension(secret, id),
     h("div", "panels", settingsCard(form, form.values, form.submit), card("Use", null, use)),
   ];
-}
-
-/** @param {string} name */
-function removeSecret(name) {
-  return ask({
-    title: `Remove ${name}?`,
-    text: "It can be removed once no mapping uses it.",
-    action: "Remove secret",
-    danger: true,
-    async submit() {
-      await send("DELETE", path`/secrets/${name}`);
-      go("/console/secrets", `Removed the secret ${name}.`);
-    },
-  });
 }

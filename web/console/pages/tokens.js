@@ -79,10 +79,11 @@ async function addToken(user) {
     {
       name: "name",
       label: "Name",
+      half: true,
       required: true,
       help: "What it is for, such as nightly-orders.",
     },
-    !user && { name: "user", label: "Acts for", required: true, suggest: "/users" },
+    !user && { name: "user", label: "Acts for", half: true, required: true, suggest: "/users" },
     { name: "scopes", label: "It may", type: "checks", options: scopes },
     await mappingsField(user),
     viewer.writes && STORED_FACTOR,

@@ -2,7 +2,7 @@
 
 import { get, path, withQuery } from "../kit/api.js";
 import { badge, card, facts, h, heading, link, mono, muted, row, twoLines } from "../kit/dom.js";
-import { adminButton, ask, change, reveal, send, settingsCard } from "../kit/form.js";
+import { adminButton, ask, change, removeButton, reveal, send, settingsCard } from "../kit/form.js";
 import { count, when } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { go, redraw, viewer } from "../kit/view.js";
@@ -18,7 +18,7 @@ import { tokensSection } from "./tokens.js";
 
 /** @type {Field[]} */
 const WHO = [
-  { name: "display_name", label: "Full name", blank: "None" },
+  { name: "display_name", label: "Full name", half: true, blank: "None" },
   {
     name: "role",
     label: "Role",
@@ -81,7 +81,7 @@ export async function addUser() {
   await ask({
     title: "Add a user",
     fields: [
-      { name: "name", label: "User name", required: true },
+      { name: "name", label: "User name", half: true, required: true },
       ...WHO,
       {
         name: "invite",
@@ -141,7 +141,11 @@ export async function userPage(wanted) {
         disabled
           ? adminButton("Enable", enable)
           : adminButton("Disable", () => disable(name, save)),
-        adminButton("Remove", () => removeUser(name), "danger"),
+        removeButton(
+          "user",
+          route,
+          "Their sessions end, and their mappings, keys and tokens are deleted. Their recordings and audit entries stay.",
+        ),
       ],
     }),
     h(
@@ -231,18 +235,4 @@ function disable(name, save) {
     },
     `Disabled ${name}.`,
   );
-}
-
-/** @param {string} name */
-function removeUser(name) {
-  return ask({
-    title: `Remove ${name}?`,
-    text: "Their sessions end, and their mappings, keys and tokens are deleted. Their recordings and audit entries stay.",
-    action: "Remove user",
-    danger: true,
-    async submit() {
-      await send("DELETE", path`/users/${name}`);
-      go("/console/users", `Removed the user ${name}.`);
-    },
-  });
 }
