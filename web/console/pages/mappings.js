@@ -27,6 +27,16 @@ const COLUMNS = [
   ["State", (mapping) => row(standing(mapping))],
 ];
 
+/** @type {import("../kit/fields.js").Field} */
+export const NETWORKS = {
+  name: "networks",
+  label: "Allowed networks",
+  type: "lines",
+  blank: "Any",
+  mono: true,
+  help: "Such as 10.1.0.0/16, one to a line.",
+};
+
 /** @type {import("../kit/form.js").Section} */
 const LIMITS = {
   title: "Description and limits",
@@ -38,14 +48,7 @@ const LIMITS = {
       help: "Users see it in their list of hosts.",
     },
     { name: "expires", label: "Expires", type: "time", blank: "Never" },
-    {
-      name: "networks",
-      label: "Allowed networks",
-      type: "lines",
-      blank: "Any",
-      mono: true,
-      help: "Such as 10.1.0.0/16, one to a line.",
-    },
+    NETWORKS,
   ],
 };
 

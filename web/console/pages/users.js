@@ -7,7 +7,7 @@ import { count, when } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { go, redraw, viewer } from "../kit/view.js";
 import { groupLink, userLink } from "../records.js";
-import { mappingsSection } from "./mappings.js";
+import { NETWORKS, mappingsSection } from "./mappings.js";
 import { sshKeysSection } from "./ssh-keys.js";
 import { tokensSection } from "./tokens.js";
 
@@ -35,14 +35,7 @@ const WHO = [
 /** @type {Field[]} */
 const REACH = [
   { name: "groups", label: "Groups", type: "lines", blank: "None", help: "One to a line." },
-  {
-    name: "networks",
-    label: "Allowed networks",
-    type: "lines",
-    blank: "Any",
-    mono: true,
-    help: "Such as 10.1.0.0/16, one to a line.",
-  },
+  NETWORKS,
   {
     name: "max_sessions",
     label: "Most sessions at once",
