@@ -1,7 +1,6 @@
 # Two nodes on a PostgreSQL database that you provide. Every node needs the same keys:
 #
-#   ssh-keygen -t ed25519 -N '' -f host_key
-#   kubectl create secret generic gate5250 --from-file=ssh-host-key=host_key \
+#   kubectl create secret generic gate5250 \
 #     --from-literal=master-key="$(openssl rand -base64 32)" --from-file=database-url=FILE
 #   kubectl create secret tls gate5250-tls --cert=fullchain.pem --key=privkey.pem
 #
@@ -39,7 +38,6 @@ spec:
             - { name: GATE5250_METRICS_LISTEN, value: "0.0.0.0:9250" }
             - { name: GATE5250_TLS_CERTIFICATE_FILE, value: /etc/tls/tls.crt }
             - { name: GATE5250_TLS_KEY_FILE, value: /etc/tls/tls.key }
-            - { name: GATE5250_SSH_HOST_KEY_FILE, value: /etc/ssh-key/host_key }
             - name: POD_IP
               valueFrom: { fieldRef: { fieldPath: status.podIP } }
             - { name: GATE5250_LINK_LISTEN, value: "$(POD_IP):5251" }
@@ -74,16 +72,11 @@ spec:
             - { name: data, mountPath: /var/lib/gate5250 }
             - { name: temporary, mountPath: /tmp }
             - { name: tls, mountPath: /etc/tls, readOnly: true }
-            - { name: ssh-key, mountPath: /etc/ssh-key, readOnly: true }
       volumes:
         - { name: data, emptyDir: {} }
         - { name: temporary, emptyDir: {} }
         - name: tls
           secret: { secretName: gate5250-tls }
-        - name: ssh-key
-          secret:
-            secretName: gate5250
-            items: [{ key: ssh-host-key, path: host_key }]
 ---
 apiVersion: v1
 kind: Service

@@ -14,11 +14,7 @@ use super::{Actor, Broker, Error, Event, Result, Settings, Time};
 use crate::store::{GatewayRow, Store};
 
 /// What a backup takes from the data directory, sealed, so that clients know the restored gateway.
-const FILES: [&str; 3] = [
-    "ssh_host_ed25519_key",
-    "web-self-signed.pem",
-    "gate5250.toml",
-];
+const FILES: [&str; 2] = ["web-self-signed.pem", "gate5250.toml"];
 const FILES_COLUMN: &str = "backup_files.sealed";
 
 impl Broker {

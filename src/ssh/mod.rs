@@ -26,7 +26,7 @@ mod terminal;
 mod text;
 mod wire;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -41,9 +41,6 @@ use crate::net;
 use crate::session::Sessions;
 use caller::Caller;
 
-/// The host key's name in the data directory.
-pub const HOST_KEY_FILE: &str = "ssh_host_ed25519_key";
-
 /// Keep-alives that may go unanswered before a client counts as gone.
 const MISSED_KEEP_ALIVES: u32 = 3;
 
@@ -56,15 +53,14 @@ pub struct Server {
 }
 
 impl Server {
-    /// Loads the host key, or makes one on the first start.
-    pub fn new(sessions: Sessions, settings: Settings, data_dir: &Path) -> anyhow::Result<Self> {
+    pub fn new(sessions: Sessions, settings: Settings) -> anyhow::Result<Self> {
         anyhow::ensure!(
             !settings.ssh_keep_alive.is_zero(),
             "ssh_keep_alive must be longer than 0 s"
         );
         let key = match &settings.ssh_host_key_file {
             Some(path) => host_key::read(path)?,
-            None => host_key::read_or_create(&data_dir.join(HOST_KEY_FILE))?,
+            None => host_key::derive(sessions.broker()),
         };
         breaks::listen()?;
         Ok(Self {
@@ -160,8 +156,8 @@ fn algorithms() -> Preferred {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {
-    /// An unencrypted OpenSSH private key to use as the host key. Nodes behind one address need
-    /// the same one. By default, an Ed25519 key made in the data directory.
+    /// An unencrypted OpenSSH private key to use as the host key. By default, an Ed25519 key that
+    /// is derived from the vault.
     pub ssh_host_key_file: Option<PathBuf>,
     /// How long a client may be silent before it is sent a keep-alive. When three go unanswered,
     /// its session is held for resuming.

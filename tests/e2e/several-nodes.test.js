@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { after, test } from "node:test";
 import { Gateway, startGateway } from "../support/gateway.js";
 import { startPostgres } from "../support/postgres.js";
@@ -75,6 +77,14 @@ test("an admin watches, messages and ends a session on another node", async (t) 
   await waitFor(async () =>
     /root is watching[^]*ended by root/.test(await second.cli("recording", "show", session)),
   );
+});
+
+test("every node has the same SSH host key, whatever its data directory", async (t) => {
+  const env = { GATE5250_MASTER_KEY: readFileSync(join(first.dataDir, "master.key"), "utf8") };
+  const apart = await new Gateway(t, { settings, env }).start();
+  const hostKey = ({ program }) =>
+    program.waitFor(() => program.stdout.match(/SHA256:\S+/)?.[0], "the host key");
+  assert.equal(await hostKey(apart), await hostKey(first));
 });
 
 test("two nodes never lease the same device name", async (t) => {

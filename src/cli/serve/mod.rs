@@ -84,7 +84,7 @@ impl Gateway {
             net.public_url.as_ref(),
         )?;
         let sessions = Sessions::start(broker.clone(), settings.session.clone()).await?;
-        let ssh_server = ssh::Server::new(sessions.clone(), settings.ssh.clone(), data_dir)?
+        let ssh_server = ssh::Server::new(sessions.clone(), settings.ssh.clone())?
             .with_single_sign_on(sso.clone());
 
         let stop = CancellationToken::new();
