@@ -19,6 +19,17 @@ test("signing off ends the session, and the sign-on panel is never shown", async
   assert.equal((await gateway.host.event("closed")).device, "WS1");
 });
 
+test("nor is a sign-on panel that came while the System Request line was open", async (t) => {
+  const gateway = await startGateway(t, { simulate: ["--delay", "2s"] });
+  const terminal = await atMenu(t, gateway, await gateway.addUser("ann"));
+  await terminal.type("90\r\x1bs");
+  // The host clears the screen at once, and its writes wait for the line to close.
+  await waitFor(async () => !(await terminal.text()).includes("Main Menu"));
+  await terminal.type("\x1brALICE\tguess\r");
+  assert.match((await terminal.ended()).text, /You have signed off/);
+  assert.equal(gateway.host.events("sign-on").length, 1);
+});
+
 test("a held session that nobody resumes ends, and frees its device", async (t) => {
   const options = { hostArgs: ["--device", "WS1"], settings: { hold_time: "1s" } };
   const gateway = await startGateway(t, options);

@@ -15,7 +15,7 @@ use crate::session::clock::Due;
 use crate::session::recorder::Recorder;
 use crate::session::registry::Command;
 use crate::session::{Attachment, Ending, Error, Input, sign_on};
-use crate::tn5250::display::{Keyboard, Output};
+use crate::tn5250::display::{Keyboard, Output, View};
 use crate::{host, metrics};
 
 /// How long a screen that only says "waiting" is held back. A prompt host then costs its client
@@ -76,10 +76,7 @@ impl Session {
             return Ok(());
         }
         self.terminal.receive(&record);
-        let view = self.terminal.view();
-        if sign_on::is_forbidden_panel(&self.host, &view) {
-            return Err(Ending::SignedOff);
-        }
+        let view = self.permitted_view()?;
         if let Some(emulator) = self.audience.emulator() {
             emulator.forward(record);
         }
@@ -159,7 +156,7 @@ impl Session {
             }
         }
         if writes_may_wait {
-            self.audience.frame.view = Arc::new(self.terminal.view());
+            self.audience.frame.view = Arc::new(self.permitted_view()?);
             if self.audience.frame.view.keyboard != Keyboard::SystemRequest {
                 self.record_screen();
             }
@@ -170,6 +167,15 @@ impl Session {
             self.refresh_and_show();
         }
         Ok(())
+    }
+
+    /// The screen after the host's writes. It must be asked for before any typing is sent on.
+    fn permitted_view(&self) -> Result<View, Ending> {
+        let view = self.terminal.view();
+        if sign_on::is_forbidden_panel(&self.host, &view) {
+            return Err(Ending::SignedOff);
+        }
+        Ok(view)
     }
 
     /// Returns whether an AID key was sent.
