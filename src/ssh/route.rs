@@ -17,17 +17,28 @@ use super::wire::Wire;
 use super::{Caller, commands, line, native, opening, print, terminal};
 use crate::session::Ending;
 
+const SIGNED_OUT: &str = "Your sign-in to the gateway has ended. Connect again.";
 /// How long the menu and the questions before a session may take, all told.
 const CHOOSING_TIME: Duration = Duration::from_secs(10 * 60);
+/// A change that ends the session too has this long to give its own, more exact, reason.
+const REASON_TIME: Duration = Duration::from_secs(2);
 
 /// Serves a session channel. `command` is empty where the client asked for a shell.
 pub async fn session(mut wire: Wire, caller: Caller, command: String, stop: CancellationToken) {
     let serving = AssertUnwindSafe(serve(&mut wire, &caller, &command, &stop));
-    let outcome = serving
-        .catch_unwind()
-        .await
-        .unwrap_or_else(|_| outcome::of_ending(&Ending::Fault));
+    let outcome = tokio::select! {
+        served = serving.catch_unwind() => {
+            served.unwrap_or_else(|_| outcome::of_ending(&Ending::Fault))
+        }
+        () = signed_out(&caller) => Err(Failure::Interrupted(SIGNED_OUT.into())),
+    };
     wire.finish(outcome).await;
+}
+
+/// Whoever came in with a key or a password must not stay once it has been taken away.
+async fn signed_out(caller: &Caller) {
+    Box::pin(caller.broker().revoked(&caller.identity)).await;
+    Box::pin(tokio::time::sleep(REASON_TIME)).await;
 }
 
 // Futures are boxed so that a long session holds only the one that it is in.
@@ -74,7 +85,7 @@ async fn display(
         opened = Box::pin(opening::open(wire, caller, menu, abilities)) => opened?,
         () = stop.cancelled() => return outcome::of_ending(&Ending::Shutdown),
         () = Box::pin(caller.broker().revoked(&caller.identity)) => {
-            return Err(Failure::Refused("Your sign-in is no longer valid.".into()));
+            return Err(Failure::Refused(SIGNED_OUT.into()));
         }
         () = tokio::time::sleep(CHOOSING_TIME) => {
             return Err(Failure::Interrupted("No answer came for ten minutes. Connect again.".into()));
@@ -99,7 +110,10 @@ pub async fn tunnel(
     match caller.grants(Some(&host)).await {
         Ok(grants) => {
             reply.accept().await;
-            native::run(&mut wire, &caller, grants, &stop).await;
+            tokio::select! {
+                () = native::run(&mut wire, &caller, grants, &stop) => {}
+                () = signed_out(&caller) => {}
+            }
             wire.close().await;
         }
         Err(failure) => {

@@ -174,6 +174,30 @@ test("a printer gets its name by policy, keeps its settings, and prints", async 
   assert.equal(Buffer.concat(data).length, way.host.events("printed")[0].bytes);
 });
 
+test("a printer that is given to someone else is taken from its emulator", async (t) => {
+  const way = await practise(t);
+  await gateway.addUser("heir", { mapped: false });
+  await gateway.cli("printer", "add", "PRT8", way.name, "--owner", "ann", "--mode", "emulator");
+  const printer = await dial(t, way, { terminalType: "IBM-3812-1" });
+  await printer.waitFor("I902PRACTICEPRT8");
+  await gateway.cli("printer", "set", "PRT8", "--owner", "heir");
+  await printer.ended();
+  await waitFor(async () =>
+    (await gateway.audit()).some(({ detail }) => /no longer yours/.test(detail)),
+  );
+});
+
+test("a tunnel's session ends with the sign-in that opened it", async (t) => {
+  const own = await startDesk(t);
+  const way = await own.practise(t);
+  const tunnel = await startTunnel(t, own.gateway, own.user, `${way.name}:23`);
+  const emulator = await Emulator.connect(t, tunnel.port);
+  await emulator.waitFor("Main Menu");
+  await own.gateway.cli("user", "set", "ann", "--password-stdin", { input: "a-new-password" });
+  await emulator.ended();
+  await way.host.event("closed");
+});
+
 test("a printer that is refused gets a startup record that says so", async (t) => {
   const way = await practise(t, { simulate: ["--fault", "negotiation:close"] });
   const printer = await dial(t, way, { terminalType: "IBM-3812-1" });

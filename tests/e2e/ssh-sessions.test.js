@@ -129,6 +129,16 @@ test("disabling a user ends their session and their menu", async (t) => {
   assert.equal(await terminals[0].state("alternate_on"), "0");
 });
 
+test("removing a key closes the window that it opened, and holds the session", async (t) => {
+  const terminal = await open(t, await gateway.addUser("kim"), "Main Menu");
+  const [{ fingerprint }] = (await gateway.json("user", "show", "kim")).ssh_keys;
+  await gateway.cli("user", "set", "kim", "--remove-ssh-key", fingerprint);
+  const { status, text } = await terminal.ended();
+  assert.deepEqual([status, /sign-in to the gateway has ended/.test(text)], [4, true]);
+  assert.equal(await terminal.state("alternate_on"), "0");
+  await held("kim", 1);
+});
+
 test("a silent client is noticed by keep-alives, and a quiet one is left alone", async (t) => {
   const watchful = await startGateway(t, { settings: { ssh_keep_alive: "2s" } });
   const quiet = await open(t, await watchful.addUser("gil"), "Main Menu", {}, watchful);

@@ -2,6 +2,7 @@
 
 mod admin;
 mod destination;
+mod emulated;
 mod held;
 mod jobs;
 mod size;

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use futures_util::future::OptionFuture;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, Sleep, timeout};
 
@@ -75,10 +76,14 @@ pub async fn run(shared: Arc<Shared>, opening: Box<Opening>, client: Client) {
         shared.registry.recheck.notify_one();
     }
     metrics::session_opened();
+    let withdrawn = (!session.is_display).then(|| Box::pin(shared.broker.printer_withdrawn(id)));
     let ending = if client.seat(&mut session.audience, backlog) {
         tokio::select! {
             biased;
             Ok(ending) = stop => ending,
+            Some(()) = OptionFuture::from(withdrawn) => {
+                Ending::Revoked("The printer is no longer yours to connect.".into())
+            }
             served = AssertUnwindSafe(session.serve()).catch_unwind() => match served {
                 Ok(Err(ending)) => ending,
                 Err(_) => Ending::Fault,
