@@ -32,6 +32,7 @@ pub use self::mappings::{MappingFilter, MappingForm, MappingInfo, MappingKey};
 pub use self::secrets::{CredentialForm, SecretInfo};
 pub use self::ssh_keys::SshKeyInfo;
 pub use self::tokens::{NewToken, TokenForm, TokenInfo};
+pub(super) use self::users::end_sign_ins;
 pub use self::users::{UserDetail, UserForm, UserInfo};
 use super::{Actor, Broker, Change, Need, Result};
 

@@ -315,7 +315,11 @@ async fn new_user(db: &Db, name: &str) -> Result<UserRow> {
 }
 
 /// Voids a user's sign-ins and invitations, but for the browser that asks. The caller writes the row.
-pub(super) async fn end_sign_ins(db: &Db, actor: Actor<'_>, user: &mut UserRow) -> Result<()> {
+pub(in crate::broker) async fn end_sign_ins(
+    db: &Db,
+    actor: Actor<'_>,
+    user: &mut UserRow,
+) -> Result<()> {
     user.epoch += 1;
     db.delete_tickets(user.id).await?;
     let kept = actor

@@ -2,7 +2,7 @@
 
 use super::settings::FirstSignIn;
 use super::{Claims, Sso, SsoLink};
-use crate::broker::admin::parse;
+use crate::broker::admin::{end_sign_ins, parse};
 use crate::broker::{
     Actor, Broker, Change, Error, Event, Need, Origin, Result, Role, UserForm, UserId,
 };
@@ -158,11 +158,10 @@ impl Broker {
         issuer: &str,
         subject: &str,
     ) -> Result<()> {
-        actor.require(Need::Write)?;
+        let mut tx = self.begin_as_admin(actor).await?;
         if subject.is_empty() {
             return Err(Error::Invalid("The subject is empty.".into()));
         }
-        let mut tx = self.begin().await?;
         let user = self.user_named(&tx, user).await?;
         if let Some(owner) = tx.sso_user(issuer, subject).await? {
             return Err(Error::Conflict(format!(
@@ -175,11 +174,10 @@ impl Broker {
         tx.commit().await
     }
 
-    /// Also signs the user out of every browser, and takes away the groups from the provider.
+    /// Also ends the user's sign-ins, and takes away the groups from the provider.
     pub async fn unlink_sso(&self, actor: Actor<'_>, user: &str) -> Result<()> {
-        actor.require(Need::Write)?;
-        let mut tx = self.begin().await?;
-        let user = self.user_named(&tx, user).await?;
+        let mut tx = self.begin_as_admin(actor).await?;
+        let mut user = self.user_named(&tx, user).await?;
         let links = tx.sso_links(Some(user.id)).await?;
         if links.is_empty() {
             return Err(Error::NotFound(format!(
@@ -188,7 +186,8 @@ impl Broker {
             )));
         }
         tx.remove_sso_links(user.id).await?;
-        tx.delete_cookies(Some(user.id), None, None).await?;
+        end_sign_ins(&tx, Actor::Operator, &mut user).await?;
+        tx.update(&user).await?;
         for link in links {
             tx.record(link_event("sso.unlink", &user, &link.issuer, &link.subject).by(actor));
         }
@@ -200,4 +199,22 @@ fn link_event(action: &'static str, user: &UserRow, issuer: &str, subject: &str)
     Event::new(action)
         .user(&user.name)
         .detail(format!("{subject} at {issuer}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::broker::testing::Fixture;
+
+    #[tokio::test]
+    async fn unlinking_ends_a_sign_in_that_has_no_cookie() {
+        let fixture = Fixture::new().await;
+        let (broker, ann) = (&fixture.broker, fixture.user("ann", Role::User).await);
+        let linked = broker.link_sso(Actor::Operator, "ann", "https://127.0.0.1", "s-1");
+        linked.await.unwrap();
+        assert_eq!(broker.still_valid(&ann).await, Ok(()));
+        broker.unlink_sso(Actor::Operator, "ann").await.unwrap();
+        let verdict = broker.still_valid(&ann).await;
+        assert!(matches!(verdict, Err(Error::Forbidden(_))));
+    }
 }

@@ -9,7 +9,7 @@ use tokio::time::timeout;
 
 use super::{Guess, Sso};
 use crate::broker::admin::parse;
-use crate::broker::{Error, Event, Identity, Origin, Result, SignIn, Time};
+use crate::broker::{Broker, Error, Event, Identity, Origin, Result, SignIn, Time};
 use crate::store::{Db, TicketRow};
 
 const LIFETIME: Duration = Duration::from_mins(4);
@@ -26,6 +26,17 @@ pub struct Approval {
     pub url: String,
     digest: Vec<u8>,
     origin: Origin,
+    /// Held until the verdict is known.
+    undecided: Option<Broker>,
+}
+
+/// Anyone can ask for a code, and it costs a write, so one that is left counts as a failure.
+impl Drop for Approval {
+    fn drop(&mut self) {
+        if let Some(broker) = &self.undecided {
+            broker.0.throttle.count(Guess::Key, self.origin);
+        }
+    }
 }
 
 /// The SSH client behind a code.
@@ -66,16 +77,18 @@ impl Sso {
             url: self.0.approval_url.to_string(),
             digest,
             origin,
+            undecided: Some(broker.clone()),
         })
     }
 
     /// Safe to cancel. The sign-in has as much MFA as the browser that approved it.
-    pub async fn await_approval(&self, approval: Approval) -> Result<SignIn> {
-        let Approval { digest, origin, .. } = approval;
+    pub async fn await_approval(&self, mut approval: Approval) -> Result<SignIn> {
+        let (digest, origin) = (approval.digest.clone(), approval.origin);
         let broker = &self.0.broker;
         let decided = timeout(LIFETIME, self.decision(&digest))
             .await
             .unwrap_or(Ok(None))?;
+        approval.undecided = None;
         broker.store().delete::<TicketRow>(digest).await?;
         let Some((
             TicketRow {
@@ -171,4 +184,34 @@ fn new_code() -> String {
         letters.copied().map(char::from).collect()
     };
     format!("{}-{}", half(), half())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::broker::sso::Settings;
+    use crate::broker::testing::{Fixture, origin};
+
+    #[tokio::test]
+    async fn codes_that_are_asked_for_and_left_are_throttled() {
+        let fixture = Fixture::with(crate::broker::Settings {
+            throttle_address_failures: 2,
+            ..Default::default()
+        })
+        .await;
+        let settings = Settings {
+            sso_issuer: Some("https://127.0.0.1".into()),
+            sso_client_id: Some("gateway".into()),
+            ..Settings::default()
+        };
+        let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+        let url = url::Url::parse("https://127.0.0.1").unwrap();
+        let sso = Sso::new(fixture.broker.clone(), settings, Some(&url));
+        let sso = sso.unwrap().unwrap();
+        for _ in 0..2 {
+            drop(sso.begin_approval("ann", origin()).await.unwrap());
+        }
+        let third = sso.begin_approval("ann", origin()).await;
+        assert!(matches!(third, Err(Error::Throttled { .. })));
+    }
 }

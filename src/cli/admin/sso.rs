@@ -19,7 +19,7 @@ pub enum Command {
     },
     /// List the links
     List(Output),
-    /// Remove a user's links, and sign them out of every browser
+    /// Remove a user's links, and end their sign-ins
     Unlink { user: String },
 }
 
