@@ -51,9 +51,13 @@ impl Cell {
 
     /// Never a control character.
     pub fn glyph(self) -> char {
-        char::from_u32(self.0 & GLYPH_MASK)
-            .filter(|glyph| !glyph.is_control())
-            .unwrap_or(' ')
+        match self.0 & GLYPH_MASK {
+            // The usual case, in one comparison: every cell of every screen comes through here.
+            ascii @ 0x20..0x7F => char::from(ascii as u8),
+            other => char::from_u32(other)
+                .filter(|glyph| !glyph.is_control())
+                .unwrap_or(' '),
+        }
     }
 
     pub fn with_glyph(self, glyph: char) -> Self {

@@ -186,7 +186,15 @@ pub fn decode(bytes: &[u8], graphic: &[bool], mut attribute: u8, ccsid: Ccsid) -
     let mut shifted = false;
     while let Some(&byte) = bytes.get(cells.len()) {
         let (glyph, role) = match byte {
-            NULL => (' ', Role::Text),
+            // Most of a screen, so taken a run at a time.
+            NULL => {
+                let nulls = bytes[cells.len()..]
+                    .iter()
+                    .take_while(|byte| **byte == NULL)
+                    .count();
+                cells.resize(cells.len() + nulls, Cell::new(' ', attribute, Role::Text));
+                continue;
+            }
             _ if is_attribute(byte) => {
                 (attribute, shifted) = (byte, false);
                 (' ', Role::Attribute)
