@@ -160,9 +160,18 @@ fn the_manual_has_every_key_with_its_default() {
 
     let documented = read(file.as_bytes(), &[], &[]).unwrap();
     let mut values = documented.settings().unwrap().shown();
-    values["data_dir"] = values["data_dir"].as_str().unwrap().rsplit('/').next().into();
+    values["data_dir"] = values["data_dir"]
+        .as_str()
+        .unwrap()
+        .rsplit('/')
+        .next()
+        .into();
     for (key, default) in Settings::default().shown() {
         assert_eq!(values[&key], default, "{key}");
-        assert_eq!(documented.origin(&key).is_none(), default.is_null(), "{key}");
+        assert_eq!(
+            documented.origin(&key).is_none(),
+            default.is_null(),
+            "{key}"
+        );
     }
 }
