@@ -27,7 +27,7 @@ export default [
     },
   },
   {
-    files: ["tests/**"],
+    files: ["tests/**", "benches/**"],
     // Tests also hold functions that run in the page, and match terminal escape sequences.
     languageOptions: { globals: { ...globals.node, ...globals.browser } },
     rules: { "no-control-regex": "off" },

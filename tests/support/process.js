@@ -26,6 +26,16 @@ export function defer(t, cleanup) {
   cleanups.get(t).push(cleanup);
 }
 
+/** Runs `work(t)` outside a test, and then cleans up as a test would. */
+export async function scoped(work) {
+  const steps = [];
+  try {
+    return await work({ after: (step) => steps.push(step) });
+  } finally {
+    for (const step of steps) await step();
+  }
+}
+
 /** The first truthy result of `probe`. `what` (text, or a function giving it) explains a failure. */
 export async function waitFor(probe, what = String(probe), deadline = DEADLINE) {
   const start = Date.now();

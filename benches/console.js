@@ -1,18 +1,17 @@
 // Measures the console's lists and searches with many users. It asserts no time.
-// Usage: [GATE5250_BIN=target/release/gate5250] node tests/measure-console.js [USERS] [postgres]
+// Usage: [GATE5250_BIN=target/release/gate5250] node benches/console.js [USERS] [postgres]
 
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { adminOf } from "./support/api.js";
-import { startGateway } from "./support/gateway.js";
-import { startPostgres } from "./support/postgres.js";
+import { adminOf } from "../tests/support/api.js";
+import { startGateway } from "../tests/support/gateway.js";
+import { startPostgres } from "../tests/support/postgres.js";
+import { scoped } from "../tests/support/process.js";
 
 const RUNS = 21;
 const users = Number(process.argv[2] ?? 10_000);
-const cleanups = [];
-const scope = { after: (cleanup) => cleanups.push(cleanup) };
 
-try {
+await scoped(async (scope) => {
   const database = process.argv[3] === "postgres" ? await startPostgres(scope) : undefined;
   const gateway = await startGateway(scope, { settings: { database_url: database?.url } });
   const rows = Array.from(
@@ -51,6 +50,4 @@ try {
     };
   }
   console.table(results);
-} finally {
-  for (const cleanup of cleanups) await cleanup();
-}
+});
