@@ -49,6 +49,8 @@ pub enum Claim {
     Resume,
     /// Resume, if the latest attachment is still the one with this number.
     Reconnect(u64),
+    /// Resume, if nobody has the keyboard.
+    Held,
     Watch,
 }
 
@@ -80,7 +82,12 @@ impl Audience {
                 "{EMULATOR_HAS_IT} cannot hand it over."
             )));
         }
-        if matches!(claim, Claim::Reconnect(number) if number != self.info.attachment) {
+        let taken = match claim {
+            Claim::Reconnect(number) => number != self.info.attachment,
+            Claim::Held => !matches!(self.operator, Operator::Nobody),
+            Claim::Resume | Claim::Watch => false,
+        };
+        if taken {
             return Err(Error::Moved);
         }
         if !std::mem::take(&mut self.notice_unseen) {
@@ -241,6 +248,16 @@ mod tests {
                 .seat_viewer(Claim::Reconnect(ssh.info().attachment))
                 .is_ok()
         );
+    }
+
+    #[test]
+    fn of_two_clients_that_come_for_a_held_session_the_first_keeps_it() {
+        let mut audience = audience();
+        assert!(audience.seat_viewer(Claim::Held).is_ok());
+        let second = audience.seat_viewer(Claim::Held);
+        assert!(matches!(second, Err(Error::Moved)));
+        audience.vacate();
+        assert!(audience.seat_viewer(Claim::Held).is_ok());
     }
 
     #[test]

@@ -223,6 +223,12 @@ impl Sessions {
         self.attach(&session, who, Claim::Resume).await
     }
 
+    /// Resumes a session that the user did not pick, unless another client has it by now.
+    pub async fn resume_held(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
+        let session = self.broker().authorize_resume(who, id).await?;
+        self.attach(&session, who, Claim::Held).await
+    }
+
     /// Resumes, unless another client has done so since the one that [`Info::attachment`] names.
     pub async fn reconnect(
         &self,

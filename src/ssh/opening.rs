@@ -20,23 +20,33 @@ pub async fn open(
     screen: Option<Abilities>,
 ) -> Result<Attachment, Failure> {
     // A script expects the first screen, not wherever a person left off.
-    let may_resume = wire.pty().is_some() || menu == Menu::Always;
-    let choices = Choices::of(caller, may_resume).await?;
-    let choice = match (choices.obvious(), menu, screen) {
-        (Some(choice), Menu::IfNeeded, _) => choice.clone(),
-        (_, _, Some(abilities)) => menu::on_screen(wire, &choices, abilities).await?,
-        (_, _, None) => menu::in_lines(wire, &choices).await?,
-    };
-    let attachment = match choice {
-        Choice::Open(grant) => sign_on(wire, caller, &grant).await?,
-        Choice::Resume(session) => {
-            let resuming = format!(
-                "Resuming your session on {} as {}.",
-                session.host, session.profile
-            );
-            Dialogue::new(wire).remark(&resuming).await?;
-            caller.sessions.resume(&caller.identity, session.id).await?
+    let mut may_resume = wire.pty().is_some() || menu == Menu::Always;
+    let attachment = loop {
+        let choices = Choices::of(caller, may_resume).await?;
+        let (choice, picked) = match (choices.obvious(), menu, screen) {
+            (Some(choice), Menu::IfNeeded, _) => (choice.clone(), false),
+            (_, _, Some(abilities)) => (menu::on_screen(wire, &choices, abilities).await?, true),
+            (_, _, None) => (menu::in_lines(wire, &choices).await?, true),
+        };
+        let session = match choice {
+            Choice::Open(grant) => break sign_on(wire, caller, &grant).await?,
+            Choice::Resume(session) => session,
+        };
+        let resuming = format!(
+            "Resuming your session on {} as {}.",
+            session.host, session.profile
+        );
+        Dialogue::new(wire).remark(&resuming).await?;
+        let (sessions, who) = (&caller.sessions, &caller.identity);
+        if picked {
+            break sessions.resume(who, session.id).await?;
         }
+        match sessions.resume_held(who, session.id).await {
+            Ok(attachment) => break attachment,
+            // It has ended, another client was quicker, or its node is down.
+            Err(refusal) => Dialogue::new(wire).remark(&refusal.to_string()).await?,
+        }
+        may_resume = false;
     };
     if attachment.info().recorded {
         Dialogue::new(wire)

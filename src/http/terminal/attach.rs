@@ -40,8 +40,8 @@ async fn open(
     };
     if let [held] = &app.sessions().detached(identity, Some(&grant.host)).await?[..]
         && held.grant == grant.id
-        // It may have ended since it was listed.
-        && let Ok(attachment) = app.sessions().resume(identity, held.id).await
+        // It may have ended, or been resumed, since it was listed.
+        && let Ok(attachment) = app.sessions().resume_held(identity, held.id).await
     {
         return Ok(attachment);
     }
