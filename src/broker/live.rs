@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::identity::allows;
 use super::{
     Actor, Broker, Error, Event, GrantId, Identity, Need, NodeId, Page, Result, Search, SessionId,
     Time, UserId, Way,
@@ -53,12 +54,19 @@ impl From<SessionRow> for LiveSession {
 impl Broker {
     /// The oldest first. A token has only those that it opened, never its user's own.
     pub async fn own_sessions(&self, who: &Identity) -> Result<Vec<LiveSession>> {
-        let rows = self.store().open_sessions_of(who.user).await?;
-        Ok(rows
-            .into_iter()
-            .filter(|row| owns(who, row))
-            .map(Into::into)
-            .collect())
+        let mut rows = self.store().open_sessions_of(who.user).await?;
+        rows.retain(|row| owns(who, row));
+        // A token drives a session call by call, and each call may come from somewhere else.
+        if who.token().is_some() && !rows.is_empty() {
+            let mut usable = self.store().mappings_reaching(who.user).await?;
+            usable.retain(|found| allows(&found.mapping.networks, who.origin.address));
+            rows.retain(|row| {
+                usable
+                    .iter()
+                    .any(|found| found.mapping.id == row.mapping_id)
+            });
+        }
+        Ok(rows.into_iter().map(Into::into).collect())
     }
 
     /// The newest first.

@@ -44,7 +44,7 @@ pub use self::identity::{Actor, Identity, Need, Origin};
 pub use self::ledger::Seat;
 pub use self::live::LiveSession;
 pub use self::settings::Settings;
-pub use self::sign_in::{Cookie, Enrolled, Enrolment, Pending, SignIn};
+pub use self::sign_in::{Enrolment, Pending, SignIn};
 pub use self::sign_on::{Ask, Outcome, Permit};
 pub use self::vault::DataKey;
 use crate::store::Store;

@@ -9,8 +9,9 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::files::{lock_directory, private_file, unusable};
-use super::{Broker, Change, Event, NodeId, Result, Time, lock};
-use crate::store::NodeRow;
+use super::sign_on::Verdict;
+use super::{Broker, Change, Event, NodeId, Outcome, Result, Time, lock};
+use crate::store::{MappingRow, NodeRow, SessionStage};
 
 const PURGE_EVERY: Duration = Duration::from_hours(1);
 const MARKER_PREFIX: &str = ".node-";
@@ -198,6 +199,19 @@ impl Broker {
 async fn bury(tx: &mut Change, node: NodeId, reason: &str) -> Result<()> {
     for session in tx.sessions_on_node(node).await? {
         tx.record(Event::new("session.end").about(&session).detail(reason));
+        // The host may have counted the try, and its answer is lost.
+        if session.stage == SessionStage::Trial
+            && let Some(mapping) = tx.find::<MappingRow>(session.mapping_id).await?
+            && let Some(secret) = tx.find(mapping.secret_id).await?
+        {
+            let lost = Outcome::NoAnswer {
+                secret_sent: true,
+                reason: reason.into(),
+            };
+            Verdict::new(secret, None, &lost)
+                .apply(tx, &session)
+                .await?;
+        }
     }
     tx.delete::<NodeRow>(node).await?;
     Ok(())

@@ -14,6 +14,8 @@ use crate::store::{CookieRow, Db, SessionFooting, SignInId, TokenRow, UserRow};
 
 /// A burst of changes is taken up together.
 const PAUSE: Duration = Duration::from_millis(100);
+/// How soon a doubt is checked again when the database could not settle it.
+const RETRY: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub(super) struct News {
@@ -53,13 +55,12 @@ impl Standing {
     }
 
     fn includes(&self, who: &Identity) -> bool {
-        self.epochs
-            .get(&who.user)
-            .is_some_and(|&epoch| match &who.proof {
-                Proof::Direct => epoch == who.epoch,
+        self.epochs.get(&who.user) == Some(&who.epoch)
+            && match &who.proof {
+                Proof::Direct => true,
                 Proof::Cookie { .. } => self.cookies.contains(&who.sign_in),
                 Proof::Token(token) => self.tokens.contains(&token.id),
-            })
+            }
     }
 }
 
@@ -84,12 +85,15 @@ impl Broker {
         };
         let ended = async {
             // A sign-in that is newer than the list is missing from it too, so each doubt is checked.
-            while matches!(
-                Box::pin(self.still_valid(who)).await,
-                Ok(()) | Err(Error::Unavailable(_))
-            ) {
-                while standing.changed().await.is_ok() && standing.borrow_and_update().includes(who)
-                {
+            loop {
+                match Box::pin(self.still_valid(who)).await {
+                    Ok(()) => {
+                        while standing.changed().await.is_ok()
+                            && standing.borrow_and_update().includes(who)
+                        {}
+                    }
+                    Err(Error::Unavailable(_)) => sleep(RETRY).await,
+                    Err(_) => return,
                 }
             }
         };

@@ -24,6 +24,7 @@ impl Broker {
     /// authenticator must still pass it, so this also serves for a forgotten password.
     pub async fn invite(&self, actor: Actor<'_>, name: &str) -> Result<Invitation> {
         let mut tx = self.begin_as_admin(actor).await?;
+        self.require_presence(&tx, actor).await?;
         let user = self.user_named(&tx, name).await?;
         if user.disabled {
             return Err(Error::Conflict(format!(

@@ -27,14 +27,13 @@ pub use self::groups::{GroupForm, GroupInfo};
 pub use self::host_form::{HostForm, SessionForm};
 pub use self::hosts::HostInfo;
 pub use self::import::ImportReport;
-pub use self::invitations::Invitation;
 pub use self::mappings::{MappingFilter, MappingForm, MappingInfo, MappingKey};
 pub use self::secrets::{CredentialForm, SecretInfo};
-pub use self::ssh_keys::SshKeyInfo;
 pub use self::tokens::{NewToken, TokenForm, TokenInfo};
 pub(super) use self::users::end_sign_ins;
 pub use self::users::{UserDetail, UserForm, UserInfo};
 use super::{Actor, Broker, Change, Need, Result};
+use crate::store::Db;
 
 impl Broker {
     /// Begins an admin's change. Their sign-in is checked again inside it, since it may have ended
@@ -46,6 +45,14 @@ impl Broker {
             self.current_user(&tx, who).await?;
         }
         Ok(tx)
+    }
+
+    /// For an admin's change that opens a way in, which a browser left open must not be enough for.
+    async fn require_presence(&self, db: &Db, actor: Actor<'_>) -> Result<()> {
+        match actor.identity().filter(|who| who.token().is_none()) {
+            Some(who) => self.present_user(db, who).await.map(drop),
+            None => Ok(()),
+        }
     }
 }
 

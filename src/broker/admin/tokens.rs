@@ -228,6 +228,9 @@ impl Broker {
     ) -> Result<TokenInfo> {
         actor.identity().map_or(Ok(()), Identity::require_person)?;
         let mut tx = self.begin_as_admin(actor).await?;
+        if allowed {
+            self.require_presence(&tx, actor).await?;
+        }
         let mut found = listing(&tx, id).await?;
         found.token.stored_factor = allowed;
         tx.update(&found.token).await?;

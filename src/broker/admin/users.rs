@@ -109,9 +109,7 @@ impl Broker {
         name: &str,
         mut form: UserForm,
     ) -> Result<UserDetail> {
-        actor.require(Need::Write)?;
-        let password_hash = self.hash_given(actor, form.password.take()).await?;
-        let mut tx = self.begin_as_admin(actor).await?;
+        let (mut tx, password_hash) = self.begin_with_form(actor, &mut form).await?;
         let user = UserRow {
             password_hash,
             ..new_user(&tx, name).await?
@@ -126,9 +124,7 @@ impl Broker {
         name: &str,
         mut form: UserForm,
     ) -> Result<UserDetail> {
-        actor.require(Need::Write)?;
-        let hash = self.hash_given(actor, form.password.take()).await?;
-        let mut tx = self.begin_as_admin(actor).await?;
+        let (mut tx, hash) = self.begin_with_form(actor, &mut form).await?;
         let before = self.user_named(&tx, name).await?;
         let user = UserRow {
             password_hash: hash.or(before.password_hash.clone()),
@@ -187,6 +183,20 @@ impl Broker {
     ) -> Result<UserRow> {
         let user = new_user(tx, name).await?;
         self.save_user(tx, actor, None, user, form).await
+    }
+
+    /// Begins a change to a user, and takes the form's password as a hash.
+    async fn begin_with_form(
+        &self,
+        actor: Actor<'_>,
+        form: &mut UserForm,
+    ) -> Result<(Change, Option<String>)> {
+        actor.require(Need::Write)?;
+        if form.password.is_some() || form.remove_totp || !form.add_ssh_keys.is_empty() {
+            self.require_presence(self.store(), actor).await?;
+        }
+        let hash = self.hash_given(actor, form.password.take()).await?;
+        Ok((self.begin_as_admin(actor).await?, hash))
     }
 
     /// Checks a new gateway password and hashes it. This is slow, so it comes before a transaction.

@@ -5,6 +5,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Guess, Pending, welcome};
+use crate::broker::admin::end_sign_ins;
 use crate::broker::identity::Proof;
 use crate::broker::totp::TotpKey;
 use crate::broker::{Broker, Change, Error, Event, Identity, Result, Time};
@@ -80,9 +81,14 @@ impl Broker {
         let mut tx = self.begin().await?;
         let mut user = self.present_user(&tx, who).await?;
         let recovery_codes = self.enrol(&mut tx, who, &mut user, code).await?;
+        // The authenticator that it replaces may be in the wrong hands.
+        end_sign_ins(&tx, who.actor(), &mut user).await?;
         tx.update(&user).await?;
-        let identity = renew(&tx, who).await?;
-        tx.commit().await?;
+        let identity = Identity {
+            epoch: user.epoch,
+            ..renew(&tx, who).await?
+        };
+        tx.commit_change().await?;
         Ok(Enrolled {
             identity,
             recovery_codes,

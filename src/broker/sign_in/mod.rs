@@ -10,9 +10,8 @@ mod throttle;
 use russh::keys::{HashAlg, PublicKey};
 use secrecy::SecretString;
 
+pub use self::codes::Enrolment;
 pub(super) use self::codes::TOTP_COLUMN;
-pub use self::codes::{Enrolled, Enrolment};
-pub use self::cookies::Cookie;
 pub(super) use self::hasher::Hasher;
 pub(super) use self::throttle::{Guess, Throttle};
 use super::admin::parse;

@@ -442,3 +442,135 @@ async fn changing_a_credential_needs_a_fresh_code() {
         "ann@desk"
     );
 }
+
+#[tokio::test]
+async fn a_new_authenticator_ends_the_other_sign_ins() {
+    let fixture = Fixture::new().await;
+    let (broker, ann) = (&fixture.broker, fixture.user("ann", Role::User).await);
+    let thief = done(sign_in(broker, "ann").await.unwrap());
+    let thiefs_cookie = cookie_for(broker, &SignIn::Done(thief.clone())).await;
+    let key = broker.begin_own_enrolment(&ann).await.unwrap().key;
+    let ann = broker
+        .confirm_own_enrolment(&ann, &code(&key, 0))
+        .await
+        .unwrap()
+        .identity;
+    broker.still_valid(&ann).await.unwrap();
+    assert!(broker.still_valid(&thief).await.is_err());
+    assert!(
+        broker
+            .read_cookie(&thiefs_cookie, origin())
+            .await
+            .unwrap()
+            .is_none()
+    );
+}
+
+#[tokio::test]
+async fn an_admin_needs_a_fresh_code_to_open_a_way_in() {
+    let fixture = Fixture::new().await;
+    let broker = &fixture.broker;
+    let adam = fixture.user("adam", Role::Admin).await;
+    let key = broker.begin_own_enrolment(&adam).await.unwrap().key;
+    let fresh = broker
+        .confirm_own_enrolment(&adam, &code(&key, 0))
+        .await
+        .unwrap()
+        .identity;
+    let stale = Identity {
+        mfa_at: Some(Time::now() - Duration::from_hours(1)),
+        ..fresh.clone()
+    };
+    let (actor, needed) = (stale.actor(), Some(Error::CodeNeeded));
+    for form in [
+        json!({"remove_totp": true}),
+        json!({"password": "a fine password"}),
+        json!({"add_ssh_keys": [KEY]}),
+    ] {
+        assert_eq!(
+            broker
+                .change_user(actor, "adam", from_json(form.clone()))
+                .await
+                .err(),
+            needed
+        );
+        assert_eq!(
+            broker.add_user(actor, "eve", from_json(form)).await.err(),
+            needed
+        );
+    }
+    let token = broker
+        .add_token(
+            OPERATOR,
+            "adam",
+            "t",
+            from_json(json!({"scopes": ["read"]})),
+        )
+        .await
+        .unwrap();
+    assert_eq!(
+        broker
+            .allow_token_factor(actor, token.info.id, true)
+            .await
+            .err(),
+        needed
+    );
+    assert_eq!(broker.invite(actor, "adam").await.err(), needed);
+    broker
+        .add_user(actor, "eve", UserForm::default())
+        .await
+        .unwrap();
+    broker.invite(fresh.actor(), "eve").await.unwrap();
+}
+
+#[tokio::test]
+async fn a_demotion_reaches_a_token_that_is_in_use() {
+    let fixture = Fixture::new().await;
+    let broker = &fixture.broker;
+    fixture.user("audrey", Role::Auditor).await;
+    let token = broker
+        .add_token(
+            OPERATOR,
+            "audrey",
+            "t",
+            from_json(json!({"scopes": ["read"]})),
+        )
+        .await
+        .unwrap();
+    let robot = broker.check_token(&token.token, origin()).await.unwrap();
+    let mut waiting = std::pin::pin!(broker.revoked(&robot));
+    assert!(
+        tokio::time::timeout(Duration::from_secs(1), &mut waiting)
+            .await
+            .is_err()
+    );
+    broker
+        .change_user(OPERATOR, "audrey", from_json(json!({"role": "user"})))
+        .await
+        .unwrap();
+    within_time(waiting).await;
+}
+
+#[tokio::test]
+async fn a_revocation_is_not_lost_to_one_failed_query() {
+    let fixture = Fixture::new().await;
+    let (broker, db) = (&fixture.broker, fixture.broker.store());
+    let ann = fixture.user("ann", Role::User).await;
+    // Made straight in the database, the change brings no tick that would prompt a second look.
+    db.execute("UPDATE users SET disabled = 1", &[])
+        .await
+        .unwrap();
+    db.execute("ALTER TABLE users RENAME COLUMN totp_step TO hidden", &[])
+        .await
+        .unwrap();
+    let mut waiting = std::pin::pin!(broker.revoked(&ann));
+    assert!(
+        tokio::time::timeout(Duration::from_secs(1), &mut waiting)
+            .await
+            .is_err()
+    );
+    db.execute("ALTER TABLE users RENAME COLUMN hidden TO totp_step", &[])
+        .await
+        .unwrap();
+    within_time(waiting).await;
+}

@@ -33,7 +33,7 @@ enum Finding {
 }
 
 impl Verdict {
-    pub(super) fn new(secret: SecretRow, step: Option<u64>, outcome: &Outcome) -> Self {
+    pub fn new(secret: SecretRow, step: Option<u64>, outcome: &Outcome) -> Self {
         let kerberos = secret.principal.is_some();
         let wrong_unless_typed = if holds_nothing(&secret) {
             Finding::Strike

@@ -211,12 +211,16 @@ fn find_header(text: &str) -> Option<(u8, Line)> {
             .take(TITLE_ROWS)
             .map(move |line| (delimiter, line))
     });
-    let with_user = candidates.filter(|(_, line)| {
-        line.1
+    // A row of data can hold the word "user" too, as a role. Taken for the header, its other cells
+    // would be printed as the names of columns.
+    let with_user = candidates.filter(|(_, (_, titles))| {
+        let known: Vec<_> = titles.iter().filter_map(column_named).collect();
+        let given = titles
             .iter()
-            .any(|title| column_named(title) == Some("user"))
+            .filter(|title| !title.trim().is_empty())
+            .count();
+        known.contains(&"user") && (known.len() > 1 || given == 1)
     });
-    // A row of data can hold the word "user" too, so of equals the first is taken.
     with_user.min_by_key(|(_, (number, titles))| {
         (
             std::cmp::Reverse(titles.iter().filter_map(column_named).count()),

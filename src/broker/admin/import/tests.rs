@@ -103,14 +103,15 @@ fn what_is_not_a_sheet_of_ours_is_refused_with_the_cause() {
     for (file, words) in [
         (&b""[..], "No header"),
         (b"ann,prod,ALICE,pw", "No header"),
+        (b"who,host,role\nann,prod,user\nbob,prod,admin", "No header"),
         (b"PK\x03\x04", "workbook"),
         (b"\xef\xbb\xbfuser\n\xff", "UTF-8"),
     ] {
         assert!(Sheet::read(file, None).err().unwrap().contains(words));
     }
     for (header, words) in [
-        ("user,pasword", "means password"),
-        ("user,IBM i Pwd", "means password"),
+        ("user,host,pasword", "means password"),
+        ("user,host,IBM i Pwd", "means password"),
         ("user,host,System", "two columns"),
     ] {
         assert!(

@@ -410,3 +410,32 @@ async fn nothing_happens_that_cannot_be_audited_and_a_refusal_is_kept_until_it_c
         [""; 0]
     );
 }
+
+#[tokio::test]
+async fn a_token_cannot_reach_its_session_from_outside_the_mappings_networks() {
+    let shop = Shop::new(json!({}), json!({"networks": ["192.0.2.0/24"]})).await;
+    let broker = &shop.broker;
+    let token = broker
+        .add_token(
+            OPERATOR,
+            "ann",
+            "t",
+            from_json(json!({"mappings": ["prod"]})),
+        )
+        .await
+        .unwrap()
+        .token;
+    let near = broker.check_token(&token, origin()).await.unwrap();
+    let far = broker
+        .check_token(&token, origin_at("203.0.113.9"))
+        .await
+        .unwrap();
+    let _seat = permit(broker, &near, shop.grant)
+        .await
+        .unwrap()
+        .settle(SIGNED_ON)
+        .await
+        .unwrap();
+    assert_eq!(broker.own_sessions(&near).await.unwrap().len(), 1);
+    assert!(broker.own_sessions(&far).await.unwrap().is_empty());
+}

@@ -310,10 +310,15 @@ async fn a_stored_factor_is_only_for_someone_who_has_just_passed_the_gateways() 
         .await
         .unwrap()
         .key;
-    shop.broker
+    let enrolled = shop
+        .broker
         .confirm_own_enrolment(&shop.ann, &code(&key, 0))
         .await
         .unwrap();
+    shop.ann = Identity {
+        mfa_at: None,
+        ..enrolled.identity
+    };
     assert!(shop.broker.grants(&shop.ann).await.unwrap()[0].asks_code);
     assert_eq!(shop.permit().await.err(), Some(Error::CodeNeeded));
 

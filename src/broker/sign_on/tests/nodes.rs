@@ -118,3 +118,14 @@ async fn a_node_that_stops_leaves_nothing() {
             .is_empty()
     );
 }
+
+#[tokio::test]
+async fn tries_whose_answers_were_lost_with_their_nodes_count_against_the_secret() {
+    let shop = Shop::new(json!({}), stored()).await;
+    for _ in 0..2 {
+        let node = shop.fixture.second_node().await;
+        let _under_way = permit(&node, &shop.ann, shop.grant).await.unwrap();
+        node.stop_node().await;
+    }
+    assert_refused(shop.permit().await, "suspended");
+}
