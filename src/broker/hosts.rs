@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::device_pattern::DevicePattern;
-use super::{Broker, Error, HostId, Result, lock};
+use super::{Broker, Error, Result, lock};
 use crate::host::{
     Address, Certificates, ClientIdentity, Panel, PasswordForm, Pin, Security, Target, Trust,
 };
@@ -22,7 +22,6 @@ const FORMAT: u32 = 1;
 
 #[derive(Debug)]
 pub struct Host {
-    pub id: HostId,
     pub name: String,
     pub target: Target,
     pub ccsid: Ccsid,
@@ -215,7 +214,6 @@ impl Broker {
             )
         };
         Ok(Host {
-            id: row.id,
             name: row.name.clone(),
             target: Target {
                 address: address.host,

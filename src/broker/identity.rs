@@ -13,7 +13,6 @@ use crate::store::{SignInId, UserRow};
 pub struct Identity {
     pub(super) user: UserId,
     pub(super) name: String,
-    pub(super) display_name: String,
     pub(super) role: Role,
     pub(super) epoch: i64,
     pub(super) origin: Origin,
@@ -48,7 +47,6 @@ impl Identity {
         Self {
             user: user.id,
             name: user.name.clone(),
-            display_name: user.display_name.clone(),
             role: user.role,
             epoch: user.epoch,
             origin,
@@ -64,19 +62,6 @@ impl Identity {
 
     pub fn name(&self) -> &str {
         &self.name
-    }
-
-    /// The user's name, if they have no other.
-    pub fn display_name(&self) -> &str {
-        if self.display_name.is_empty() {
-            &self.name
-        } else {
-            &self.display_name
-        }
-    }
-
-    pub fn role(&self) -> Role {
-        self.role
     }
 
     pub fn origin(&self) -> Origin {

@@ -41,6 +41,7 @@ impl Seat {
         }
     }
 
+    #[cfg(test)]
     pub fn id(&self) -> SessionId {
         self.id
     }
