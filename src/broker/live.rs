@@ -32,6 +32,13 @@ pub struct LiveSession {
     pub detached_at: Option<Time>,
 }
 
+impl LiveSession {
+    /// Whether it waits for a person to come back. A robot's waits for its next call.
+    pub fn awaits_its_user(&self) -> bool {
+        self.detached_at.is_some() && self.way != Way::Api
+    }
+}
+
 impl From<SessionRow> for LiveSession {
     fn from(row: SessionRow) -> Self {
         Self {

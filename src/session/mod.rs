@@ -211,7 +211,7 @@ impl Sessions {
     ) -> Result<Vec<LiveSession>, Error> {
         let mut sessions = self.own_sessions(who).await?;
         sessions.retain(|session| {
-            session.detached_at.is_some()
+            session.awaits_its_user()
                 && host.is_none_or(|host| host.eq_ignore_ascii_case(&session.host))
         });
         Ok(sessions)

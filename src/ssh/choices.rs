@@ -33,7 +33,7 @@ impl Choices {
         }
         let (held, elsewhere): (Vec<_>, Vec<_>) = sessions
             .into_iter()
-            .partition(|session| session.detached_at.is_some());
+            .partition(LiveSession::awaits_its_user);
         let held = held.into_iter().map(Choice::Resume);
         let elsewhere = elsewhere.into_iter().map(Choice::Resume);
         Ok(Self(
@@ -101,7 +101,7 @@ impl Choices {
 
 impl Choice {
     fn is_held(&self) -> bool {
-        matches!(self, Self::Resume(session) if session.detached_at.is_some())
+        matches!(self, Self::Resume(session) if session.awaits_its_user())
     }
 
     fn host(&self) -> &str {

@@ -98,6 +98,19 @@ async fn a_node_that_was_taken_for_dead_takes_its_leases_back() {
 }
 
 #[tokio::test]
+async fn a_robots_idle_session_is_not_held_for_a_person() {
+    let shop = shop().await;
+    let seat = shop.open().await.unwrap();
+    for (way, held) in [(Way::Ssh, true), (Way::Api, false)] {
+        let address = shop.ann.origin().address;
+        seat.set_client(Origin::new(address, way)).await;
+        seat.set_detached(true).await;
+        let sessions = shop.broker.own_sessions(&shop.ann).await.unwrap();
+        assert_eq!(sessions[0].awaits_its_user(), held);
+    }
+}
+
+#[tokio::test]
 async fn a_node_that_stops_leaves_nothing() {
     let shop = shop().await;
     let (seat, other) = (shop.open().await.unwrap(), shop.fixture.second_node().await);
