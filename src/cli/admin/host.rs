@@ -181,9 +181,7 @@ impl Command {
                 if form.password_level.is_none() {
                     let target = broker.target_of(OPERATOR, &name, &form).await?;
                     let answer = host::sign_on_server(&target, form.sign_on_port).await;
-                    let server = answer.context(
-                        "The host did not tell its password level, so give --password-level",
-                    )?;
+                    let server = answer.context("No --password-level was given")?;
                     form.password_level = Some(server.password_level.number());
                 }
                 report(

@@ -83,7 +83,7 @@ pub struct Flags {
 #[derive(Args)]
 #[command(next_help_heading = "Sessions")]
 pub struct SessionFlags {
-    /// Device names, such as '{user}{n}' or 'WS{nn},SPARE' [default: the host picks]
+    /// Device names, such as '{user}{nn}' or 'WS{nn},SPARE' [default: the host picks]
     #[arg(long, value_name = "PATTERN")]
     device: Option<String>,
     /// The printer to associate with the display

@@ -57,6 +57,10 @@ pub async fn sign_on_server(target: &Target, port: Option<u16>) -> Result<SignOn
         Ok(None) => Err(Error::Protocol(with_remedy(
             "It gave no answer that can be understood",
         ))),
+        Err(Error::Tls(problem)) => Err(Error::Network(Problem {
+            remedy: "It needs a certificate that the host's --ca or --pin trusts, as the Telnet server does. Or give the level as DSPSYSVAL QPWDLVL shows it.".to_owned(),
+            ..with_remedy(&problem.cause)
+        })),
         Err(error) => Err(Error::Network(with_remedy(&error.problem().cause))),
     }
 }
