@@ -103,6 +103,13 @@ impl Context {
     /// Opens the database, making it and the data directory on first use.
     pub async fn broker(&self) -> Result<Broker> {
         let url = self.settings.general.database_url.as_deref();
+        // In the wrong folder, `audit verify` or `backup` would otherwise succeed on nothing.
+        if url.is_none() && !self.data_dir.exists() {
+            tracing::warn!(
+                "making a new data directory, {}; to use another, give --data-dir",
+                self.data_dir.display()
+            );
+        }
         Ok(Broker::open(&self.data_dir, url, self.settings.broker.clone()).await?)
     }
 }
