@@ -73,7 +73,9 @@ impl Rig {
         folder.write("password", PASSWORD)?;
         folder.write(
             "gate5250.toml",
-            format!("tls_certificate_file = '{IDENTITY}'\nmax_sessions_per_user = 0\nhold_time = '0s'"),
+            format!(
+                "tls_certificate_file = '{IDENTITY}'\nmax_sessions_per_user = 0\nhold_time = '0s'"
+            ),
         )?;
         let devices = "A{nnn},B{nnn},C{nnn},D{nnn},E{nnn},F{nnn}";
         folder.run(&format!(

@@ -128,7 +128,10 @@ impl Settings {
                 Some(host) => host.trim_matches(['[', ']']).to_owned(),
                 None => "localhost".to_owned(),
             };
-            SshAddress(crate::host::Address { host, port: Some(listening.port()) })
+            SshAddress(crate::host::Address {
+                host,
+                port: Some(listening.port()),
+            })
         })
     }
 }

@@ -25,7 +25,6 @@ use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-pub use self::sign_on::sign_on;
 pub use self::attachment::{Attachment, Frame, Info, Input, Update};
 use self::audience::{Claim, Visitor};
 pub use self::ending::Ending;
@@ -35,6 +34,7 @@ use self::registry::Registry;
 pub use self::relay::{Emulator, Relay};
 pub use self::script::{Reaction, Script};
 pub use self::settings::Settings;
+pub use self::sign_on::sign_on;
 pub use self::tap::trace;
 use self::task::{Client, Opening};
 use crate::broker::{self, Ask, Broker, GrantId, Identity, LiveSession, SessionId};

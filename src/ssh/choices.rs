@@ -31,9 +31,8 @@ impl Choices {
                     && is_named(caller.profile.as_deref(), &session.profile)
             });
         }
-        let (held, elsewhere): (Vec<_>, Vec<_>) = sessions
-            .into_iter()
-            .partition(LiveSession::awaits_its_user);
+        let (held, elsewhere): (Vec<_>, Vec<_>) =
+            sessions.into_iter().partition(LiveSession::awaits_its_user);
         let held = held.into_iter().map(Choice::Resume);
         let elsewhere = elsewhere.into_iter().map(Choice::Resume);
         Ok(Self(

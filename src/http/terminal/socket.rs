@@ -29,6 +29,9 @@ const SILENCE: Duration = Duration::from_secs(90);
 
 const FAREWELL_TIME: Duration = Duration::from_secs(1);
 
+/// After a broken message nothing more can be read, so the socket stays open this long instead.
+const LINGER_TIME: Duration = Duration::from_secs(5);
+
 pub async fn upgrade(
     State(app): State<App>,
     Caller(identity): Caller,
@@ -47,11 +50,20 @@ pub async fn upgrade(
     // A task of its own, so that the one which made the upgrade can give its memory back.
     Ok(upgrade.on_upgrade(move |socket| async move {
         let tasks = app.0.tasks.clone();
-        tasks.spawn(Box::new(Socket(socket)).run(app, identity));
+        tasks.spawn(
+            Box::new(Socket {
+                socket,
+                broken: false,
+            })
+            .run(app, identity),
+        );
     }))
 }
 
-struct Socket(WebSocket);
+struct Socket {
+    socket: WebSocket,
+    broken: bool,
+}
 
 /// Why a conversation is over.
 enum Stop {
@@ -76,7 +88,10 @@ impl Socket {
             stop = self.converse(&app, &identity) => stop,
         };
         if let Stop::Say(event) = stop {
-            let _ = timeout(FAREWELL_TIME, Box::pin(self.say_farewell(&event))).await;
+            let said = timeout(FAREWELL_TIME, Box::pin(self.say_farewell(&event))).await;
+            if self.broken && matches!(said, Ok(Ok(()))) {
+                let _ = timeout(LINGER_TIME, app.0.stop.cancelled()).await;
+            }
         }
     }
 
@@ -107,7 +122,7 @@ impl Socket {
                     let text = reports.borrow_and_update().clone();
                     self.say(&Event::Progress { text }).await?;
                 }
-                message = self.0.recv() => if read::<Command>(message)?.is_some() {
+                message = self.receive() => if read::<Command>(message)?.is_some() {
                     return Err(invalid("Wait for the first frame before sending input."));
                 },
             }
@@ -130,7 +145,7 @@ impl Socket {
 
     async fn first_message<T: DeserializeOwned>(&mut self) -> Result<T, Stop> {
         loop {
-            if let Some(message) = read(self.0.recv().await)? {
+            if let Some(message) = read(self.receive().await)? {
                 return Ok(message);
             }
         }
@@ -151,7 +166,7 @@ impl Socket {
                     }
                     Update::Ended(ending) => return Err(Event::from(ending).into()),
                 },
-                message = self.0.recv() => {
+                message = self.receive() => {
                     silence = Duration::ZERO;
                     let input = match read(message)? {
                         None => continue,
@@ -198,8 +213,14 @@ impl Socket {
         };
         self.send(Message::Close(Some(close))).await?;
         // Closing with input unread would reset the connection, and could lose the last message.
-        while let Some(Ok(_)) = self.0.recv().await {}
+        while let Some(Ok(_)) = self.receive().await {}
         Ok(())
+    }
+
+    async fn receive(&mut self) -> Option<Result<Message, axum::Error>> {
+        let message = self.socket.recv().await;
+        self.broken |= matches!(message, Some(Err(_)));
+        message
     }
 
     async fn say(&mut self, event: &Event) -> Result<(), Stop> {
@@ -208,7 +229,7 @@ impl Socket {
     }
 
     async fn send(&mut self, message: Message) -> Result<(), Stop> {
-        match timeout(SILENCE, self.0.send(message)).await {
+        match timeout(SILENCE, self.socket.send(message)).await {
             Ok(Ok(())) => Ok(()),
             _ => Err(Stop::Gone),
         }
