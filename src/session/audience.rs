@@ -179,7 +179,7 @@ impl Audience {
 
     /// Notices are left out, as one may quote what was typed.
     fn masked(&self, masks: &[Regex]) -> Frame {
-        let view = match mask::live_screen(&self.frame.view, masks) {
+        let view = match mask::screen(&self.frame.view, masks) {
             Cow::Borrowed(_) => self.frame.view.clone(),
             Cow::Owned(view) => Arc::new(view),
         };

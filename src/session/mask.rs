@@ -10,7 +10,7 @@ use crate::tn5250::display::{Cell, FieldView, Keyboard, Role, SentField, View};
 const MASK: char = '*';
 
 /// Masks each row, and each field as a whole, since a field may wrap or come in segments.
-pub fn screen<'a>(view: &'a View, masks: &[Regex]) -> Cow<'a, View> {
+fn cover_matches<'a>(view: &'a View, masks: &[Regex]) -> Cow<'a, View> {
     if masks.is_empty() {
         return Cow::Borrowed(view);
     }
@@ -41,9 +41,9 @@ pub fn screen<'a>(view: &'a View, masks: &[Regex]) -> Cow<'a, View> {
     Cow::Owned(masked)
 }
 
-/// As [`screen`], and also hides typing, which no mask can match until it is complete.
-pub fn live_screen<'a>(view: &'a View, masks: &[Regex]) -> Cow<'a, View> {
-    let mut masked = screen(view, masks);
+/// Hides what the masks match, and also typing, which no mask can match until it is complete.
+pub fn screen<'a>(view: &'a View, masks: &[Regex]) -> Cow<'a, View> {
+    let mut masked = cover_matches(view, masks);
     if let Cow::Owned(masked) = &mut masked {
         let typed = view
             .fields
@@ -148,7 +148,7 @@ mod tests {
         for (segment, column) in [1, 7, 13, 19].into_iter().enumerate() {
             field(&mut view, 5, column, "4111", segment > 0);
         }
-        let masked = screen(&view, &card_numbers());
+        let masked = cover_matches(&view, &card_numbers());
         assert_eq!(masked.row_text(1), "Kärtchen **************** order 123456");
         assert_eq!(masked.row_text(2).trim(), "********");
         assert_eq!(masked.row_text(3), "********");
@@ -171,14 +171,14 @@ mod tests {
     }
 
     #[test]
-    fn a_watcher_does_not_see_a_number_being_typed() {
+    fn a_number_that_is_half_typed_is_hidden() {
         let mut view = View::default();
         field(&mut view, 2, 1, "411111111111111 ", false);
         assert_eq!(
-            live_screen(&view, &card_numbers()).row_text(2),
+            screen(&view, &card_numbers()).row_text(2),
             "***************"
         );
-        assert_eq!(live_screen(&view, &[]).row_text(2), "411111111111111");
+        assert_eq!(screen(&view, &[]).row_text(2), "411111111111111");
     }
 
     #[test]

@@ -74,6 +74,23 @@ test("a mask hides a card number from the recording, and not from its user", asy
   assert.doesNotMatch(played, /4111/);
 });
 
+test("a mask also hides a number that an operator error interrupts", async (t) => {
+  const { gateway, terminal } = await atMenu(t, { hostArgs: ["--mask", "\\d{16}"] });
+  await terminal.type("2\r");
+  await terminal.waitFor("Enter an Order");
+  await terminal.type("1001\t411111111111");
+  await terminal.click(4, 60);
+  await terminal.type("x");
+  await terminal.waitFor("0005");
+  await terminal.press("C-r");
+  await terminal.waitFor("Ready");
+  await gateway.stop();
+  const [{ id }] = await gateway.json("recording", "list");
+  const played = await gateway.cli("recording", "show", id);
+  assert.match(played, /Contact[ .]+\*{12}/);
+  assert.doesNotMatch(played, /41111/);
+});
+
 test("after a crash the recording plays up to the last write", async (t) => {
   const { gateway, terminal } = await atMenu(t);
   await enterOrder(terminal, "Harbour office");
