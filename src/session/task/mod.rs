@@ -1,5 +1,6 @@
 //! The life of one session: its start, and the only teardown path.
 
+mod pace;
 mod serve;
 
 use std::panic::AssertUnwindSafe;

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
+use super::pace::Pace;
 use super::{DATABASE_PATIENCE, Session};
 use crate::broker::Origin;
 use crate::session::audience::{Claim, Visitor};
@@ -25,6 +26,7 @@ const SETTLE_TIME: Duration = Duration::from_millis(50);
 impl Session {
     pub(super) async fn serve(&mut self) -> Result<Infallible, Ending> {
         let mut alarm = pin!(sleep_until(self.clock.next(Instant::now())));
+        let mut pace = Pace::new(Instant::now());
         loop {
             let Self {
                 connection,
@@ -32,7 +34,11 @@ impl Session {
                 settling,
                 ..
             } = self;
+            let pause = pace.pause();
             let from_host = async {
+                if let Some(until) = pause {
+                    Box::pin(sleep_until(until)).await;
+                }
                 if let Some(emulator) = audience.emulator() {
                     emulator.room().await;
                 }
@@ -45,8 +51,14 @@ impl Session {
                 }
             };
             tokio::select! {
-                Some(command) = self.commands.recv() => self.obey(command).await?,
-                record = from_host => self.take_record(record?.ok_or(Ending::HostClosed)?).await?,
+                Some(command) = self.commands.recv() => {
+                    pace.note_command();
+                    self.obey(command).await?;
+                }
+                record = from_host => {
+                    pace.note_record(Instant::now());
+                    self.take_record(record?.ok_or(Ending::HostClosed)?).await?;
+                }
                 () = settled => self.refresh_and_show(),
                 // What the client sent before it left comes first.
                 () = audience.operator_left() => if self.commands.is_empty() {
