@@ -28,6 +28,9 @@ pub struct Audience {
     notices: u32,
     /// The frame's notice came while nobody was there to read it.
     notice_unseen: bool,
+    /// If the latest attachment was a reconnection: the number that it gave, and the count of
+    /// inputs then. Until that grows, the link may have dropped before it learnt its new number.
+    reconnection: Option<(u64, u64)>,
 }
 
 enum Operator {
@@ -64,6 +67,7 @@ impl Audience {
             watchers: Vec::new(),
             notices: 0,
             notice_unseen: false,
+            reconnection: None,
         }
     }
 
@@ -82,7 +86,12 @@ impl Audience {
                 "{EMULATOR_HAS_IT} cannot hand it over."
             )));
         }
+        let reconnection = match claim {
+            Claim::Reconnect(number) => Some((number, self.frame.applied)),
+            _ => None,
+        };
         let taken = match claim {
+            Claim::Reconnect(_) if reconnection == self.reconnection => false,
             Claim::Reconnect(number) => number != self.info.attachment,
             Claim::Held => !matches!(self.operator, Operator::Nobody),
             Claim::Resume | Claim::Watch => false,
@@ -90,6 +99,7 @@ impl Audience {
         if taken {
             return Err(Error::Moved);
         }
+        self.reconnection = reconnection;
         if !std::mem::take(&mut self.notice_unseen) {
             self.frame.notice = None;
         }
@@ -248,6 +258,18 @@ mod tests {
                 .seat_viewer(Claim::Reconnect(ssh.info().attachment))
                 .is_ok()
         );
+    }
+
+    #[test]
+    fn a_reconnection_whose_answer_was_lost_can_be_made_again() {
+        let mut audience = audience();
+        let first = audience.seat_viewer(Claim::Resume).unwrap();
+        let claim = Claim::Reconnect(first.info().attachment);
+        for _ in 0..3 {
+            assert!(audience.seat_viewer(claim).is_ok());
+        }
+        audience.frame.applied += 1;
+        assert!(matches!(audience.seat_viewer(claim), Err(Error::Moved)));
     }
 
     #[test]
