@@ -403,6 +403,15 @@ test("a phone has a keypad, and a tap places the cursor", async (t) => {
   await screenshot(page, "browser-phone-window");
 });
 
+test("text that is still being composed goes before a key that is tapped", async (t) => {
+  const { page } = await atMenu(t, { device: PHONE });
+  const ime = await page.context().newCDPSession(page);
+  await ime.send("Input.imeSetComposition", { text: "2", selectionStart: 1, selectionEnd: 1 });
+  await page.locator("#keypad").getByRole("button", { name: "Enter", exact: true }).tap();
+  await waitForScreen(page, "Enter an Order");
+  await cursorAt(page, "06/028");
+});
+
 test("choices, Japanese and a paste work on a phone held sideways", async (t) => {
   const device = { ...PHONE, viewport: { width: 780, height: 390 } };
   const { page, keyboard } = await atMenu(t, { host: "tokyo", device });

@@ -45,6 +45,12 @@ export function listenToKeyboard({ perform, type, paste, select }) {
   input.addEventListener("focus", () => input.select());
   input.addEventListener("compositionstart", () => input.classList.add("composing"));
   input.addEventListener("compositionend", flush);
+  // A tap leaves the focus here, so unfinished text would come after the key that was tapped.
+  addEventListener("pointerdown", ({ target }) => {
+    if (target === input || !input.classList.contains("composing")) return;
+    input.blur();
+    input.focus({ preventScroll: true });
+  });
   input.addEventListener("beforeinput", (event) => {
     if (event.isComposing) return;
     if (event.inputType in EDITS) perform(EDITS[event.inputType]);
