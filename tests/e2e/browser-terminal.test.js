@@ -315,6 +315,24 @@ test("every 5250 key can be reached on a laptop", async (t) => {
   await waitForScreen(page, "Type an option's number");
 });
 
+test("on other layouts, a character is not taken for the US key in its place", async (t) => {
+  const { page } = await atMenu(t);
+  const chords = await page.evaluate(async () => {
+    const main = document.querySelector('script[src$="main.js"]').src;
+    const { chordOf } = await import(new URL("keymap.js", main));
+    const alt = (key, code) => chordOf(new KeyboardEvent("keydown", { key, code, altKey: true }));
+    const [french, dvorak] = [alt(",", "KeyM"), alt(".", "KeyE")];
+    Object.defineProperty(navigator, "platform", { value: "MacIntel" });
+    return { french, dvorak, polish: alt("ą", "KeyA"), american: alt("å", "KeyA") };
+  });
+  assert.deepEqual(chords, {
+    french: "Alt+Comma",
+    dvorak: "Alt+Period",
+    polish: null,
+    american: "Alt+A",
+  });
+});
+
 test("a screen reader gets rows and fields, and the keyboard has a way out", async (t) => {
   const { page, keyboard } = await atMenu(t);
   await choose(page, 2, "Enter an Order");

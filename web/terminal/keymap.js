@@ -5,6 +5,9 @@
 
 const TOP_ROW = [..."1234567890", "Minus", "Equal"];
 
+/** What some Mac layouts type only with Option. */
+const OPTION_CHARACTERS = /^[@#|~^\\[\]{}ąćęłńóśźż]$/i;
+
 /** @type {Record<string, string[][]>} Name, label and default chords, by group. */
 const TABLE = {
   Send: [
@@ -86,12 +89,15 @@ export function bindings(changes) {
 export function chordOf(event) {
   const { key, code, ctrlKey, altKey, shiftKey, metaKey } = event;
   if (/^(Control|Alt|AltGraph|Shift|Meta|Process|Unidentified)$/.test(key)) return null;
-  const option = altKey && /Mac/.test(navigator.platform) && /^[@#|~^\\[\]{}]$/.test(key);
+  const option = altKey && /Mac/.test(navigator.platform) && OPTION_CHARACTERS.test(key);
   if (option || (event.getModifierState("AltGraph") && !/Mac/.test(navigator.platform))) {
     return null;
   }
   let base = code.replace(/^(Key|Digit)/, "");
   if (/^[a-z]$/i.test(key)) base = key.toUpperCase();
+  // Some layouts have these where a US keyboard has a letter, which is another chord.
+  else if (key === "," && code.startsWith("Key")) base = "Comma";
+  else if (key === "." && code.startsWith("Key")) base = "Period";
   else if (key === "Cancel") base = "Pause";
   else if (/^\w{2,}$/.test(key) && key !== "Dead" && code !== "NumpadEnter") base = key;
   return [ctrlKey && "Ctrl", altKey && "Alt", shiftKey && "Shift", metaKey && "Meta", base]
