@@ -20,6 +20,9 @@ export async function openConnection(t, port, { from, send } = {}) {
 /** All that the other end sends before it closes. */
 export async function exchange(t, port, options) {
   const connection = await openConnection(t, port, options);
-  await waitFor(() => connection.closed, () => `a close after ${connection.received}`);
+  await waitFor(
+    () => connection.closed,
+    () => `a close after ${connection.received}`,
+  );
   return connection.received;
 }
