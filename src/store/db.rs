@@ -4,7 +4,9 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::TryStreamExt;
 use futures_util::future::BoxFuture;
+use futures_util::stream::BoxStream;
 use sqlx::postgres::PgRow;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{AssertSqlSafe, Column as _, Postgres, Row as _, Sqlite, TypeInfo, ValueRef};
@@ -84,24 +86,24 @@ impl Db {
         Box::pin(async move {
             let sqlite = || query!(Sqlite, sql, args);
             let postgres = || query!(Postgres, sql, args);
-            match &self.0 {
+            Ok(match &self.0 {
                 Link::Pool(Pools::Sqlite { writer, readers }) => {
                     let reads = sql.trim_start().starts_with("SELECT");
                     let pool = if reads { readers } else { writer };
-                    sqlite_rows(&sqlite().fetch_all(pool).await?)
+                    sqlite_rows(sqlite().fetch(pool)).await?
                 }
                 Link::Sqlite(open) => {
                     let mut open = open.lock().await;
-                    sqlite_rows(&sqlite().fetch_all(&mut **open).await?)
+                    sqlite_rows(sqlite().fetch(&mut **open)).await?
                 }
                 Link::Pool(Pools::Postgres(pool)) => {
-                    postgres_rows(&in_time(postgres().fetch_all(pool)).await?)
+                    in_time(postgres_rows(postgres().fetch(pool))).await?
                 }
                 Link::Postgres(open) => {
                     let mut open = open.lock().await;
-                    postgres_rows(&in_time(postgres().fetch_all(&mut **open)).await?)
+                    in_time(postgres_rows(postgres().fetch(&mut **open))).await?
                 }
-            }
+            })
         })
     }
 }
@@ -174,13 +176,12 @@ async fn in_time<T>(work: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
     Ok(done.map_err(|_| Error::TimedOut)??)
 }
 
-/// Turns a driver's rows into ours, by the type that the driver names for each value.
+/// Turns a driver's rows into ours, by the type that the driver names for each value. It takes
+/// them as they come: a driver's row is several times larger, and its thread's heap never shrinks.
 macro_rules! convert_rows {
     ($name:ident, $row:ty) => {
-        fn $name(rows: &[$row]) -> Result<Vec<Row>> {
-            let columns = rows.first().map_or(&[][..], |row| row.columns());
-            let names: Arc<[String]> = columns.iter().map(|c| c.name().to_owned()).collect();
-            let value = |row: &$row, index: usize| -> Result<Value> {
+        async fn $name(mut from: BoxStream<'_, sqlx::Result<$row>>) -> sqlx::Result<Vec<Row>> {
+            let value = |row: &$row, index: usize| -> sqlx::Result<Value> {
                 let kind = row.try_get_raw(index)?.type_info().into_owned();
                 Ok(match kind.name() {
                     "TEXT" | "NAME" | "VARCHAR" => Value::Text(row.try_get(index)?),
@@ -190,15 +191,17 @@ macro_rules! convert_rows {
                     _ => Value::Integer(row.try_get(index)?),
                 })
             };
-            rows.iter()
-                .map(|row| {
-                    let values = (0..names.len()).map(|index| value(row, index));
-                    Ok(Row {
-                        names: names.clone(),
-                        values: values.collect::<Result<_>>()?,
-                    })
-                })
-                .collect()
+            let mut rows: Vec<Row> = Vec::new();
+            while let Some(row) = from.try_next().await? {
+                let names: Arc<[String]> = match rows.first() {
+                    Some(first) => first.names.clone(),
+                    None => row.columns().iter().map(|c| c.name().to_owned()).collect(),
+                };
+                let values = (0..names.len()).map(|index| value(&row, index));
+                let values = values.collect::<sqlx::Result<_>>()?;
+                rows.push(Row { names, values });
+            }
+            Ok(rows)
         }
     };
 }
