@@ -137,8 +137,14 @@ fn run(Cli { global, command }: Cli) -> Result<()> {
         .filter_map(|(key, value)| Some((key, value?)));
     let mut sources = Sources::of_process(flags.collect())?;
     sources.file = global.config.or_else(|| sources.usual_file());
-    if let Command::Demo(_) = command {
-        demo::confine(&mut sources);
+    match command {
+        Command::Demo(_) => demo::confine(&mut sources),
+        // Anyone may run these, while the machine's file may be for the service's eyes alone.
+        Command::Replay { .. }
+        | Command::Simulate(_)
+        | Command::Completions { .. }
+        | Command::Man { .. } => sources.file = None,
+        _ => {}
     }
     let given = sources.read()?;
     let settings = given.settings()?;

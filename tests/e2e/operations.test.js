@@ -232,7 +232,7 @@ test("bash completes commands and flags, and man shows the pages", async (t) => 
   const input = `${await gateway.cli("completions", "bash")}\n${complete}`;
   assert.match(await run(["bash"], { input }), /^--password-level/);
 
-  await gateway.cli("man", "pages");
+  await gateway.cli("man", "pages", "--config", "unreadable.toml");
   assert.ok(readdirSync(join(gateway.folder, "pages")).includes("gate5250-host-add.1"));
   assert.match(await run(["man", "-l", "-"], { input: await gateway.cli("man") }), /--data-dir/);
   assert.deepEqual(readdirSync(gateway.folder), ["pages"]);
