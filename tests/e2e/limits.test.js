@@ -119,7 +119,7 @@ test("an import over the limit is refused unread, from a file or a pipe", async 
   truncateSync(file, 8 * CAP);
   for (const source of [file, "/dev/zero"]) {
     const { status, stderr } = await gateway.tryCli("import", source);
-    assert.match(stderr, /^gate5250: .*MiB/);
+    assert.match(stderr, /^gate5250: .*MiB/m);
     assert.equal(status, 1);
   }
 });
