@@ -122,6 +122,7 @@ function results(query) {
 
   /** @param {string | null} cursor */
   async function search(cursor) {
+    found.ariaBusy = "true";
     fill(status, h("p", "muted", "Searching…"));
     try {
       /** @type {Hits} */
@@ -141,6 +142,7 @@ function results(query) {
     } catch (fault) {
       fill(status, failure(fault));
     }
+    found.ariaBusy = null;
   }
   search(null);
   return h("div", "list", found, status);
