@@ -3,13 +3,12 @@
 use std::ops::Range;
 
 use super::cell::{NORMAL, hides, is_attribute};
-use super::gui::WRITE_DATA;
 use super::screen::{BLANK, Screen, Shift};
 use super::stream::command::{Command, RESTORE};
 use super::stream::order::Order;
 use super::stream::pc_command::marker_length;
 use super::stream::record::{self, Record, flag, opcode};
-use super::stream::write::Writer;
+use super::stream::write::{WRITE_DATA, Writer};
 use super::stream::{ESCAPE, Reader};
 use super::{Key, Terminal};
 use crate::tn5250::trace::{self, Step};

@@ -89,6 +89,7 @@ impl Terminal {
             saved.remove(index);
         }
         self.deferred.clear();
+        self.held_aid = None;
         self.trace_snapshot("a screen that the user's emulator saved");
         Some(record::frame(flag::NONE, opcode::RESTORE_SCREEN, rest))
     }

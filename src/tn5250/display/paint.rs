@@ -165,7 +165,9 @@ impl Screen {
         let checked = rules.is_mandatory_fill() || rules.check_digit().is_some();
         let tab = (!checked).then(|| self.next_stop(stops, segment.start()));
         let when_full = match is_last {
-            true => tab.filter(|_| !rules.needs_exit_key() && rules.auto_enter().is_none()),
+            true => tab.filter(|_| {
+                !self.insert && !rules.needs_exit_key() && rules.auto_enter().is_none()
+            }),
             false => Some(self.fields[index + 1].start()),
         };
         let position = |address| self.buffer.position(address);

@@ -23,8 +23,8 @@ pub struct Terminal {
     /// Commands that would disturb the error or System Request line, and wait for it to end.
     pub(super) deferred: Vec<u8>,
     pub(super) type_ahead: VecDeque<Typed>,
-    /// An AID that came before any read.
-    pub(super) held_aid: Option<u8>,
+    /// An AID that came before any read, and where the cursor was then.
+    pub(super) held_aid: Option<(u8, usize)>,
     /// The form of the latest read, pending or not.
     pub(super) last_read: Read,
     /// A record was abandoned, perhaps with its read, so Reset may free the keyboard.
@@ -110,7 +110,8 @@ impl Terminal {
         if self.screen.read.is_some() {
             self.answer_pc_command();
         }
-        if let Some(aid) = self.held_aid.take() {
+        if let Some((aid, cursor)) = self.held_aid.take() {
+            self.screen.cursor = cursor;
             self.send_aid(aid, None);
         }
         self.replay_type_ahead();

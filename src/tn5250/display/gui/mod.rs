@@ -17,7 +17,7 @@ pub(super) use window::Window;
 
 use super::cell::is_attribute;
 use super::model::Model;
-use super::screen::{Buffer, NULL, Screen};
+use super::screen::{Buffer, Screen};
 use super::stream::{Fault, Reader, padded, push_block, push_number};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -46,7 +46,6 @@ enum Shape {
 const SELECTION: u8 = 0x50;
 const WINDOW: u8 = 0x51;
 const SCROLL_BAR: u8 = 0x53;
-pub(super) const WRITE_DATA: u8 = 0x54;
 
 const MAX_WINDOWS: usize = 128;
 /// Keeps a saved screen within one record.
@@ -68,8 +67,6 @@ impl Screen {
                 )?)?;
             }
             0x52 => self.gui.free_cursor(),
-            WRITE_DATA if flag & 0x80 == 0 => return Err(Fault::StructureParameter),
-            WRITE_DATA => self.write_data(address, body.get(2..).unwrap_or_default())?,
             0x55 => self.gui.mouse = MouseButtons::parse(body.get(3..).unwrap_or_default()),
             0x58 => self.gui.remove(address, SELECTION),
             0x5B => self.gui.remove(address, SCROLL_BAR),
@@ -116,22 +113,6 @@ impl Screen {
         self.fields
             .retain(|field| !window.covers(field.start()), self.buffer.width());
         window.erase_frame(&mut self.buffer);
-    }
-
-    pub fn write_data(&mut self, address: usize, mut data: &[u8]) -> Result<(), Fault> {
-        let segments = &self.fields[self
-            .fields
-            .starting_at(address)
-            .ok_or(Fault::NoFieldForData)?];
-        if data.len() > segments.iter().map(|segment| segment.range().len()).sum() {
-            return Err(Fault::DataTooLong);
-        }
-        for segment in segments {
-            for cell in &mut self.buffer[segment.range()] {
-                *cell = data.split_off_first().copied().unwrap_or(NULL);
-            }
-        }
-        Ok(())
     }
 }
 

@@ -5,21 +5,21 @@ use crate::tn5250::display::Aid;
 use crate::tn5250::display::screen::{CheckDigit, DUP, Entry, OperatorError, Screen, is_blank};
 
 impl Screen {
-    /// Moves the cursor, unless the field that it is in fails a check: then to that field's start.
+    /// Moves the cursor, unless that takes it out of a field that fails a check.
     pub(super) fn leave_for(&mut self, address: usize) -> Result<(), OperatorError> {
-        let checked = self.check_field(false);
-        let start = self
-            .fields
-            .group_at(self.cursor)
-            .map(|group| self.fields[group.start].start());
-        self.move_cursor(start.filter(|_| checked.is_err()).unwrap_or(address));
+        if self.fields.group_at(address) != self.fields.group_at(self.cursor) {
+            self.check_field(false)?;
+        }
+        self.place_cursor(address);
         self.entry = Entry::Idle;
-        checked
+        Ok(())
     }
 
     pub(super) fn check_before_sending(&mut self, aid: u8) -> Result<(), OperatorError> {
-        let may_be_unfinished = matches!(Aid::from_code(aid), Some(Aid::Help | Aid::Clear));
-        self.check_field(self.entry == Entry::Typing && !may_be_unfinished)?;
+        if let Some(Aid::Help | Aid::Clear | Aid::RecordBackspace) = Aid::from_code(aid) {
+            return Ok(());
+        }
+        self.check_field(self.entry == Entry::Typing)?;
         if self.header.masks(aid) || !self.is_modified() {
             return Ok(());
         }
@@ -29,31 +29,43 @@ impl Screen {
                 && !field.is_bypass()
                 && !self.fields.is_modified(group.clone())
         });
-        let Some(group) = untouched else {
-            return Ok(());
-        };
-        self.move_cursor(self.fields[group.start].start());
-        Err(OperatorError::MANDATORY_ENTER)
+        untouched.map_or(Ok(()), |group| {
+            self.send_back(group.start, OperatorError::MANDATORY_ENTER)
+        })
     }
 
-    pub(super) fn check_field(&self, unfinished: bool) -> Result<(), OperatorError> {
+    pub(super) fn check_field(&mut self, unfinished: bool) -> Result<(), OperatorError> {
         let Some(group) = self.fields.input_at(self.cursor) else {
             return Ok(());
         };
         let field = &self.fields[group.start];
         let content = || Content::load(&self.buffer, &self.fields[group.clone()]);
-        if field.is_mandatory_fill() && content().is_partly_filled() {
-            Err(OperatorError::MANDATORY_FILL)
-        } else if unfinished && field.adjust_fill().is_some() {
+        if field.is_mandatory_fill()
+            && self.fields.is_modified(group.clone())
+            && content().is_partly_filled()
+        {
+            self.send_back(group.start, OperatorError::MANDATORY_FILL)
+        } else if unfinished && field.adjust_fill().is_some() && field.auto_enter().is_none() {
             Err(OperatorError::UNFINISHED)
         } else if field
             .check_digit()
             .is_some_and(|rule| !passes(rule, content().data()))
         {
-            Err(OperatorError::CHECK_DIGIT)
+            self.send_back(group.start, OperatorError::CHECK_DIGIT)
         } else {
             Ok(())
         }
+    }
+
+    /// Fails with the cursor at the start of the field that has this index.
+    pub(super) fn send_back(
+        &mut self,
+        index: usize,
+        error: OperatorError,
+    ) -> Result<(), OperatorError> {
+        self.cursor = self.first_cell(&self.fields[index]);
+        self.entry = Entry::Idle;
+        Err(error)
     }
 }
 

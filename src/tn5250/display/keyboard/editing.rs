@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::Outcome;
 use super::content::Content;
-use crate::tn5250::ccsid::Code;
+use crate::tn5250::ccsid::{Code, SHIFT_OUT};
 use crate::tn5250::display::screen::{DUP, Entry, FIELD_MARK, Field, NULL};
-use crate::tn5250::display::screen::{OperatorError, Screen, Shift, is_blank, is_shift};
+use crate::tn5250::display::screen::{OperatorError, Screen, Script, Shift};
 
 /// A change to the field under the cursor, which takes effect when it is committed.
 pub struct Edit {
@@ -55,8 +55,8 @@ impl Screen {
     }
 
     pub(super) fn type_character(&mut self, character: char) -> Outcome {
-        let full = self.store_character(character)?;
-        self.after_character(full)
+        let (edit, code, insert) = self.prepare_character(character)?;
+        self.type_code(edit, code, insert)
     }
 
     pub(super) fn field_mark(&mut self) -> Outcome {
@@ -64,14 +64,32 @@ impl Screen {
         if !edit.field.allows_dup() {
             return Err(OperatorError::NO_DUP);
         }
-        let full = self.store(edit, Code::Single(FIELD_MARK), self.insert)?;
-        self.after_character(full)
+        self.type_code(edit, Code::Single(FIELD_MARK), self.insert)
     }
 
-    /// Returns whether that filled the field, in which case the cursor has not left it.
-    pub(super) fn store_character(&mut self, character: char) -> Result<bool, OperatorError> {
+    fn type_code(&mut self, edit: Edit, code: Code, insert: bool) -> Outcome {
+        // ACS inserts nothing in the last cell, even if that is empty.
+        if insert && edit.content.is_last_cell(edit.offset) {
+            return Err(OperatorError::NO_ROOM);
+        }
+        let waits = edit.field.needs_exit_key();
+        self.store(edit, code, insert)?;
+        if waits || self.entry != Entry::ExitDue {
+            return Ok(None);
+        }
+        self.finish_field()
+    }
+
+    /// The cursor stays in the field, even if this fills it.
+    pub(super) fn store_character(&mut self, character: char) -> Result<(), OperatorError> {
+        let (edit, code, insert) = self.prepare_character(character)?;
+        self.store(edit, code, insert)
+    }
+
+    /// Where a character goes, its code, and whether it is inserted.
+    fn prepare_character(&self, character: char) -> Result<(Edit, Code, bool), OperatorError> {
         if let Some((edit, pair)) = self.composition(character) {
-            return self.store(edit, Code::Double(pair), false);
+            return Ok((edit, Code::Double(pair), false));
         }
         let edit = self.edit_for_data()?;
         let ccsid = self.model.ccsid;
@@ -85,7 +103,7 @@ impl Screen {
         let code = (pair.map(Code::Double))
             .or_else(|| ccsid.encode_byte(upper?).map(Code::Single))
             .or_else(|| ccsid.encode_char(character));
-        self.store(edit, code.ok_or(OperatorError::UNDEFINED)?, self.insert)
+        Ok((edit, code.ok_or(OperatorError::UNDEFINED)?, self.insert))
     }
 
     /// A combining mark may join the character before it, to make a pair of their own.
@@ -108,7 +126,7 @@ impl Screen {
         Ok(edit)
     }
 
-    fn store(&mut self, mut edit: Edit, code: Code, insert: bool) -> Result<bool, OperatorError> {
+    fn store(&mut self, mut edit: Edit, code: Code, insert: bool) -> Result<(), OperatorError> {
         let next = edit.content.put(edit.offset, code, insert)?;
         self.commit(&mut edit)?;
         let full = edit.content.is_end(next);
@@ -119,18 +137,7 @@ impl Screen {
         };
         self.cursor = edit.content.address(offset);
         self.entry = if full { Entry::ExitDue } else { Entry::Typing };
-        Ok(full)
-    }
-
-    fn after_character(&mut self, full: bool) -> Outcome {
-        let field = self
-            .fields
-            .input_at(self.cursor)
-            .map(|group| &self.fields[group.start]);
-        if !full || field.is_some_and(Field::needs_exit_key) {
-            return Ok(None);
-        }
-        self.finish_field()
+        Ok(())
     }
 
     /// Sends the field's automatic Enter, or else goes on to the next field.
@@ -146,14 +153,14 @@ impl Screen {
 
     pub(super) fn exit_field(&mut self, negative: bool) -> Outcome {
         let edit = self.edit_after_typed()?;
-        if negative && !matches!(edit.field.shift(), Shift::Signed | Shift::Numeric) {
-            return Err(OperatorError::FIELD_MINUS);
-        }
         let at_start = edit.offset <= edit.content.area().start;
         if edit.field.is_mandatory_enter()
             && (at_start || !self.fields.is_modified(edit.group.clone()))
         {
             return Err(OperatorError::EXIT_WITHOUT_DATA);
+        }
+        if negative && !matches!(edit.field.shift(), Shift::Signed | Shift::Numeric) {
+            return Err(OperatorError::FIELD_MINUS);
         }
         self.close_field(edit, negative)?;
         self.finish_field()
@@ -167,7 +174,7 @@ impl Screen {
     ) -> Result<(), OperatorError> {
         edit.content.fill_from(edit.offset, NULL);
         if edit.field.is_mandatory_fill() && edit.content.is_partly_filled() {
-            return Err(OperatorError::MANDATORY_FILL);
+            return self.send_back(edit.group.start, OperatorError::MANDATORY_FILL);
         }
         if let Some(fill) = edit.field.adjust_fill() {
             edit.content.right_adjust(fill);
@@ -189,46 +196,54 @@ impl Screen {
     }
 
     pub(super) fn delete(&mut self) -> Result<(), OperatorError> {
-        let edit = self.edit()?;
-        self.delete_at(edit.offset, edit)
+        self.remove(Content::delete)
+    }
+
+    pub(super) fn delete_word(&mut self) -> Result<(), OperatorError> {
+        self.remove(Content::delete_word)
     }
 
     pub(super) fn backspace(&mut self) -> Result<(), OperatorError> {
-        let edit = self.edit_after_typed()?;
-        self.delete_at(
-            edit.content
-                .previous(edit.offset)
-                .ok_or(OperatorError::PROTECTED)?,
-            edit,
-        )
+        if self.entry == Entry::ExitDue {
+            // The cursor is still on the character that was typed last.
+            return self.delete();
+        }
+        self.remove(|content, offset| {
+            content.delete(content.previous(offset).ok_or(OperatorError::PROTECTED)?)
+        })
     }
 
-    fn delete_at(&mut self, offset: usize, mut edit: Edit) -> Result<(), OperatorError> {
-        let offset = edit.content.delete(offset)?;
+    /// `change` takes the cursor's offset, and gives its new one.
+    fn remove(
+        &mut self,
+        change: fn(&mut Content, usize) -> Result<usize, OperatorError>,
+    ) -> Result<(), OperatorError> {
+        let mut edit = self.edit()?;
+        let offset = change(&mut edit.content, edit.offset)?;
         self.commit(&mut edit)?;
         self.cursor = edit.content.address(offset);
         Ok(())
-    }
-
-    /// Deletes up to the next word, or the next shift.
-    pub(super) fn delete_word(&mut self) -> Result<(), OperatorError> {
-        let mut edit = self.edit()?;
-        let mut in_word = true;
-        for _ in edit.offset..edit.content.text_end() {
-            let byte = edit.content.bytes[edit.offset];
-            if is_shift(byte) || !in_word && !is_blank(byte) {
-                break;
-            }
-            in_word = !is_blank(byte);
-            edit.content.delete(edit.offset)?;
-        }
-        self.commit(&mut edit)
     }
 
     pub(super) fn erase_to_end(&mut self) -> Result<(), OperatorError> {
         let mut edit = self.edit()?;
         edit.content.fill_from(edit.offset, NULL);
         self.commit(&mut edit)
+    }
+
+    /// An either field that held pairs keeps its SO, and so goes on taking pairs.
+    pub(super) fn erase_input(&mut self) {
+        let shifts: Vec<_> = (self.fields.iter())
+            .filter(|field| field.script() == Script::Either && !field.is_later_segment())
+            .map(Field::start)
+            .filter(|&start| self.buffer[start] == SHIFT_OUT)
+            .collect();
+        self.erase_fields(true);
+        for start in shifts {
+            self.buffer[start] = SHIFT_OUT;
+        }
+        self.entry = Entry::Idle;
+        self.move_cursor(self.home());
     }
 }
 

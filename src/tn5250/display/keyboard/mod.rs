@@ -8,7 +8,7 @@ mod movement;
 pub(super) mod paste;
 mod system_request;
 
-use super::screen::{Entry, Lock, OperatorError, Screen};
+use super::screen::{Lock, OperatorError, Screen};
 use super::stream::record::{flag, opcode};
 use super::{Aid, Behaviour, Key, MouseAction, MouseEvent, Output, Position, Terminal};
 
@@ -86,7 +86,7 @@ impl Terminal {
     pub(super) fn send_aid(&mut self, aid: u8, first_event: Option<Position>) {
         self.screen.lock();
         let Some(read) = self.screen.read.take() else {
-            self.held_aid = Some(aid);
+            self.held_aid = Some((aid, self.screen.cursor));
             return;
         };
         self.send(
@@ -220,21 +220,15 @@ impl Screen {
             Key::FieldExit | Key::FieldPlus => return self.exit_field(false),
             Key::FieldMinus => return self.exit_field(true),
             Key::Dup => return self.dup(),
-            Key::Home if self.cursor == self.home() => {
-                return Ok(Some(Aid::RecordBackspace.code()));
-            }
-            Key::Home => self.leave_for(self.home())?,
+            Key::Home => return self.go_home(),
+            Key::NewLine => self.leave_for(self.new_line())?,
             Key::Tab => self.leave_for(self.next_stop(&self.tab_stops(), self.cursor))?,
             Key::Backtab => self.leave_for(self.previous_stop())?,
             Key::Backspace => self.backspace()?,
             Key::Delete => self.delete()?,
             Key::DeleteWord => self.delete_word()?,
             Key::EraseEof => self.erase_to_end()?,
-            Key::EraseInput => {
-                self.erase_fields(true);
-                self.entry = Entry::Idle;
-                self.move_cursor(self.home());
-            }
+            Key::EraseInput => self.erase_input(),
             Key::Insert => self.insert = !self.insert,
             _ => self.step(key),
         }

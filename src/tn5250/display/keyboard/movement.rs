@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
+use super::Outcome;
 use super::content::Content;
 use crate::tn5250::ccsid::SHIFT_OUT;
-use crate::tn5250::display::screen::{Field, Screen, Script};
-use crate::tn5250::display::{Cell, Key, Role};
+use crate::tn5250::display::screen::{Entry, Field, Screen, Script};
+use crate::tn5250::display::{Aid, Cell, Key, Role};
 
 impl Screen {
     /// Where Tab can put the cursor, in screen order.
@@ -22,7 +23,7 @@ impl Screen {
     }
 
     /// Past the SO, in a field that keeps one there.
-    fn first_cell(&self, field: &Field) -> usize {
+    pub(super) fn first_cell(&self, field: &Field) -> usize {
         let framed = match field.script() {
             Script::Only => true,
             Script::Either => self.buffer[field.start()] == SHIFT_OUT,
@@ -83,10 +84,26 @@ impl Screen {
         }
     }
 
+    /// Sends Record Backspace if the cursor is there already. A home on a field's fixed SO is
+    /// never reached, so it sends nothing.
+    pub(super) fn go_home(&mut self) -> Outcome {
+        let home = self.home();
+        let field = self.fields.at(home).filter(|field| field.start() == home);
+        let target = field.map_or(home, |field| self.first_cell(field));
+        if target == home && self.cursor == home {
+            return Ok(Some(Aid::RecordBackspace.code()));
+        }
+        self.leave_for(target).map(|()| None)
+    }
+
     pub(super) fn step(&mut self, key: Key) {
         let target = match key {
+            // The cursor counts as past the last cell, although it shows there.
+            Key::Left if self.entry == Entry::ExitDue => {
+                self.entry = Entry::Idle;
+                None
+            }
             Key::Up | Key::Down | Key::Left | Key::Right => Some(self.arrow(key, self.cursor)),
-            Key::NewLine => Some(self.new_line()),
             Key::End => self.end_of_text(),
             Key::WordLeft | Key::WordRight => self.word(key == Key::WordRight),
             Key::MoveTo(position) => self.buffer.address(position),
@@ -126,8 +143,12 @@ impl Screen {
                 .filter(allowed)
                 .find(|&to| !self.buffer.is_second_byte(to)),
             _ => path.take(rows.len()).find_map(|to| {
-                let row = columns.clone().map(|column| to - to % width + column);
-                row.filter(allowed).min_by_key(|other| other.abs_diff(to))
+                let row = to - to % width;
+                let right = (to..row + columns.end).find(allowed);
+                let left = (row + columns.start..=to).rfind(allowed);
+                // ACS measures from the next row's cell, even when it has to go further.
+                let aim = address(origin + stride);
+                (right.into_iter().chain(left)).min_by_key(|other| other.abs_diff(aim))
             }),
         };
         target.unwrap_or(from)
@@ -155,7 +176,7 @@ impl Screen {
             || self.gui.choice_at(address).is_some()
     }
 
-    fn new_line(&self) -> usize {
+    pub(super) fn new_line(&self) -> usize {
         let width = self.buffer.width();
         let row_start = (self.cursor / width + 1) * width % self.buffer.len();
         self.input_from(row_start)
@@ -176,15 +197,18 @@ impl Screen {
             .min()
     }
 
+    /// Of the field that the cursor is in, or else of the next.
     fn end_of_text(&self) -> Option<usize> {
-        let content = Content::load(
-            &self.buffer,
-            &self.fields[self.fields.input_at(self.cursor)?],
-        );
+        let group = (self.fields.input_at(self.cursor)).or_else(|| {
+            self.fields
+                .input_at(self.next_stop(&self.tab_stops(), self.cursor))
+        })?;
+        let content = Content::load(&self.buffer, &self.fields[group]);
         Some(content.address(content.text_end().min(content.area().end.saturating_sub(1))))
     }
 
-    /// The start of the nearest word on show, round the screen. Hidden text has no words.
+    /// The start of the nearest word on show, round the screen. Each double-byte character is a
+    /// word, and hidden text has none.
     fn word(&self, forwards: bool) -> Option<usize> {
         let cells = self.visible_cells();
         let blank = |cell: Cell| {
@@ -193,7 +217,9 @@ impl Screen {
         let stride = if forwards { 1 } else { cells.len() - 1 };
         let mut path = (1..=cells.len()).map(|steps| (self.cursor + steps * stride) % cells.len());
         path.find(|&at| {
-            !blank(cells[at]) && !cells[at].is_wide_tail() && (at == 0 || blank(cells[at - 1]))
+            !blank(cells[at])
+                && !cells[at].is_wide_tail()
+                && (at == 0 || blank(cells[at - 1]) || cells[at].is_wide_head())
         })
     }
 }

@@ -3,7 +3,7 @@
 //! Both obey the field rules, never send the screen, and change nothing if they are refused.
 
 use super::Typed;
-use crate::tn5250::display::screen::{Entry, NULL, OperatorError, Screen};
+use crate::tn5250::display::screen::{Entry, OperatorError, Screen};
 use crate::tn5250::display::{Key, Output, Position, Terminal};
 
 /// Never holds the text, which may be a password.
@@ -141,7 +141,7 @@ impl Screen {
     fn fill(&mut self, start: usize, text: &str) -> Result<(), OperatorError> {
         (self.cursor, self.entry, self.insert) = (start, Entry::Idle, false);
         let mut edit = self.edit()?;
-        edit.content.fill_from(0, NULL);
+        edit.content.clear();
         self.commit(&mut edit)?;
         let signless = text
             .strip_prefix('-')
@@ -205,8 +205,7 @@ impl Paster<'_> {
             }
             self.leave_for(self.next_field())?;
         }
-        self.screen.store_character(character)?;
-        Ok(())
+        Ok(self.screen.store_character(character)?)
     }
 
     /// Never round to the top again, where it would overwrite its own beginning.
@@ -238,13 +237,7 @@ impl Paster<'_> {
 
     fn leave_for(&mut self, target: Option<usize>) -> Result<(), Stop> {
         self.adjust()?;
-        let target = target.ok_or(Stop::NoMoreFields)?;
-        if self.screen.fields.group_at(target) != self.screen.fields.group_at(self.screen.cursor) {
-            self.screen.check_field(false)?;
-        }
-        self.screen.place_cursor(target);
-        self.screen.entry = Entry::Idle;
-        Ok(())
+        Ok(self.screen.leave_for(target.ok_or(Stop::NoMoreFields)?)?)
     }
 
     /// A number that was pasted into a right-adjusted field is finished as by Field Exit.

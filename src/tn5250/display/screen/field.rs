@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{BLANK, Buffer};
 use crate::tn5250::ccsid::Ccsid;
-use crate::tn5250::display::cell::{hides, is_attribute};
+use crate::tn5250::display::cell::{NORMAL, hides, is_attribute};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Field {
@@ -201,9 +201,14 @@ impl Field {
         self.control(0x88)
     }
 
+    /// The attribute to show while the cursor is inside. Hosts also send values such as 88, whose
+    /// low half is that of an attribute.
     pub fn highlight(&self) -> Option<u8> {
-        self.control(0x89)
-            .filter(|&attribute| is_attribute(attribute))
+        match self.control(0x89)? {
+            0 => None,
+            attribute if is_attribute(attribute) => Some(attribute),
+            other => Some(NORMAL | other & 0x0F),
+        }
     }
 
     pub fn click_aid(&self) -> Option<u8> {

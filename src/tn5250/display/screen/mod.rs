@@ -5,12 +5,14 @@ mod error_line;
 mod field;
 mod field_table;
 mod image;
+mod layout;
 
 pub(super) use buffer::{BLANK, Buffer, DUP, FIELD_MARK, NULL, decode, is_blank, is_shift};
 pub(super) use error_line::{ErrorLine, OperatorError};
 pub(super) use field::{CheckDigit, Field, Script, Shift};
 pub(super) use field_table::{FieldTable, MAX_FIELDS};
 pub(super) use image::image_length;
+pub(super) use layout::Layout;
 
 use super::Aid;
 use super::gui::{Grid, Gui};

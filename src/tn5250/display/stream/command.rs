@@ -46,7 +46,7 @@ impl<'a> Command<'a> {
         }
         Ok(Some(match reader.byte()? {
             0x40 => Self::ClearUnit,
-            0x20 => match reader.byte()? {
+            0x20 => match reader.byte().unwrap_or(0x00) {
                 size @ (0x00 | 0x80) => Self::ClearAlternate {
                     keep_size: size == 0x80,
                 },
@@ -57,6 +57,7 @@ impl<'a> Command<'a> {
                 control: reader.array()?,
                 orders: orders(reader),
             },
+            0x21 if reader.peek().is_none() => return Err(Fault::Truncated),
             0x21 => Self::WriteError {
                 columns: None,
                 orders: orders(reader),
@@ -80,6 +81,9 @@ impl<'a> Command<'a> {
             0x03 => reader.take(5).map(|_| Self::Save { partial: true })?,
             // Some emulators save a screen as the commands that draw it; their traces have those.
             RESTORE if matches!(reader.peek(), None | Some(ESCAPE)) => Self::Ignored,
+            RESTORE if reader.rest().starts_with(&[0, 0, ESCAPE, RESTORE_PARTIAL]) => {
+                reader.take(2).map(|_| Self::Ignored)?
+            }
             RESTORE => Self::Restore(reader.take(image_length(reader.rest())?)?),
             RESTORE_PARTIAL => match reader.number()?.saturating_sub(2) {
                 0 => Self::Ignored,
@@ -96,10 +100,10 @@ impl<'a> Command<'a> {
         }))
     }
 
-    pub fn replaces_screen(&self) -> bool {
+    pub fn ends_error(&self) -> bool {
         matches!(
             self,
-            Self::ClearUnit | Self::ClearAlternate { .. } | Self::Restore(_)
+            Self::ClearUnit | Self::ClearAlternate { .. } | Self::Save { .. } | Self::Restore(_)
         )
     }
 

@@ -113,11 +113,15 @@ impl Terminal {
 
     fn execute(&mut self, command: Command, opcode: u8) -> Result<(), Fault> {
         // Keys that an error stopped have lost some before them, and now their screen as well.
-        if self.screen.error.is_some() && command.replaces_screen() {
+        if self.screen.error.is_some() && command.ends_error() {
             self.discard_type_ahead();
         }
         match command {
-            Command::ClearUnit | Command::ClearAlternate { .. } | Command::ClearFormatTable => {
+            Command::ClearUnit
+            | Command::ClearAlternate { .. }
+            | Command::ClearFormatTable
+            | Command::Restore(_)
+            | Command::WriteError { .. } => {
                 self.screen.change(command)?;
                 self.held_aid = None;
             }
@@ -125,8 +129,8 @@ impl Terminal {
                 control: [_, after],
                 ..
             } => {
-                self.screen.change(command)?;
                 self.signal(after);
+                self.screen.change(command)?;
             }
             Command::Read(read) => self.begin_read(read),
             Command::ReadImmediate(read) => {
@@ -137,6 +141,15 @@ impl Terminal {
                 self.answer(Owed::Data, opcode, &self.screen.screen_reply(by_rows));
             }
             Command::Save { partial } => {
+                // The window that Attn brings comes next, and must not wait behind the error.
+                if self
+                    .screen
+                    .error
+                    .take()
+                    .is_some_and(|error| error.cause.is_none())
+                {
+                    self.screen.unlock();
+                }
                 let image = self.screen.save();
                 let mut reply = vec![ESCAPE, if partial { RESTORE_PARTIAL } else { RESTORE }];
                 if partial {

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::order::{SET_ADDRESS, TRANSPARENT_DATA};
 use super::push_block;
+use crate::tn5250::ccsid::{SHIFT_IN, SHIFT_OUT};
 use crate::tn5250::display::cell::text_of;
-use crate::tn5250::display::screen::{BLANK, NULL, Read, Screen};
+use crate::tn5250::display::screen::{BLANK, Field, NULL, Read, Screen, Script};
 use crate::tn5250::display::{Aid, Position, SentField};
 
 /// In the sign cell of a negative field.
@@ -134,10 +135,7 @@ impl Screen {
 
     fn field_data(&self, group: Range<usize>, read: Read) -> Vec<u8> {
         let segments = &self.fields[group];
-        let mut data = Vec::new();
-        for segment in segments {
-            data.extend_from_slice(&self.buffer[segment.range()]);
-        }
+        let mut data = self.joined(segments);
         if segments[0].is_transparent() {
             if read == Read::AllFields {
                 return data;
@@ -161,6 +159,22 @@ impl Screen {
                 .filter(|byte| **byte == NULL)
                 .for_each(|byte| *byte = BLANK);
         }
+        data
+    }
+
+    /// A run of pairs that was closed at the end of one segment and opened on the next is sent
+    /// as one run. Nulls keep the length.
+    fn joined(&self, segments: &[Field]) -> Vec<u8> {
+        let shifts = segments[0].script() != Script::SingleByte && !segments[0].is_transparent();
+        let (mut data, mut length) = (Vec::new(), 0);
+        for segment in segments {
+            let cells = &self.buffer[segment.range()];
+            let goes_on =
+                shifts && cells[0] == SHIFT_OUT && data.pop_if(|last| *last == SHIFT_IN).is_some();
+            data.extend_from_slice(&cells[goes_on.into()..]);
+            length += cells.len();
+        }
+        data.resize(length, NULL);
         data
     }
 }

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::order::{FieldOrder, Order, START_FIELD};
-use super::{Fault, Reader};
+use super::{Fault, Reader, padded};
 use crate::tn5250::display::Position;
 use crate::tn5250::display::cell::NORMAL;
-use crate::tn5250::display::screen::{Field, NULL, Screen, Script};
+use crate::tn5250::display::screen::{Field, Layout, NULL, Screen, Script};
 
 /// One Write To Display under way.
 pub struct Writer<'a> {
@@ -19,17 +19,16 @@ pub struct Writer<'a> {
     moved_cursor: Option<usize>,
 }
 
+pub const WRITE_DATA: u8 = 0x54;
 const DOUBLE_BYTE_PLANE: u8 = 0x05;
 
 impl Screen {
+    /// A bad order ends the write, but its second control character still acts.
     pub fn write(&mut self, [before, after]: [u8; 2], orders: &[u8]) -> Result<(), Fault> {
         let mut writer = Writer::begin(self, before);
-        let mut reader = Reader::new(orders);
-        while let Some(order) = Order::next(&mut reader)? {
-            writer.apply(order, reader.peek())?;
-        }
+        let outcome = writer.apply_all(orders);
         writer.finish(after);
-        Ok(())
+        outcome
     }
 
     pub fn write_error(&mut self, columns: Option<[u8; 2]>, orders: &[u8]) -> Result<(), Fault> {
@@ -49,7 +48,31 @@ impl Screen {
                 _ => {}
             }
         }
-        self.show_error(None, row.start + first - 1..row.start + last, message);
+        message.truncate(last - first + 1);
+        // As in ACS, a window's message on the bottom row starts in column 1, and its last
+        // column is covered only if the text reaches it.
+        let indent = if row.end == self.buffer.len() {
+            0
+        } else {
+            first - 1
+        };
+        let end = (indent + message.len()).max(last - usize::from(columns.is_some()));
+        self.show_error(None, row.start + indent..row.start + end, message);
+        Ok(())
+    }
+
+    /// Replaces the content of the field that starts at an address.
+    pub fn write_data(&mut self, address: usize, data: &[u8]) -> Result<(), Fault> {
+        let group = (self.fields.starting_at(address)).ok_or(Fault::NoFieldForData)?;
+        let layout = Layout::new(&self.fields[group], self.buffer.width());
+        if data.len() > layout.cells().count() {
+            return Err(Fault::DataTooLong);
+        }
+        let closed = layout.arrange(data).filter(|_| layout.closes_shifts());
+        let data = closed.as_ref().map_or(data, |(cells, _)| cells);
+        for (index, address) in layout.cells().enumerate() {
+            self.buffer[address] = data.get(index).copied().unwrap_or(NULL);
+        }
         Ok(())
     }
 
@@ -111,6 +134,14 @@ impl<'a> Writer<'a> {
         }
     }
 
+    fn apply_all(&mut self, orders: &[u8]) -> Result<(), Fault> {
+        let mut reader = Reader::new(orders);
+        while let Some(order) = Order::next(&mut reader)? {
+            self.apply(order, reader.peek())?;
+        }
+        Ok(())
+    }
+
     /// `next` is the byte after the order.
     pub fn apply(&mut self, order: Order, next: Option<u8>) -> Result<(), Fault> {
         match order {
@@ -139,6 +170,10 @@ impl<'a> Writer<'a> {
                 self.moved_cursor = None;
             }
             Order::MoveCursor(position) => self.moved_cursor = Some(self.screen.address(position)?),
+            Order::Structure {
+                kind: WRITE_DATA,
+                body,
+            } => self.write_data(body)?,
             Order::Structure { kind, body } => self.screen.construct(self.address, kind, body)?,
             Order::Field(field) => self.start_field(&field)?,
         }
@@ -172,6 +207,20 @@ impl<'a> Writer<'a> {
             .copy_from_slice(bytes);
         self.address = range.end % buffer.len();
         buffer.set_graphic(range, self.graphic);
+        Ok(())
+    }
+
+    /// Writing goes on after the data, unless the field is a continued one.
+    fn write_data(&mut self, body: &[u8]) -> Result<(), Fault> {
+        let [flag] = padded(body);
+        if flag & 0x80 == 0 {
+            return Err(Fault::StructureParameter);
+        }
+        let (screen, data) = (&mut *self.screen, body.get(2..).unwrap_or_default());
+        screen.write_data(self.address, data)?;
+        if (screen.fields.group_at(self.address)).is_some_and(|group| group.len() == 1) {
+            self.address = (self.address + data.len()) % screen.buffer.len();
+        }
         Ok(())
     }
 

@@ -176,11 +176,58 @@ fn a_restore_brings_back_input_and_the_key_mask_and_may_share_its_record() {
 
 #[test]
 fn a_message_for_a_window_keeps_to_its_columns() {
-    let mut station = strict("111801 'left.......right'");
+    let mut station = strict("0104 00000014 111401 'left.......right'");
     station
         .host("0422 050B 22 'A long message'")
-        .row(24, "left A longright");
-    station.keys("[reset]").row(24, "left.......right");
+        .row(20, "left A longright");
+    station
+        .host("0422 050B 22 'No'")
+        .row(20, "left No   .right");
+    station.keys("[reset]").row(20, "left.......right");
+}
+
+#[test]
+fn a_message_for_a_window_starts_in_the_first_column_of_the_bottom_row() {
+    strict("111801 'left.......right'")
+        .host("0422 050B 22 'A long message'")
+        .row(24, "A long   .right");
+}
+
+#[test]
+fn a_refused_write_still_lights_sounds_and_unlocks() {
+    let mut station = strict(&form("4000", 4));
+    station
+        .host("0411200D 13050A 119999")
+        .sent(&["80:10050122"]);
+    station.keyboard(Keyboard::Ready).cursor(5, 10);
+    assert!(station.view().message_waiting && station.outputs.contains(&Output::Alarm));
+}
+
+#[test]
+fn only_the_clear_may_lack_its_parameter() {
+    assert_eq!(strict("").host("0420").sent(&[]).view().columns, 132);
+    strict("").host("0421").sent(&["80:10050121"]);
+}
+
+#[test]
+fn an_empty_restore_before_a_partial_one_is_passed_over() {
+    let mut station = strict("110202 'KEPT'");
+    let image = station.host("0403 0000000000").take_records().remove(0);
+    let commands = [&station.bytes("0440 0412 0000"), &image[10..]].concat();
+    station
+        .record(&frame(0, 5, &commands))
+        .sent(&[])
+        .row(2, "KEPT");
+}
+
+#[test]
+fn writing_goes_on_after_write_data_unless_the_field_is_continued() {
+    let write = "04110000 11030A 15 0008 D954 8000 'AB' 'c'";
+    field("4000", 4).host(write).holds("'ABc' 00");
+    strict("110309 1D4000 8601 240001 110409 1D4000 8602 240004")
+        .host(write)
+        .row(3, "c")
+        .row(4, "B");
 }
 
 #[test]

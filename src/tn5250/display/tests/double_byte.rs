@@ -88,7 +88,9 @@ fn deleting_takes_whole_characters_and_whole_shift_pairs() {
         .keys("[delete]")
         .holds("'A' 00");
     japanese("8280", 12)
-        .keys("日A[backspace][backspace][enter]")
+        .keys("日A[backspace][backspace]")
+        .error(65)
+        .keys("[reset][left][backspace][enter]")
         .sent(&["030BF1 11030A 0E0F"]);
     japanese("8280", 12)
         .keys("日本語[@3,13][eraseeof]")
@@ -116,6 +118,75 @@ fn a_continued_field_closes_its_shifts_on_each_segment() {
     let mut station = Station::new(939, Behaviour::Strict).showing(segments);
     station.keys("日本語学").holds("'日本' 00").row(4, "語学");
     station.keys("[@3,11][delete]").row(3, "本語").row(4, "学");
+}
+
+#[test]
+fn a_run_that_crosses_segments_is_sent_without_the_shifts_at_the_join() {
+    for (script, rest) in [("8280", "0F"), ("8200", "4040 0F")] {
+        let segments =
+            format!("110309 1D4000 {script} 8601 240006 110409 1D4000 {script} 8602 240006");
+        let screen = || Station::new(939, Behaviour::Strict).showing(&segments);
+        let (mut station, mut follower) = (screen(), screen());
+        let reply = station.keys("日本語[enter]").take_records().remove(0);
+        assert_eq!(
+            reply[16..],
+            station.bytes(&format!("0E 4562 4566 48E7 {rest}"))
+        );
+        follower.terminal.follow_reply(&reply);
+        follower.row(3, "日本").holds("'日本'");
+        assert!(follower.view().row_text(4).contains('語'));
+        let all = station.host("0472").take_records().remove(0);
+        assert_eq!((all.len(), &all[13..20]), (13 + 12, &reply[16..23]));
+    }
+}
+
+#[test]
+fn an_either_field_keeps_an_early_shift_in_until_it_is_erased() {
+    let written = || {
+        let mut station = japanese("8240", 10);
+        station.host("04110000 11030A '日本'");
+        station
+    };
+    written().keys("[@3,11][delete]").holds("'本' 000000000000");
+    written().keys("[@3,11][insert]語").holds("'語日本' 0000");
+    written()
+        .keys("[end]語")
+        .holds("'日本語' 0000")
+        .keys("日")
+        .holds("'日本語日'");
+    written()
+        .keys("[@3,18]本")
+        .holds("0E 4562 4566 0000 4566 0F");
+    written()
+        .keys("[@3,13][eraseeof]")
+        .holds("0E 4562 00000000000000");
+    written()
+        .keys("[@3,11][delete][eraseinput]")
+        .holds("0E 000000000000000000");
+    let mut station = written();
+    station.terminal.fill(Position::new(3, 10), "本").unwrap();
+    station.holds("0E 4566 000000000000 0F");
+}
+
+#[test]
+fn home_rests_after_a_fixed_shift_out_and_sends_nothing() {
+    japanese("8200", 8)
+        .keys("[home][home]")
+        .cursor(3, 11)
+        .sent(&[]);
+}
+
+#[test]
+fn each_double_byte_character_is_a_word() {
+    let typed = || {
+        let mut station = japanese("8280", 16);
+        station.keys("A日本BC D");
+        station
+    };
+    typed().keys("[@3,12][wordright]").cursor(3, 14);
+    typed().keys("[@3,12][deleteword]").holds("'A本BC D'");
+    typed().keys("[@3,10][deleteword]").holds("'日本BC D'");
+    typed().keys("[@3,17][deleteword]").holds("'A日本D'");
 }
 
 #[test]

@@ -14,10 +14,13 @@ fn each_refused_key_has_its_operator_error() {
         ("4700", "-", 10),
         ("4700", "[@3,13]1", 11),
         ("4000", "ABCD[@3,10][insert]X", 12),
+        ("4000", "[@3,13][insert]X", 12),
+        ("5000", "[@3,13][insert][fieldmark]", 12),
         ("4007", "AB[tab]", 14),
+        ("4007", "AB[newline]", 14),
         ("4007", "AB[fieldexit]", 14),
         ("4007", "AB[enter]", 14),
-        ("4007", "AB[home]", 14),
+        ("4007", "AB[@3,10][backtab]", 14),
         ("4000", "1[field-]", 16),
         ("4040", "ABCDE", 18),
         ("4005", "12345", 18),
@@ -27,6 +30,7 @@ fn each_refused_key_has_its_operator_error() {
         ("4006", "1[enter]", 20),
         ("4700", "1[f3]", 20),
         ("4008", "[fieldexit]", 21),
+        ("4008", "[field-]", 21),
         ("4008", "[right][fieldexit]", 21),
         ("4008", "A[left][fieldexit]", 21),
         ("4305", "1.[field-]", 26),
@@ -60,10 +64,86 @@ fn a_failed_check_returns_to_the_start_of_the_field() {
         .cursor(3, 10)
         .keys("[reset][eraseeof][tab]")
         .cursor(5, 10);
-    field("4007", 4)
-        .keys("AB[fieldexit]")
-        .holds("'AB' 0000")
-        .cursor(3, 12);
+    for key in ["[fieldexit]", "[enter]", "[f7]"] {
+        let mut station = field("4007", 4);
+        station
+            .keys("AB")
+            .keys(key)
+            .holds("'AB' 0000")
+            .cursor(3, 10);
+    }
+    field("4300 B1A0", 4)
+        .keys("11[enter]")
+        .error(15)
+        .cursor(3, 10);
+    strict(&format!("{} 13050A", form("4007", 4)))
+        .keys("[@3,10]AB[home]")
+        .error(14)
+        .cursor(3, 10);
+}
+
+#[test]
+fn a_field_is_not_checked_while_the_cursor_stays_in_it() {
+    for key in ["[backtab]", "[home]"] {
+        let mut station = field("4007", 4);
+        station
+            .keys("AB")
+            .keys(key)
+            .keyboard(Keyboard::Ready)
+            .cursor(3, 10);
+    }
+}
+
+#[test]
+fn mandatory_fill_spares_what_the_host_wrote() {
+    strict("110309 1D4007240004 'AB'")
+        .keys("[enter]")
+        .sent(&["030AF1"]);
+}
+
+#[test]
+fn help_clear_and_record_backspace_pass_every_check() {
+    for (words, typed) in [
+        ("4008", "[tab]X[@3,10]"),
+        ("4007", "1[left]"),
+        ("4300 B1A0", "11[backtab]"),
+        ("4005", "1[left]"),
+    ] {
+        for (key, aid) in [("[help]", "F3"), ("[clear]", "BD"), ("[home]", "F8")] {
+            field(words, 4)
+                .keys(typed)
+                .keys(key)
+                .sent(&[&format!("030A{aid}")]);
+        }
+        field(words, 4).keys(typed).keys("[enter]").sent(&[]);
+    }
+}
+
+#[test]
+fn left_only_steps_back_onto_a_last_cell_that_was_just_typed() {
+    let mut station = field("4040", 3);
+    station
+        .keys("ABC[left]")
+        .cursor(3, 12)
+        .keys("D")
+        .holds("'ABD'");
+    station.keys("[left][left]").cursor(3, 11);
+}
+
+#[test]
+fn delete_word_takes_the_blanks_only_with_a_whole_word() {
+    for (column, left) in [
+        (10, "cd,e f"),
+        (11, "a  cd,e f"),
+        (12, "ab cd,e f"),
+        (14, "ab  f"),
+        (16, "ab  cd f"),
+    ] {
+        field("4000", 12)
+            .keys(&format!("ab  cd,e f[@3,{column}][deleteword]"))
+            .row(3, left)
+            .cursor(3, column);
+    }
 }
 
 #[test]
@@ -73,7 +153,7 @@ fn check_digits_are_checked_however_the_field_is_left() {
         ("B140", "2615339", "2615330"),
     ] {
         let words = format!("4300 {rule}");
-        for exit in ["[enter]", "[tab]", "[backtab]", "[fieldexit]"] {
+        for exit in ["[enter]", "[tab]", "[@3,10][backtab]", "[fieldexit]"] {
             field(&words, 12).keys(bad).keys(exit).error(15).sent(&[]);
             let left = field(&words, 12).keys(good).keys(exit).view();
             assert!(
@@ -92,7 +172,7 @@ fn check_digits_are_checked_however_the_field_is_left() {
 }
 
 #[test]
-fn an_unfinished_number_may_be_left_or_filled_and_does_not_stop_help() {
+fn an_unfinished_number_may_be_left_or_filled() {
     field("4005", 4)
         .keys("12[tab][enter]")
         .sent(&["050AF1 11030A '12'"]);
@@ -103,8 +183,9 @@ fn an_unfinished_number_may_be_left_or_filled_and_does_not_stop_help() {
         .keys("1234[fieldexit]")
         .holds("'1234'")
         .cursor(5, 10);
-    field("4005", 4).keys("12[help]").sent(&["030CF3"]);
-    field("4005", 4).keys("12[clear]").sent(&["030CBD"]);
+    field("4085", 4)
+        .keys("12[enter]")
+        .sent(&["030CF1 11030A '12'"]);
     field("4005", 4).keys("12[left][enter]").error(20);
 }
 
@@ -154,9 +235,6 @@ fn deleting_keys_close_up_the_field() {
         .holds("'AC' 00")
         .cursor(3, 11);
     field("4040", 3).keys("ABC[backspace]D").holds("'ABD'");
-    field("4000", 12)
-        .keys("one two  six[@3,14][deleteword]")
-        .holds("'one six' 00");
     field("5000", 3)
         .keys("[fieldmark]")
         .holds("1E")
@@ -230,16 +308,17 @@ fn a_continued_field_stays_whole_with_other_fields_beside_it() {
 }
 
 #[test]
-fn a_word_that_does_not_fit_moves_whole_and_comes_back() {
+fn a_word_that_reaches_the_last_cell_moves_whole_and_comes_back() {
     let mut station = strict("110309 1D4000 8601 8680 240008 110409 1D4000 8602 240008");
     station
         .keys("one three")
         .row(3, "one")
         .row(4, "three")
         .cursor(4, 15);
-    station.keys("[backspace]").row(3, "one thre").row(4, "");
+    station.keys("[backspace]").row(3, "one").row(4, "thre");
+    station.keys("[backspace]").row(3, "one thr").row(4, "");
     station
-        .keys("e x[enter]")
+        .keys("ee x[enter]")
         .sent(&["0411F1 11030A 'one     three x'"]);
     strict("110349 1D4000 8680 240014")
         .keys("the quick")
@@ -251,6 +330,7 @@ fn a_word_that_does_not_fit_moves_whole_and_comes_back() {
 fn cursor_keys_find_their_places() {
     field("4000", 4).keys("[home]").sent(&["030AF8"]);
     field("4000", 4).keys("ABCD[@3,10][end]").cursor(3, 13);
+    field("4000", 4).keys("[tab]AB[@4,1][end]").cursor(5, 12);
     field("4000", 4)
         .keys("[newline]")
         .cursor(5, 10)
@@ -273,6 +353,29 @@ fn a_header_can_keep_the_cursor_on_input_cells() {
         .cursor(5, 10)
         .keys("[end][right][right][right][up]")
         .cursor(3, 11);
+}
+
+#[test]
+fn between_two_fields_up_leans_right_and_down_left_unless_they_are_in_the_next_row() {
+    let screen = || strict("010110 110A09 1D4000240002 110A1D 1D4000240002");
+    screen().keys("[@9,13][down]").cursor(10, 11);
+    screen().keys("[@9,28][down]").cursor(10, 30);
+    screen().keys("[@11,13][up]").cursor(10, 11);
+    screen().keys("[@5,28][down]").cursor(10, 11);
+    screen().keys("[@15,13][up]").cursor(10, 30);
+}
+
+#[test]
+fn a_highlight_that_is_no_attribute_gives_its_low_half() {
+    for (word, attribute) in [
+        ("8988", 0x28),
+        ("898C", 0x2C),
+        ("893A", 0x3A),
+        ("8900", 0x24),
+    ] {
+        let view = live(&form(&format!("4000 {word}"), 4)).view();
+        assert_eq!(view.row(3)[9].attribute(), attribute, "{word}");
+    }
 }
 
 #[test]
@@ -320,6 +423,8 @@ fn hints_predict_what_the_keys_then_do() {
         (hints.plain_cells, hints.when_full),
         (3, Some(Position::new(5, 10)))
     );
+    let inserting = field("4000", 4).keys("[insert]").view();
+    assert_eq!(inserting.fields[0].hints.when_full, None);
 }
 
 #[test]

@@ -145,6 +145,48 @@ fn reset_after_the_hosts_error_frees_the_keyboard_and_an_aid_waits_for_the_read(
 }
 
 #[test]
+fn an_aid_that_waits_keeps_its_cursor_and_is_dropped_by_a_message_or_a_restore() {
+    let early = || {
+        let mut station = waiting();
+        station.host("0421 22 'No'").keys("[reset]12[enter]");
+        station
+    };
+    early()
+        .host("04110008")
+        .host("04110008 04520000")
+        .sent(&["030CF1 11030A '12'"]);
+    early()
+        .host("0421 22 'Again'")
+        .keys("[reset]")
+        .host("04520000")
+        .sent(&[]);
+    let image = live("").host("0402").take_records().remove(0);
+    early().record(&image).sent(&[]);
+}
+
+#[test]
+fn a_save_ends_an_error_so_that_the_window_of_attention_shows() {
+    for save in ["0402", "0403 0000000000"] {
+        for by_host in [false, true] {
+            let mut station = live(&form("4500", 4));
+            match by_host {
+                true => station.host("0421 22 'No'"),
+                false => station.keys("x").error(10),
+            };
+            station.keys("[attn]").record(&frame(0, 0x0A, &[]));
+            let image = station.host(save).take_records().pop().unwrap();
+            station
+                .keys("7")
+                .host("04110008 010100 110909 1D4000240005 04520000")
+                .row(9, "7")
+                .keyboard(Keyboard::Ready);
+            station.record(&image).host("04520000");
+            station.row(3, "").row(24, "").keyboard(Keyboard::Ready);
+        }
+    }
+}
+
+#[test]
 fn cancel_invite_drops_the_read_and_an_invite_renews_it() {
     let mut station = live("");
     station

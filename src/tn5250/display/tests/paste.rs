@@ -15,6 +15,10 @@ fn long_text_flows_on_and_never_sends_enter() {
         .cursor(5, 13)
         .sent(&[]);
     live(&form("4000", 4)).paste("ABCD").cursor(5, 10);
+    live(&form("4000", 4))
+        .keys("[insert]")
+        .paste("ABCD")
+        .row(3, "ABCD");
     live(&form("4080", 4))
         .paste("ABCD")
         .sent(&[])

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::{Field, NULL, Script, is_blank, is_shift};
 use crate::tn5250::ccsid::{SHIFT_IN, SHIFT_OUT};
-use crate::tn5250::display::screen::{Field, NULL, Script, is_blank, is_shift};
 use crate::tn5250::display::stream::reply::without_trailing_nulls;
 
 pub struct Layout {
@@ -14,7 +14,7 @@ pub struct Layout {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Flow {
     Plain,
-    /// A word that does not fit goes whole to the next line, and nulls pad the gap.
+    /// A word that reaches a line's last cell goes whole to the next line, and nulls pad the gap.
     Words,
     /// A run of pairs is closed at the end of a line and opened again on the next.
     Shifts,
@@ -44,6 +44,10 @@ impl Layout {
         self.lines.iter().cloned().flatten()
     }
 
+    pub fn closes_shifts(&self) -> bool {
+        self.flow == Flow::Shifts
+    }
+
     pub fn room_between_shifts(&self) -> usize {
         self.lines
             .iter()
@@ -61,7 +65,7 @@ impl Layout {
             let cells = &buffer[line.clone()];
             let (drop, skip) = match (self.flow, text.last(), cells[0]) {
                 (Flow::Shifts, Some(&SHIFT_IN), SHIFT_OUT) if padding < 2 => (padding + 1, 1),
-                (Flow::Words, Some(_), _) if word_length(cells) > padding => (padding, 0),
+                (Flow::Words, Some(_), _) if word_length(cells) >= padding => (padding, 0),
                 _ => (0, 0),
             };
             bytes.truncate(bytes.len() - drop);
@@ -104,12 +108,11 @@ fn word_length(bytes: &[u8]) -> usize {
 }
 
 fn word_break(bytes: &[u8], room: usize) -> usize {
-    let splits_word = bytes.get(room).is_some_and(|&byte| !is_blank(byte));
     let line = &bytes[..room.min(bytes.len())];
     let gap = line
         .iter()
         .rposition(|&byte| is_blank(byte))
-        .filter(|_| splits_word);
+        .filter(|_| line.len() == room);
     gap.map_or(line.len(), |gap| gap + 1)
 }
 

@@ -1,14 +1,11 @@
 //! A field's cells as one string, and the changes that keys make to it.
 
-mod layout;
-
 use std::ops::Range;
 
 use crate::tn5250::ccsid::{Code, SHIFT_IN, SHIFT_OUT};
 use crate::tn5250::display::screen::{BLANK, Buffer, Field, NULL, OperatorError, Script};
-use crate::tn5250::display::screen::{is_blank, is_shift};
+use crate::tn5250::display::screen::{Layout, is_blank, is_shift};
 use crate::tn5250::display::stream::reply::{MINUS, NEGATIVE_ZONE, without_trailing_nulls};
-use layout::Layout;
 
 /// A copy, so that a key which turns out to be refused changes nothing. An offset is an index
 /// into `bytes`.
@@ -33,8 +30,12 @@ impl Content {
             script,
             signed,
         };
-        if content.is_framed() {
+        if script == Script::Only || content.is_framed() && segments.len() > 1 {
             content.frame();
+        } else if content.is_framed() {
+            // An either field keeps its SI where the host put it, or goes without.
+            let length = content.layout.room_between_shifts() + 2;
+            content.bytes.resize(length, NULL);
         }
         content
     }
@@ -94,6 +95,10 @@ impl Content {
         end + (end - self.character_start(end))
     }
 
+    pub fn is_last_cell(&self, offset: usize) -> bool {
+        offset + 1 >= self.addresses.len()
+    }
+
     pub fn is_partly_filled(&self) -> bool {
         self.data().contains(&NULL) && self.data().iter().any(|&byte| !is_blank(byte))
     }
@@ -128,7 +133,7 @@ impl Content {
                 ];
                 return Err(errors[usize::from(wide)]);
             }
-            self.bytes = vec![NULL; self.layout.cells().count()];
+            self.clear();
             if wide {
                 self.frame();
             }
@@ -142,8 +147,26 @@ impl Content {
                 OperatorError::NO_ROOM
             });
         }
+        // An SI before the last cell moves along with what is typed on it or after it.
+        let passed = (1..=offset).find(|&at| wide && self.is_framed() && self.is_shift_at(at));
+        if let Some(shift) = passed {
+            self.bytes[shift] = NULL;
+            offset = self.character_start(offset);
+        }
         let replaced = if insert { 0 } else { code.bytes().len() };
-        self.splice(offset..offset + replaced, code.bytes())
+        let next = self.splice(offset..offset + replaced, code.bytes())?;
+        if passed.is_some() {
+            self.bytes[next] = SHIFT_IN;
+        }
+        Ok(next)
+    }
+
+    /// Empties it. An either field may then take single bytes or pairs.
+    pub fn clear(&mut self) {
+        self.bytes = vec![NULL; self.layout.cells().count()];
+        if self.script == Script::Only {
+            self.frame();
+        }
     }
 
     /// In an open field the shifts come and go with the text.
@@ -209,19 +232,42 @@ impl Content {
         self.splice(range.start..range.end.min(self.area().end), &[])
     }
 
-    /// The offset of what Backspace deletes.
+    /// Removes the rest of a word, and with a whole word the blanks after it. Anything else, such
+    /// as a blank or a pair, goes alone. Returns where the cursor belongs.
+    pub fn delete_word(&mut self, offset: usize) -> Result<usize, OperatorError> {
+        let limit = self.area().end;
+        let in_word = |at: usize| {
+            at < limit
+                && !is_blank(self.bytes[at])
+                && !self.is_shift_at(at)
+                && !self.is_in_pairs(at)
+        };
+        if !in_word(offset) {
+            return self.delete(offset);
+        }
+        let mut end = offset + (offset..).take_while(|&at| in_word(at)).count();
+        if offset == 0 || !in_word(offset - 1) {
+            end += (end..limit)
+                .take_while(|&at| is_blank(self.bytes[at]))
+                .count();
+        }
+        self.splice(offset..end, &[])
+    }
+
+    /// The offset of the character or shift before this one.
     pub fn previous(&self, offset: usize) -> Option<usize> {
-        let deletable = |&at: &usize| !self.is_shift_at(at) || self.shift_pair(at).is_some();
-        (self.area().start..offset)
-            .rfind(deletable)
-            .map(|at| self.character_start(at))
+        (offset > self.area().start).then(|| self.character_start(offset - 1))
     }
 
     /// Fills from an offset to the end, the sign included.
     pub fn fill_from(&mut self, offset: usize, byte: u8) {
         let mut range = offset.min(self.bytes.len())..self.bytes.len();
         if self.is_framed() {
-            range = range.start.clamp(1, range.end - 1)..range.end - 1;
+            let last = range.end - 1;
+            if self.bytes[last] != SHIFT_IN {
+                self.bytes[last] = NULL;
+            }
+            range = range.start.clamp(1, last)..last;
         } else if self.is_shifted(range.start)
             && let Some(first) = range.next()
         {
@@ -267,7 +313,7 @@ impl Content {
         Ok(after)
     }
 
-    /// SO is fixed at the start and SI at the end.
+    /// SO is fixed in the first cell, and the last is kept for SI.
     fn is_framed(&self) -> bool {
         self.script == Script::Only
             || self.script == Script::Either && self.bytes.first() == Some(&SHIFT_OUT)
