@@ -45,6 +45,11 @@ class Display {
     return window;
   }
 
+  /** Makes a window as large as the display. */
+  fill(window) {
+    return this.xdotool("windowmove", window, 0, 0, "windowsize", window, this.width, this.height);
+  }
+
   /** Presses and releases keys in turn, by their X names: `press("Tab", "shift+F2", "KP_Add")`. */
   press(...keys) {
     return this.xdotool("key", ...keys.map((key) => KEY_CODES[key] ?? key));
