@@ -1,5 +1,6 @@
 //! Asking the sign-on server for the password level. It tells anyone, and no sign-on is tried.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -15,6 +16,8 @@ const TLS_PORT: u16 = 9476;
 const PLAIN_PORT: u16 = 8476;
 const REPLY_LIMIT: Duration = Duration::from_secs(10);
 const MAX_REPLY: u32 = 4096;
+/// The server refuses any other seed, with the code 00010004.
+const SEEDS: RangeInclusive<u64> = 1..=0xDFFF_FFFF_FFFF_FFFF;
 
 /// "Exchange attributes": the header, the client's version and level, and the head of its seed.
 const REQUEST: &[u8] = b"\0\0\0\x34\0\0\xE0\x09\0\0\0\0\0\0\0\0\0\0\x70\x03\
@@ -68,9 +71,7 @@ pub async fn sign_on_server(target: &Target, port: Option<u16>) -> Result<SignOn
 async fn ask(target: &Target) -> Result<Option<SignOnServer>, Error> {
     let mut stream = dial::dial(target).await?;
     let exchange = async {
-        stream
-            .write_all(&[REQUEST, &rand::random::<[u8; 8]>()].concat())
-            .await?;
+        stream.write_all(&request()).await?;
         stream.flush().await?;
         let length @ 4..=MAX_REPLY = stream.read_u32().await? else {
             return Ok(None);
@@ -80,6 +81,10 @@ async fn ask(target: &Target) -> Result<Option<SignOnServer>, Error> {
         Ok(parse(&reply))
     };
     timeout(REPLY_LIMIT, exchange).await.unwrap_or(Ok(None))
+}
+
+fn request() -> Vec<u8> {
+    [REQUEST, &rand::random_range(SEEDS).to_be_bytes()].concat()
 }
 
 /// `reply` is what follows the length.
@@ -108,6 +113,8 @@ fn parse(reply: &[u8]) -> Option<SignOnServer> {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
+
     use super::*;
 
     fn parsed(code: &str, items: &str) -> Option<SignOnServer> {
@@ -128,7 +135,17 @@ mod tests {
         );
         assert_eq!(server.release.as_deref(), Some("7.6"));
         assert_eq!(parsed("00000000", "").unwrap().password_level.number(), 0);
-        assert_eq!(REQUEST.len() + 8, 0x34);
+    }
+
+    #[test]
+    fn every_request_has_a_new_seed_that_the_server_takes() {
+        let requests: HashSet<_> = (0..1000).map(|_| request()).collect();
+        assert_eq!(requests.len(), 1000);
+        for request in requests {
+            assert_eq!(request.len(), 0x34);
+            let seed = &request[0x34 - 8..];
+            assert!(seed[0] <= 0xDF && seed != [0; 8], "{seed:02X?}");
+        }
     }
 
     #[test]
