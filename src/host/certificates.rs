@@ -17,6 +17,7 @@ use utoipa::ToSchema;
 use x509_parser::extensions::GeneralName;
 use zeroize::Zeroizing;
 
+use crate::net::tls_failure::unusable_identity;
 use crate::tn5250::{Invalid, serde_as_text};
 
 /// The SHA-256 of a certificate's DER.
@@ -172,14 +173,8 @@ impl ClientIdentity {
         let pem = [chain.to_string().as_str(), &pem(label, key.secret_der())].concat();
         let pem = SecretString::from(pem);
         let provider = rustls::crypto::aws_lc_rs::default_provider();
-        let key = CertifiedKey::from_der(chain.0, key, &provider).map_err(|error| {
-            Invalid(match error {
-                rustls::Error::InconsistentKeys(_) => {
-                    "the private key does not belong to the client certificate".into()
-                }
-                other => format!("the client certificate or its key cannot be used: {other}"),
-            })
-        })?;
+        let key = CertifiedKey::from_der(chain.0, key, &provider)
+            .map_err(|error| Invalid(unusable_identity(&error).to_string()))?;
         let key = Arc::new(key);
         Ok(Self { key, pem })
     }

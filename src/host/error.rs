@@ -2,6 +2,7 @@
 
 use std::{fmt, io};
 
+use crate::net::tls_failure;
 use crate::tn5250::Invalid;
 use crate::tn5250::negotiation;
 use crate::tn5250::telnet::Oversize;
@@ -63,7 +64,7 @@ impl std::error::Error for Error {}
 
 impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
-        match super::tls::cause_of(&error) {
+        match tls_failure::find(&error) {
             Some(tls) => Self::Tls(super::tls::explain(tls)),
             None => Self::network(
                 format!("The connection to the host was lost ({})", error.kind()),

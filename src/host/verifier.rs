@@ -1,5 +1,6 @@
 //! Deciding whether a certificate is the host's.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
@@ -26,20 +27,31 @@ pub(super) struct Verifier {
     trust: Trust,
     algorithms: WebPkiSupportedAlgorithms,
     shown: OnceLock<CertificateDer<'static>>,
+    trusted: AtomicBool,
 }
 
 impl Verifier {
     pub fn new(trust: Trust, algorithms: WebPkiSupportedAlgorithms) -> Self {
-        let shown = OnceLock::new();
         Self {
             trust,
             algorithms,
-            shown,
+            shown: OnceLock::new(),
+            trusted: AtomicBool::new(false),
         }
     }
 
     pub fn shown(&self) -> Option<&CertificateDer<'static>> {
         self.shown.get()
+    }
+
+    /// Whether the certificate passed. The host must still prove that it holds the key.
+    pub fn trusts_shown(&self) -> bool {
+        self.trusted.load(Ordering::Relaxed)
+    }
+
+    fn accept(&self) -> ServerCertVerified {
+        self.trusted.store(true, Ordering::Relaxed);
+        ServerCertVerified::assertion()
     }
 }
 
@@ -54,9 +66,7 @@ impl ServerCertVerifier for Verifier {
     ) -> Result<ServerCertVerified, Error> {
         self.shown.get_or_init(|| certificate.clone().into_owned());
         let roots = match &self.trust {
-            Trust::Pin(pin) if *pin == Pin::of(certificate) => {
-                return Ok(ServerCertVerified::assertion());
-            }
+            Trust::Pin(pin) if *pin == Pin::of(certificate) => return Ok(self.accept()),
             Trust::Pin(_) => return Err(CertificateError::ApplicationVerificationFailure.into()),
             // A self-signed certificate that is itself in the CA file needs no chain.
             Trust::Ca(trusted) if trusted.as_der().contains(certificate) => None,
@@ -75,7 +85,7 @@ impl ServerCertVerifier for Verifier {
             None => verify_dates(&parse(certificate)?, now)?,
         }
         verify_server_name(&parsed, name)?;
-        Ok(ServerCertVerified::assertion())
+        Ok(self.accept())
     }
 
     fn verify_tls12_signature(

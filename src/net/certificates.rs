@@ -16,6 +16,7 @@ use rustls::sign::CertifiedKey;
 use zeroize::Zeroizing;
 
 use super::Settings;
+use super::tls_failure::unusable_identity;
 
 const SELF_SIGNED_FILE: &str = "web-self-signed.pem";
 /// Apple's systems refuse a certificate that lasts more than 825 days.
@@ -160,19 +161,13 @@ fn read_pair(certificate: &Path, key: &Path) -> Result<CertifiedKey> {
             key.display()
         );
     };
-    CertifiedKey::from_der(chain, secret, &default_provider()).map_err(|error| match error {
-        rustls::Error::InconsistentKeys(_) => {
-            anyhow!(
-                "the key in {} does not belong to the first certificate in {}",
-                key.display(),
-                certificate.display()
-            )
-        }
-        error => anyhow!(
-            "cannot use {} with {}: {error}",
+    CertifiedKey::from_der(chain, secret, &default_provider()).map_err(|error| {
+        anyhow!(
+            "cannot use {} with {}: {}",
             certificate.display(),
-            key.display()
-        ),
+            key.display(),
+            unusable_identity(&error)
+        )
     })
 }
 

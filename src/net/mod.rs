@@ -1,5 +1,5 @@
 //! What SSH and HTTP share below their protocols: listening, the client's address, the limits
-//! before sign-in, and the web certificate.
+//! before sign-in, and the web certificate. The words for any TLS failure are here too.
 
 mod address;
 mod admission;
@@ -7,6 +7,7 @@ mod certificates;
 mod listener;
 mod proxy;
 mod refusal;
+pub mod tls_failure;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;

@@ -35,6 +35,8 @@ use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, S
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
+use crate::net::tls_failure::{self, TlsPeer};
+
 pub use self::audit::{AuditQuery, AuditRow};
 pub use self::credentials::{CookieRow, CookieStage, Scope, TicketRow, TokenListing, TokenRow};
 pub use self::db::{Db, Transaction};
@@ -112,7 +114,12 @@ impl Store {
         // A pool would retry in silence and then report only that time ran out.
         let mut first = tokio::time::timeout(LOCK_TIME, options.connect())
             .await
-            .map_err(|_| Error::TimedOut)??;
+            .map_err(|_| Error::TimedOut)?
+            .map_err(|error| match error {
+                // The text of this kind is debug output, and quotes from the key or the password.
+                sqlx::Error::Configuration(_) => Error::Credentials,
+                other => other.into(),
+            })?;
         MIGRATIONS.run_direct(None, &mut first, false).await?;
         // Nothing is lost if the goodbye does not arrive.
         let _ = sqlx::Connection::close(first).await;
@@ -170,16 +177,43 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("{0}")]
-    Driver(#[from] sqlx::Error),
+    /// It is not marked as the source, which would show a TLS library's own text.
+    #[error("{}", describe(.0))]
+    Driver(sqlx::Error),
+    #[error(
+        "the URL's credentials cannot be used; give sslcert and sslkey together, as whole PEM files with no passphrase, and a user and password with no control characters"
+    )]
+    Credentials,
     #[error("the database did not answer in time")]
     TimedOut,
     #[error("the database holds a value that cannot be read, in column {0}")]
     Unreadable(String),
     #[error("the database was written by a newer gate5250; upgrade this one")]
     Newer,
-    #[error("{0}")]
+    #[error("{}", describe(.0))]
     Migration(MigrateError),
+}
+
+fn describe(error: &(dyn std::error::Error + 'static)) -> String {
+    const SERVER: TlsPeer = TlsPeer {
+        name: "the database server",
+        ca_setting: "the URL's sslrootcert",
+    };
+    let failure = match error.downcast_ref() {
+        // This kind comes from reading the gateway's own files, before the server shows anything.
+        Some(sqlx::Error::Tls(_)) if let Some(own) = tls_failure::find(error) => {
+            let failure = tls_failure::unusable_identity(own);
+            return format!("in sslcert, sslkey or sslrootcert, {failure}");
+        }
+        _ => SERVER.find_failure(error),
+    };
+    failure.map_or_else(|| error.to_string(), |failure| failure.to_string())
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Driver(error)
+    }
 }
 
 impl From<MigrateError> for Error {

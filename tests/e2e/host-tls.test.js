@@ -2,13 +2,20 @@
 
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
-import { createServer } from "node:net";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { after, test } from "node:test";
 import { startHost } from "../support/gateway.js";
 import { freePort, temporaryFolder } from "../support/process.js";
 import { assertRefused, assertSignedOn, startDesk } from "../support/sign-on.js";
-import { certificate, listen, startImpostor, startTlsFront } from "../support/tls-front.js";
+import {
+  assertPlainWords,
+  certificate,
+  listen,
+  startImpostor,
+  startTlsFront,
+} from "../support/tls-front.js";
 
 const file = { after };
 const folder = temporaryFolder(file);
@@ -31,11 +38,13 @@ async function behind(t, { cert, key }, hostArgs, tls = {}) {
 
 async function assertDistrusted(way, reason) {
   const tries = plain.events("sign-on").length;
-  assertRefused(await way.open(), reason);
+  const outcome = await way.open();
+  assertRefused(outcome, reason);
+  assertPlainWords(outcome.stderr);
   assert.equal(plain.events("sign-on").length, tries, "nothing reached the host");
 }
 
-const check = (way) => gateway.tryCli("host", "check", way.name);
+const check = (way, ...flags) => gateway.tryCli("host", "check", way.name, ...flags);
 
 test("the system's roots are trusted by default, and no others", async (t) => {
   const issued = await issue("public", { issuer: publicCa, extensions: LOOPBACK });
@@ -107,6 +116,77 @@ test("a host that demands a client certificate gets one, or says so", async (t) 
   }
 });
 
+test("keys on P-384 and P-521 work with any hash, by a CA and by a pin", async (t) => {
+  for (const curve of ["P-384", "P-521"]) {
+    const issuer = await certificate(folder, `${curve}-ca`, { extensions: AUTHORITY, curve });
+    for (const hash of ["SHA256", "SHA384", "SHA512"]) {
+      const options = { issuer, extensions: LOOPBACK, curve, signing: [`-${hash}`] };
+      const own = await issue(curve, options);
+      const tls = { maxVersion: "TLSv1.2", sigalgs: `ECDSA+${hash}` };
+      assertSignedOn(await (await behind(t, own, ["--ca", issuer.certFile], tls)).open());
+      assertSignedOn(await (await behind(t, own, ["--pin", own.pin])).open());
+    }
+  }
+});
+
+test("a host may insist on P-521 for the key exchange and the client's key", async (t) => {
+  const extensions = ["extendedKeyUsage=clientAuth"];
+  const client = await issue("client-521", { extensions, curve: "P-521" });
+  const own = await issue("own-521", { extensions: LOOPBACK, curve: "P-521" });
+  const identity = ["--client-cert", client.certFile, "--client-key", client.keyFile];
+  for (const maxVersion of ["TLSv1.2", "TLSv1.3"]) {
+    const tls = { ecdhCurve: "P-521", requestCert: true, ca: localCa.cert, maxVersion };
+    assertSignedOn(await (await behind(t, own, [...BY_CA, ...identity], tls)).open());
+  }
+});
+
+/** OpenSSL serves weak certificates only when it is told to. */
+const LAX = { ciphers: "DEFAULT:@SECLEVEL=0" };
+
+test("what is wrong with a certificate is named, and the pin that is offered works", async (t) => {
+  const rsaCa = await certificate(folder, "rsa-ca", { extensions: AUTHORITY, rsa: 2048 });
+  const smallCa = await certificate(folder, "small-ca", { extensions: AUTHORITY, rsa: 1024 });
+  const oddCa = await certificate(folder, "odd-ca", { extensions: AUTHORITY, curve: "secp256k1" });
+  const pss = ["-sigopt", "rsa_padding_mode:pss", "-sigopt", "rsa_pss_saltlen:20"];
+  const marked = (extension) => ({ extensions: [...LOOPBACK, extension] });
+  const cases = [
+    [{ signing: ["-sha1"] }, /signed with SHA-1, which is no longer safe.*SHA-256/s],
+    [{ issuer: rsaCa, signing: ["-sha1"] }, /signed with SHA-1/],
+    [{ issuer: rsaCa, signing: ["-md5"] }, /signed with MD5/],
+    [{ issuer: rsaCa, signing: pss }, /signed with a form of RSA-PSS/],
+    [{ signing: ["-sha224"] }, /signed with an algorithm that the gateway cannot verify/],
+    [{ issuer: smallCa }, /signature that does not verify.*under 2048 bits/s],
+    [{ issuer: oddCa }, /has a kind of key that the gateway cannot verify/],
+    [marked(AUTHORITY), /is marked as a CA's/],
+    [marked("extendedKeyUsage=clientAuth"), /is not meant for a server/],
+    [marked("1.2.3.4=critical,ASN1:NULL"), /has a critical extension/],
+  ];
+  for (const [options, reason] of cases) {
+    const own = await issue("flawed", { extensions: LOOPBACK, ...options });
+    const way = await behind(t, own, ["--ca", (options.issuer ?? localCa).certFile], LAX);
+    await assertDistrusted(way, reason);
+    const { detail, remedy } = JSON.parse((await check(way, "--json")).stdout).steps.at(-1);
+    assert.match(`${detail}. ${remedy}`, reason);
+    const pin = remedy.match(/--pin (sha256:\w+)/)[1];
+    assertSignedOn(await (await behind(t, own, ["--pin", pin], LAX)).open());
+  }
+});
+
+test("a key that the gateway cannot use is named, whatever the trust", async (t) => {
+  const cases = [
+    [{ rsa: 1024 }, /has an RSA key of 1024 bits.*2048/s],
+    [{ pss: 2048 }, /kind of key.*not RSA-PSS/s],
+  ];
+  for (const [key, reason] of cases) {
+    const own = await issue("unusable", { extensions: LOOPBACK, ...key });
+    for (const trust of [[], BY_CA, ["--pin", own.pin]]) {
+      for (const maxVersion of ["TLSv1.2", "TLSv1.3"]) {
+        await assertDistrusted(await behind(t, own, trust, { ...LAX, maxVersion }), reason);
+      }
+    }
+  }
+});
+
 test("TLS that is too old is named as such", async (t) => {
   const rsa = await certificate(folder, "rsa", { rsa: 2048 });
   const cases = [
@@ -119,6 +199,13 @@ test("TLS that is too old is named as such", async (t) => {
     await assertDistrusted(way, /too old.*QSSLPCL/s);
     assert.match((await check(way)).stdout, named);
   }
+});
+
+test("old cipher suites are named when the key is on P-521, too", async (t) => {
+  const own = await certificate(folder, "old-521", { curve: "P-521" });
+  const tls = { maxVersion: "TLSv1.2", ciphers: "ECDHE-ECDSA-AES256-SHA384" };
+  const way = await behind(t, own, ["--pin", own.pin], tls);
+  assert.match((await check(way)).stdout, /speaks TLS 1\.2 with only old cipher suites/);
 });
 
 test("plain Telnet must be asked for, and comes with a warning", async () => {
@@ -184,4 +271,20 @@ test("adding a host with no level asks its sign-on server", async (t) => {
   assert.match(silent.stderr, /--password-level/);
   assert.match(await gateway.cli(...add, host.sign_on_port), /password level 3/);
   assert.deepEqual(host.events("sign-on"), []);
+});
+
+test("the practice host's sign-on server refuses a seed that is zero or too high", async () => {
+  const header = "00000034 0000 E009 00000000 00000000 0000 7003";
+  const items = "0000000A 1101 00000001 00000008 1102 000A 0000000E 1103";
+  const codes = {
+    "0000000000000000": "00010004",
+    "0000000000000001": "00000000",
+    DFFFFFFFFFFFFFFF: "00000000",
+    E000000000000000: "00010004",
+  };
+  for (const [seed, code] of Object.entries(codes)) {
+    const socket = connect(plain.sign_on_port, "127.0.0.1");
+    socket.write(`${header}${items}${seed}`.replaceAll(" ", ""), "hex");
+    assert.equal((await buffer(socket)).toString("hex", 18, 24), `f003${code}`, seed);
+  }
 });

@@ -1,5 +1,6 @@
 // Certificates of every kind, and an OpenSSL server that puts them before a plain practice host.
 
+import assert from "node:assert/strict";
 import { X509Certificate, generateKeyPairSync, randomBytes, sign } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
@@ -10,19 +11,23 @@ import { defer, run } from "./process.js";
 
 /**
  * `{ certFile, keyFile, cert, key, pin }`, self-signed unless there is an `issuer`. With no
- * `extensions` the certificate is of version 1.
+ * `extensions` the certificate is of version 1. Its key is on `curve`, unless `rsa` or `pss` gives
+ * a number of bits. `signing` holds flags for `openssl x509`, such as `-sha1`.
  */
-export async function certificate(folder, name, { issuer, extensions = [], days = 90, rsa } = {}) {
+export async function certificate(folder, name, options = {}) {
+  const { issuer, extensions = [], days = 90, curve = "P-256", rsa, pss, signing = [] } = options;
   const [keyFile, request, certFile, settings] = ["key", "csr", "pem", "ext"].map((ending) =>
     join(folder, `${name}.${ending}`),
   );
-  const algorithm = rsa ? [`rsa:${rsa}`] : ["ec", "-pkeyopt", "ec_paramgen_curve:P-256"];
+  let algorithm = ["ec", "-pkeyopt", `ec_paramgen_curve:${curve}`];
+  if (rsa) algorithm = [`rsa:${rsa}`];
+  if (pss) algorithm = ["rsa-pss", "-pkeyopt", `rsa_keygen_bits:${pss}`];
   const newKey = ["-newkey", ...algorithm, "-nodes", "-keyout", keyFile];
   await run(["openssl", "req", "-new", ...newKey, "-subj", `/CN=${name}`, "-out", request]);
   writeFileSync(settings, extensions.join("\n"));
   const signer = issuer ? ["-CA", issuer.certFile, "-CAkey", issuer.keyFile] : ["-key", keyFile];
   const extended = extensions.length > 0 ? ["-extfile", settings] : [];
-  const files = ["-in", request, "-out", certFile];
+  const files = ["-in", request, "-out", certFile, ...signing];
   await run(["openssl", "x509", "-req", ...files, ...signer, "-days", days, ...extended]);
   const [cert, key] = [certFile, keyFile].map((file) => readFileSync(file));
   return {
@@ -32,6 +37,12 @@ export async function certificate(folder, name, { issuer, extensions = [], days 
     key,
     pin: `sha256:${new X509Certificate(cert).fingerprint256}`,
   };
+}
+
+/** Fails for the debug output of a TLS library: the name of a variant, or a list of bytes. */
+export function assertPlainWords(text) {
+  const words = text.replaceAll(/subjectAltName|serverAuth|PostgreSQL|\S*\/\S*/g, "");
+  assert.doesNotMatch(words, /[a-z][A-Z]|\[\d+, /);
 }
 
 /** Gives the port. `options` are those of `tls.createServer`. */

@@ -1,5 +1,6 @@
 //! The OpenID Connect provider: the code flow with PKCE, state and nonce.
 
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -13,12 +14,20 @@ use openidconnect::{
     EndpointNotSet, EndpointSet, HttpRequest, HttpResponse, IssuerUrl, Nonce, OAuth2TokenResponse,
     PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, Scope, TokenResponse,
 };
+use rustls::pki_types::CertificateDer;
 use secrecy::ExposeSecret;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use url::{Host, Url};
 
 use super::Settings;
+use crate::host::Certificates;
+use crate::net::tls_failure::TlsPeer;
+
+const PROVIDER: TlsPeer = TlsPeer {
+    name: "the provider",
+    ca_setting: "sso_ca_file",
+};
 
 const ANSWER_TIME: Duration = Duration::from_secs(15);
 const MAX_ANSWER: usize = 1024 * 1024;
@@ -68,21 +77,10 @@ impl Provider {
         let client_id = client_id.context("sso_issuer is set without sso_client_id; set both")?;
         let client_secret = settings.sso_client_secret.as_ref();
 
-        let mut http = reqwest::Client::builder()
+        let http = reqwest::Client::builder()
             .redirect(reqwest::redirect::Policy::none())
-            .timeout(ANSWER_TIME);
-        if let Some(path) = &settings.sso_ca_file {
-            let read = || -> Result<_> {
-                let roots = crate::host::Certificates::parse(&std::fs::read(path)?)?;
-                let roots = roots
-                    .as_der()
-                    .iter()
-                    .map(|der| reqwest::Certificate::from_der(der));
-                Ok(roots.collect::<Result<Vec<_>, _>>()?)
-            };
-            let roots = read().with_context(|| format!("cannot read {}", path.display()))?;
-            http = http.tls_certs_only(roots);
-        }
+            .timeout(ANSWER_TIME)
+            .tls_certs_only(roots(settings.sso_ca_file.as_deref())?);
         Ok(Self {
             issuer,
             client_id: ClientId::new(client_id),
@@ -200,6 +198,28 @@ impl Provider {
     }
 }
 
+/// The system's roots are read here too, because reqwest's own verifier logs debug output.
+fn roots(ca_file: Option<&Path>) -> Result<Vec<reqwest::Certificate>> {
+    let usable = |der: &CertificateDer| webpki::anchor_from_trusted_cert(der).is_ok();
+    let roots = match ca_file {
+        None => rustls_native_certs::load_native_certs().certs,
+        Some(path) => {
+            let read = || {
+                let roots = Certificates::parse(&std::fs::read(path)?)?;
+                ensure!(
+                    roots.as_der().iter().all(usable),
+                    "it holds a certificate that cannot serve as a root; give only the provider's CA"
+                );
+                Ok(roots.as_der().to_vec())
+            };
+            read().with_context(|| format!("cannot read {}", path.display()))?
+        }
+    };
+    let roots = roots.iter().filter(|der| usable(der));
+    let roots = roots.map(|der| reqwest::Certificate::from_der(der));
+    Ok(roots.collect::<Result<_, _>>()?)
+}
+
 /// Checks the signature, issuer, audience, expiry and nonce.
 fn verify(client: &Client, token: &CoreIdToken, nonce: &Nonce) -> Result<Claims> {
     token.claims(&client.id_token_verifier(), nonce)?;
@@ -235,7 +255,12 @@ async fn send(http: reqwest::Client, request: HttpRequest) -> Result<HttpRespons
         }
         Ok(response)
     };
-    exchange.await.map_err(Unreachable)
+    exchange
+        .await
+        .map_err(|error| match PROVIDER.find_failure(error.as_ref()) {
+            Some(failure) => Unreachable(anyhow!("{failure}")),
+            None => Unreachable(error),
+        })
 }
 
 /// Whether nobody on the network can read what is sent there.

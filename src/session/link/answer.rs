@@ -7,7 +7,7 @@ use tokio::io::AsyncReadExt;
 use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 
-use super::tls::Tls;
+use super::tls::{Tls, describe};
 use super::wire::{self, Action, Answer, Call, HEARTBEAT, Request, VERSION};
 use super::{CONNECT_TIME, Stream};
 use crate::net::{Client, Listener};
@@ -30,7 +30,7 @@ pub async fn serve(mut listener: Listener, tls: Tls, registry: Arc<Registry>) {
                 answer(stream, &registry).await
             };
             if let Err(error) = answered.await {
-                tracing::debug!(%address, %error, "link closed");
+                tracing::debug!(%address, error = describe(&error), "link closed");
             }
         });
     }

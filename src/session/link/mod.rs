@@ -36,10 +36,10 @@ pub struct Link {
 impl Link {
     pub fn new(broker: &Broker) -> Result<Self, Error> {
         let seed = broker.data_key("link").mac(&[b"certificate authority"]);
-        let tls = Tls::new(&seed).map_err(|error| {
-            Error::Refused(format!(
-                "The link between gateways has no certificate: {error}."
-            ))
+        let tls = Tls::new(&seed).map_err(|_| {
+            let sentence = "The certificate for the link between gateways cannot be made. Check \
+                            this machine's memory and its source of random numbers.";
+            Error::Refused(sentence.into())
         })?;
         Ok(Self { tls })
     }
@@ -144,8 +144,13 @@ impl Link {
             Ok((_, Answer::Refused(sentence))) => Err(Error::Refused(sentence)),
             Ok(answered) => Ok(answered),
             Err(error) => {
-                tracing::warn!(address, %error, "cannot reach another node; check its link_listen");
-                Err(Error::Link(error.to_string()))
+                let error = tls::describe(&error);
+                tracing::warn!(
+                    address,
+                    error,
+                    "cannot reach another node; check its link_listen"
+                );
+                Err(Error::Link(error))
             }
         }
     }

@@ -14,6 +14,8 @@ use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 use zeroize::Zeroizing;
 
+use crate::net::tls_failure::{self, TlsPeer};
+
 const NODE_NAME: &str = "node.gate5250.invalid";
 /// What comes before the seed in an Ed25519 key in PKCS #8 form (RFC 8410).
 const ED25519_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
@@ -79,18 +81,40 @@ impl Tls {
     }
 }
 
+/// A failure of the link in words. Nodes have no certificates to set, so TLS has one remedy.
+pub fn describe(error: &(dyn Error + 'static)) -> String {
+    use rustls::Error::{AlertReceived, InvalidCertificate};
+    const NODE: TlsPeer = TlsPeer {
+        name: "the other end",
+        ca_setting: "the master key",
+    };
+    let cause = match tls_failure::find(error) {
+        None => return error.to_string(),
+        Some(InvalidCertificate(_) | AlertReceived(_)) => {
+            "the other end is not a gateway with the same master key".into()
+        }
+        Some(other) => NODE.failure(other).cause,
+    };
+    format!("{cause}; check that each gateway's link_address leads straight to its link_listen")
+}
+
 #[cfg(test)]
 mod tests {
     use tokio::net::TcpListener;
 
     use super::*;
 
-    async fn accepts(server: &Tls, client: &Tls) -> bool {
+    type End = std::io::Result<TlsStream<TcpStream>>;
+
+    async fn meet(server: &Tls, client: &Tls) -> (End, End) {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let accept = async { server.accept(listener.accept().await.unwrap().0).await };
-        let (accepted, _connected) = tokio::join!(accept, client.connect(&address));
-        accepted.is_ok()
+        tokio::join!(accept, client.connect(&address))
+    }
+
+    async fn accepts(server: &Tls, client: &Tls) -> bool {
+        meet(server, client).await.0.is_ok()
     }
 
     #[tokio::test]
@@ -98,6 +122,18 @@ mod tests {
         let node = |seed| Tls::new(&[seed; 32]).unwrap();
         assert!(accepts(&node(1), &node(1)).await);
         assert!(!accepts(&node(1), &node(2)).await);
+    }
+
+    #[tokio::test]
+    async fn both_ends_say_that_the_master_keys_differ() {
+        let (accepted, connected) =
+            meet(&Tls::new(&[1; 32]).unwrap(), &Tls::new(&[2; 32]).unwrap()).await;
+        for end in [accepted, connected] {
+            assert_eq!(
+                describe(&end.unwrap_err()),
+                "the other end is not a gateway with the same master key; check that each gateway's link_address leads straight to its link_listen"
+            );
+        }
     }
 
     #[tokio::test]
