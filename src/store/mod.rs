@@ -11,6 +11,7 @@ mod groups;
 mod hosts;
 mod live;
 mod mappings;
+mod migrations;
 pub mod printers;
 mod record;
 mod recordings;
@@ -29,12 +30,13 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::migrate::{MigrateError, Migrator};
+use sqlx::migrate::MigrateError;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
 use tokio::sync::Mutex;
 
+use self::migrations::migrator;
 use crate::net::tls_failure::{self, TlsPeer};
 
 pub use self::audit::{AuditQuery, AuditRow};
@@ -56,8 +58,6 @@ pub use self::secrets::{Factor, SecretListing, SecretRow};
 pub use self::sso::SsoLink;
 pub use self::users::{Role, SshKeyRow, UserRow};
 pub use self::value::{Column, ToValue, Value};
-
-static MIGRATIONS: Migrator = sqlx::migrate!();
 
 /// How long a caller waits for a connection before it hears that PostgreSQL is down.
 const CONNECT_TIME: Duration = Duration::from_secs(5);
@@ -103,7 +103,7 @@ impl Store {
                 .acquire_timeout(LOCK_TIME)
         };
         let writer = pool(1).connect_with(options.clone()).await?;
-        MIGRATIONS.run(&writer).await?;
+        migrator().run(&writer).await?;
         let readers = pool(4).connect_lazy_with(options.pragma("query_only", "on"));
         Ok(Self::new(Pools::Sqlite { writer, readers }))
     }
@@ -120,7 +120,7 @@ impl Store {
                 sqlx::Error::Configuration(_) => Error::Credentials,
                 other => other.into(),
             })?;
-        MIGRATIONS.run_direct(None, &mut first, false).await?;
+        migrator().run_direct(None, &mut first, false).await?;
         // Nothing is lost if the goodbye does not arrive.
         let _ = sqlx::Connection::close(first).await;
         let pool = PgPoolOptions::new()
