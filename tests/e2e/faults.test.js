@@ -316,7 +316,17 @@ test("10,000 opens and closes leave no task, descriptor or lease behind", async 
   });
 
   const fresh = await usage();
-  await cycles(1000);
+  const open = await openSocket(t, gateway, browser);
+  await open.event("attached");
+  const busy = await usage();
+  open.send({ type: "quit" });
+  // Measures that did not move with one session could show no leak.
+  await waitFor(async () => {
+    const idle = await usage();
+    return idle.tasks < busy.tasks && idle.descriptors < busy.descriptors;
+  }, "tasks and descriptors to fall when a session ends");
+
+  await cycles(999);
   const warm = await usage();
   await cycles(9000);
   assert.equal(await gateway.metric("sessions_opened_total"), 10_000);

@@ -1,13 +1,29 @@
 import assert from "node:assert/strict";
+import { connect, createServer } from "node:net";
 import { test } from "node:test";
-import { startGateway } from "../support/gateway.js";
+import { Gateway, startGateway, startHost } from "../support/gateway.js";
 import { waitFor } from "../support/process.js";
+import { listen } from "../support/tls-front.js";
 import { sshTerminal } from "../support/tmux.js";
 
 async function atMenu(t, gateway, user) {
   const terminal = await sshTerminal(t, gateway, user, { columns: 132 });
   await terminal.waitFor("Main Menu");
   return terminal;
+}
+
+/** A gateway whose plain Telnet to its host can be read: `sent()` gives all of it, in hex. */
+async function startTappedGateway(t, settings) {
+  const host = await startHost(t, { simulate: ["--plain"] });
+  let sent = "";
+  const tap = createServer((near) => {
+    const far = connect(host.port, "127.0.0.1").on("error", () => near.destroy());
+    near.on("error", () => far.destroy()).on("data", (bytes) => (sent += bytes.toString("hex")));
+    near.pipe(far).pipe(near);
+  });
+  const gateway = new Gateway(t, { settings });
+  await gateway.addHost("prod", { port: await listen(t, tap), level: host.level }, "--plain");
+  return { gateway: await gateway.start(), host, sent: () => sent };
 }
 
 test("signing off ends the session, and the sign-on panel is never shown", async (t) => {
@@ -49,14 +65,15 @@ for (const [setting, warning, reason] of [
 ]) {
   test(`${setting} warns first, then gives the reason, and keep-alives press no key`, async (t) => {
     const settings = { [setting]: "10s", host_keep_alive: "1s" };
-    const gateway = await startGateway(t, { settings });
+    const { gateway, host, sent } = await startTappedGateway(t, settings);
     const terminal = await atMenu(t, gateway, await gateway.addUser("ann"));
     await terminal.waitFor(warning);
     const { status, text } = await terminal.ended();
     assert.match(text, reason);
     assert.notEqual(status, 0);
-    await gateway.host.event("closed");
-    assert.deepEqual(gateway.host.events("input"), []);
+    await host.event("closed");
+    assert.match(sent(), /(fff1){2}$/, "the last things sent were Telnet's no-operations");
+    assert.deepEqual(host.events("input"), []);
   });
 }
 

@@ -181,15 +181,12 @@ export class Gateway {
     );
   }
 
-  /** One sample, such as `sessions` or `sign_ons_total{code="I902"}`; 0 if it is absent. */
+  /** One sample, such as `sessions` or `sign_ons_total{code="I902"}`, which must be there. */
   async metric(name) {
-    const lines = (await (await fetch(`${this.metricsUrl}/metrics`)).text()).split("\n");
-    return Number(
-      lines
-        .find((line) => line.startsWith(`gate5250_${name} `))
-        ?.split(" ")
-        .pop() ?? 0,
-    );
+    const text = await (await fetch(`${this.metricsUrl}/metrics`)).text();
+    const line = text.split("\n").find((line) => line.startsWith(`gate5250_${name} `));
+    if (!line) throw new Error(`there is no metric ${name} in\n${text}`);
+    return Number(line.split(" ").pop());
   }
 
   #command(args) {

@@ -329,22 +329,26 @@ async fn a_pending_cookie_is_no_sign_in_and_dies_when_the_code_is_given() {
 
 #[tokio::test]
 async fn a_cookie_runs_out() {
+    let lifetime = Duration::from_hours(3);
     let fixture = Fixture::with(Settings {
-        sign_in_lifetime: Duration::from_millis(50),
+        sign_in_lifetime: lifetime,
         ..Settings::default()
     })
     .await;
+    let (broker, store) = (&fixture.broker, fixture.broker.store());
     let ann = fixture.user("ann", Role::User).await;
-    let cookie = cookie_for(&fixture.broker, &SignIn::Done(ann)).await;
-    eventually(async || {
-        fixture
-            .broker
-            .read_cookie(&cookie, origin())
-            .await
-            .unwrap()
-            .is_none()
-    })
-    .await;
+    let before = Time::now();
+    let cookie = cookie_for(broker, &SignIn::Done(ann)).await;
+    let read = async || broker.read_cookie(&cookie, origin()).await.unwrap();
+    assert_eq!(done(read().await.unwrap()).name(), "ann");
+
+    let digest = broker.digest("cookie", &cookie);
+    let mut row = store.live_cookie(&digest).await.unwrap().unwrap();
+    assert!((before + lifetime..=Time::now() + lifetime).contains(&row.expires_at));
+    // This stands for the passing of that time.
+    row.expires_at = before;
+    store.update(&row).await.unwrap();
+    assert!(read().await.is_none());
 }
 
 #[tokio::test]
