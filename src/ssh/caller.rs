@@ -1,8 +1,14 @@
 //! Who has signed in, and where they asked to go.
 
+use std::time::Duration;
+
 use super::outcome::Failure;
 use crate::broker::{Broker, Grant, Identity};
 use crate::session::Sessions;
+
+pub const SIGNED_OUT: &str = "Your sign-in to the gateway has ended. Connect again.";
+/// A change that ends the session too has this long to give its own, more exact, reason.
+const REASON_TIME: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub struct Caller {
@@ -24,6 +30,20 @@ impl Caller {
 
     pub fn broker(&self) -> &Broker {
         self.sessions.broker()
+    }
+
+    /// Whoever came in with a key or a password must not stay once it has been taken away.
+    pub async fn signed_out(&self) {
+        Box::pin(self.broker().revoked(&self.identity)).await;
+        Box::pin(tokio::time::sleep(REASON_TIME)).await;
+    }
+
+    /// Whether `grant` needs the gateway's code now. The last may have grown too old at a question.
+    pub async fn needs_code(&self, grant: &Grant) -> Result<bool, Failure> {
+        let current = self.grants(Some(&grant.host)).await?;
+        Ok(current
+            .iter()
+            .any(|now| now.id == grant.id && now.asks_code))
     }
 
     /// The caller's grants on `host`, or on any host, for the profile that they named. Never

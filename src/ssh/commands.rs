@@ -1,9 +1,10 @@
 //! The commands of `ssh USER@gateway COMMAND` that only print or change something of the user's.
 
 use super::Caller;
-use super::keys::{Action, Chord, KeyMap};
+use super::keys::{Action, Chord, Dialect, KeyMap};
 use super::outcome::Failure;
 use super::preferences::{Options, Preferences, Switch};
+use super::pty::Pty;
 use super::text;
 
 pub const HELP: &str = "\
@@ -31,11 +32,18 @@ pub async fn hosts(caller: &Caller) -> Result<String, Failure> {
     Ok(text::table(&rows.collect::<Vec<_>>()).join("\n"))
 }
 
-pub async fn keys(caller: &Caller, arguments: &[&str]) -> Result<String, Failure> {
+pub async fn keys(
+    caller: &Caller,
+    pty: Option<&Pty>,
+    arguments: &[&str],
+) -> Result<String, Failure> {
     let mut preferences = Preferences::load(caller).await?;
     let keys = &mut preferences.keys;
     let changed: Option<Chord> = match *arguments {
-        [] => return Ok(key_table(keys)),
+        [] => {
+            keys.dialect = pty.map(Pty::dialect).unwrap_or_default();
+            return Ok(key_table(keys));
+        }
         ["set", chord, action] => {
             let chord = chord.parse().map_err(Failure::Usage)?;
             keys.bind(chord, action.parse().map_err(Failure::Usage)?);
@@ -96,6 +104,7 @@ fn set_option(options: &mut Options, arguments: &[&str]) -> Option<()> {
     Some(())
 }
 
+/// The whole map, unless the terminal is known by name.
 fn key_table(keys: &KeyMap) -> String {
     let mut actions: Vec<Action> = Vec::new();
     for (_, action) in KeyMap::default().bindings().chain(keys.bindings()) {
@@ -104,10 +113,16 @@ fn key_table(keys: &KeyMap) -> String {
         }
     }
     let rows = actions.into_iter().map(|action| {
-        let chords: Vec<_> = keys.chords(action).map(|chord| chord.to_string()).collect();
+        let chords: Vec<_> = if keys.dialect == Dialect::Unknown {
+            let bound = keys.bindings().filter(|(_, bound)| *bound == action);
+            bound.map(|(chord, _)| chord.to_string()).collect()
+        } else {
+            keys.chords(action).map(|chord| chord.to_string()).collect()
+        };
         [action.to_string(), chords.join("  ")]
     });
-    text::table(&rows.collect::<Vec<_>>()).join("\n") + "\n\nalt+x is also Esc, then x."
+    text::table(&rows.collect::<Vec<_>>()).join("\n")
+        + "\n\nalt+x is also Esc, then x.\nNo terminal sends every key: the list in a session has those that yours does."
 }
 
 fn usage(forms: &str) -> Failure {

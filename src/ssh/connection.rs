@@ -9,14 +9,15 @@ use russh::server::{
 };
 use russh::{Channel, ChannelId, ChannelOpenFailure, Disconnect, Sig};
 use tokio::io::BufReader;
-use tokio::time::{sleep, timeout};
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::pty::{Pty, Size};
-use super::sign_in::Attempt;
+use super::sign_in::{Attempt, Progress};
 use super::wire::{Event, Feeds, MAX_UNREAD_BYTES, Wire};
-use super::{Caller, Server, breaks, route, text};
+use super::{Caller, Server, breaks, keep_alive, route, text};
 use crate::broker::{Origin, Way};
 use crate::net;
 use crate::session::Ending;
@@ -36,11 +37,13 @@ const LOCALE_VARIABLES: [&str; 3] = ["LC_ALL", "LC_CTYPE", "LANG"];
 pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationToken) {
     let address = client.address;
     let (feeds, tasks) = (Arc::new(Feeds::default()), TaskTracker::new());
+    let (report, progress) = watch::channel(Progress::Stranger);
     let connection = Connection {
         attempt: Attempt::new(
             server.sessions.broker().clone(),
             server.sso.clone(),
             Origin::new(address, Way::Ssh),
+            report,
         ),
         server: server.clone(),
         guard: client.guard.clone(),
@@ -50,7 +53,10 @@ pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationT
         stop: stop.clone(),
     };
 
-    let stream = BufReader::with_capacity(READ_BUFFER_BYTES, client.stream);
+    let began = Instant::now();
+    let (reader, writer) = client.stream.into_split();
+    let (reader, last_heard) = keep_alive::watch(reader);
+    let stream = BufReader::with_capacity(READ_BUFFER_BYTES, tokio::io::join(reader, writer));
     let starting = Box::pin(async {
         let (handle, session) =
             russh::server::start_stream(server.config.clone(), stream, connection).await?;
@@ -71,6 +77,21 @@ pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationT
         tasks.wait().await;
         sleep(HANG_UP_TIME).await;
     };
+    let too_slow = async {
+        client.guard.expired().await;
+        // Someone who has shown who they are may have a phone to fetch, or an app to install.
+        if *progress.borrow() == Progress::FirstFactor {
+            sleep(began.elapsed() * 2).await;
+            client.guard.expired().await;
+        }
+    };
+    let gone = async {
+        let mut progress = progress.clone();
+        // This fails only once the session has ended.
+        let _ = progress.wait_for(|now| *now == Progress::SignedIn).await;
+        let interval = server.settings.ssh_keep_alive;
+        last_heard.gone(&handle, interval).await;
+    };
     let reason = tokio::select! {
         biased;
         ended = &mut session => {
@@ -79,7 +100,8 @@ pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationT
             }
             return;
         }
-        () = client.guard.expired() => "Signing in took too long. Connect again.".into(),
+        () = gone => return tracing::debug!(%address, "an SSH client answered no keep-alive"),
+        () = too_slow => "Signing in took too long. Connect again.".into(),
         () = stopped => Ending::Shutdown.to_string(),
     };
     let farewell = handle.disconnect(Disconnect::ByApplication, reason, "en".into());
@@ -284,7 +306,7 @@ impl Handler for Connection {
         unstarted.pty = Some(Pty {
             term: name(term),
             size: Size::reported(rows, columns),
-            is_putty: String::from_utf8_lossy(session.remote_sshid()).contains("PuTTY"),
+            client: name(&String::from_utf8_lossy(session.remote_sshid())),
             ..Pty::default()
         });
         session.channel_success(channel)
@@ -386,7 +408,7 @@ impl Handler for Connection {
     }
 }
 
-/// A terminal's or a locale's name, in lower case and of a sensible length.
+/// A client's, a terminal's or a locale's name, in lower case and of a sensible length.
 fn name(value: &str) -> String {
     value
         .chars()

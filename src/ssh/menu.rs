@@ -139,7 +139,7 @@ impl<'a> List<'a> {
                     }
                 }
             },
-            keys::Event::PasteTooLong | keys::Event::NotText => {}
+            keys::Event::PasteTooLong | keys::Event::NotText | keys::Event::Dialect(_) => {}
         }
         Ok(None)
     }

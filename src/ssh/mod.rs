@@ -10,6 +10,7 @@ mod commands;
 mod connection;
 mod dialogue;
 mod host_key;
+mod keep_alive;
 mod keys;
 mod line;
 mod menu;
@@ -19,6 +20,7 @@ mod outcome;
 mod preferences;
 mod print;
 mod pty;
+mod qr;
 mod route;
 mod screen;
 mod sign_in;
@@ -40,9 +42,6 @@ use crate::broker::sso::Sso;
 use crate::net;
 use crate::session::Sessions;
 use caller::Caller;
-
-/// Keep-alives that may go unanswered before a client counts as gone.
-const MISSED_KEEP_ALIVES: u32 = 3;
 
 pub struct Server {
     sessions: Sessions,
@@ -66,7 +65,7 @@ impl Server {
         Ok(Self {
             sessions,
             host_key: key.public_key().clone(),
-            config: Arc::new(config(key, &settings)),
+            config: Arc::new(config(key)),
             settings,
             sso: None,
         })
@@ -105,7 +104,7 @@ impl Server {
 }
 
 /// russh's defaults suit file transfers. What comes in here is keystrokes.
-fn config(key: russh::keys::PrivateKey, settings: &Settings) -> russh::server::Config {
+fn config(key: russh::keys::PrivateKey) -> russh::server::Config {
     russh::server::Config {
         server_id: russh::SshId::Standard("SSH-2.0-gate5250".into()),
         keys: vec![key],
@@ -119,14 +118,9 @@ fn config(key: russh::keys::PrivateKey, settings: &Settings) -> russh::server::C
         maximum_packet_size: 8 * 1024,
         channel_buffer_size: 1,
         event_buffer_size: 2,
-        keepalive_interval: Some(settings.ssh_keep_alive),
-        keepalive_max: MISSED_KEEP_ALIVES as usize,
-        // Ends a client that stops reading, when even a keep-alive cannot be written.
-        inactivity_timeout: Some(
-            settings
-                .ssh_keep_alive
-                .saturating_mul(MISSED_KEEP_ALIVES + 2),
-        ),
+        // These would also run during the sign-in. `connection` keeps the time instead.
+        keepalive_interval: None,
+        inactivity_timeout: None,
         ..Default::default()
     }
 }
@@ -159,8 +153,8 @@ pub struct Settings {
     /// An unencrypted OpenSSH private key to use as the host key. By default, an Ed25519 key that
     /// is derived from the vault.
     pub ssh_host_key_file: Option<PathBuf>,
-    /// How long a client may be silent before it is sent a keep-alive. When three go unanswered,
-    /// its session is held for resuming.
+    /// How long a signed-in client may be silent before it is sent a keep-alive. When three go
+    /// unanswered, its session is held for resuming.
     #[serde(with = "humantime_serde")]
     pub ssh_keep_alive: Duration,
     /// Text that clients show before sign-in, such as a legal notice.

@@ -70,13 +70,8 @@ async fn sign_on(wire: &mut Wire, caller: &Caller, grant: &Grant) -> Result<Atta
         request.factor =
             Some(secret(wire, &format!("IBM i authentication code for {whose}")).await?);
     }
-    // Asked now rather than trusted from the menu, where the last code may have grown too old.
     let mut identity = caller.identity.clone();
-    let current = caller.grants(Some(&grant.host)).await?;
-    if current
-        .iter()
-        .any(|now| now.id == grant.id && now.asks_code)
-    {
+    if caller.needs_code(grant).await? {
         let code = secret(wire, "Verification code").await?;
         identity = caller
             .broker()

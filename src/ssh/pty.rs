@@ -1,5 +1,7 @@
 //! The terminal at the other end of a channel.
 
+use super::keys::Dialect;
+
 /// What the client said about its terminal.
 #[derive(Debug, Clone, Default)]
 pub struct Pty {
@@ -8,7 +10,25 @@ pub struct Pty {
     /// From `LC_ALL`, `LC_CTYPE` or `LANG`, if the client sent one.
     pub locale: Option<String>,
     pub no_colour: bool,
-    pub is_putty: bool,
+    /// The client's SSH version string, in lower case.
+    pub client: String,
+}
+
+impl Pty {
+    pub fn is_putty(&self) -> bool {
+        self.client.contains("putty") || self.term.starts_with("putty")
+    }
+
+    /// As far as names tell.
+    pub fn dialect(&self) -> Dialect {
+        if self.term.starts_with("linux") {
+            Dialect::LinuxConsole
+        } else if self.is_putty() || self.term.starts_with("nsterm") {
+            Dialect::Plain
+        } else {
+            Dialect::Unknown
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

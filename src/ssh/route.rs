@@ -8,6 +8,7 @@ use russh::ChannelOpenFailure;
 use russh::server::ChannelOpenHandle;
 use tokio_util::sync::CancellationToken;
 
+use super::caller::SIGNED_OUT;
 use super::choices::Menu;
 use super::dialogue::Dialogue;
 use super::outcome::{self, Failure, Outcome};
@@ -17,11 +18,8 @@ use super::wire::Wire;
 use super::{Caller, commands, line, native, opening, print, terminal};
 use crate::session::Ending;
 
-const SIGNED_OUT: &str = "Your sign-in to the gateway has ended. Connect again.";
 /// How long the menu and the questions before a session may take, all told.
 const CHOOSING_TIME: Duration = Duration::from_secs(10 * 60);
-/// A change that ends the session too has this long to give its own, more exact, reason.
-const REASON_TIME: Duration = Duration::from_secs(2);
 
 /// Serves a session channel. `command` is empty where the client asked for a shell.
 pub async fn session(mut wire: Wire, caller: Caller, command: String, stop: CancellationToken) {
@@ -30,15 +28,9 @@ pub async fn session(mut wire: Wire, caller: Caller, command: String, stop: Canc
         served = serving.catch_unwind() => {
             served.unwrap_or_else(|_| outcome::of_ending(&Ending::Fault))
         }
-        () = signed_out(&caller) => Err(Failure::Interrupted(SIGNED_OUT.into())),
+        () = caller.signed_out() => Err(Failure::Interrupted(SIGNED_OUT.into())),
     };
     wire.finish(outcome).await;
-}
-
-/// Whoever came in with a key or a password must not stay once it has been taken away.
-async fn signed_out(caller: &Caller) {
-    Box::pin(caller.broker().revoked(&caller.identity)).await;
-    Box::pin(tokio::time::sleep(REASON_TIME)).await;
 }
 
 // Futures are boxed so that a long session holds only the one that it is in.
@@ -59,7 +51,9 @@ async fn serve(
         }
         ["help" | "--help"] => commands::HELP.into(),
         ["hosts"] => Box::pin(commands::hosts(caller)).await?,
-        ["keys", ref arguments @ ..] => Box::pin(commands::keys(caller, arguments)).await?,
+        ["keys", ref arguments @ ..] => {
+            Box::pin(commands::keys(caller, wire.pty(), arguments)).await?
+        }
         ["options", ref arguments @ ..] => Box::pin(commands::options(caller, arguments)).await?,
         _ => {
             return Err(Failure::Usage(format!(
@@ -110,10 +104,7 @@ pub async fn tunnel(
     match caller.grants(Some(&host)).await {
         Ok(grants) => {
             reply.accept().await;
-            tokio::select! {
-                () = native::run(&mut wire, &caller, grants, &stop) => {}
-                () = signed_out(&caller) => {}
-            }
+            native::run(&mut wire, &caller, grants, &stop).await;
             wire.close().await;
         }
         Err(failure) => {

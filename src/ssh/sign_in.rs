@@ -2,16 +2,14 @@
 
 use std::borrow::Cow;
 
-use qrcode::render::Renderer;
-use qrcode::render::unicode::Dense1x2;
-use qrcode::{EcLevel, QrCode};
 use russh::keys::{Algorithm, PublicKey};
 use russh::server::Auth;
 use russh::{MethodKind, MethodSet};
 use secrecy::{ExposeSecret, SecretString};
+use tokio::sync::watch;
 
 use super::caller::LoginName;
-use super::text;
+use super::{qr, text};
 use crate::broker::sso::{Approval, Sso};
 use crate::broker::{self, Broker, Identity, Origin, Pending, SignIn};
 
@@ -42,6 +40,15 @@ pub struct Attempt {
     complaint: Option<String>,
     guesses: u8,
     offered_unknown_key: bool,
+    report: watch::Sender<Progress>,
+}
+
+/// How far a sign-in has come, which decides how long the connection may be silent.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Progress {
+    Stranger,
+    FirstFactor,
+    SignedIn,
 }
 
 enum Stage {
@@ -58,7 +65,12 @@ enum Stage {
 }
 
 impl Attempt {
-    pub fn new(broker: Broker, sso: Option<Sso>, origin: Origin) -> Self {
+    pub fn new(
+        broker: Broker,
+        sso: Option<Sso>,
+        origin: Origin,
+        report: watch::Sender<Progress>,
+    ) -> Self {
         Self {
             broker,
             sso,
@@ -68,6 +80,7 @@ impl Attempt {
             complaint: None,
             guesses: 0,
             offered_unknown_key: false,
+            report,
         }
     }
 
@@ -211,6 +224,7 @@ impl Attempt {
             }
         };
         self.guesses = 0;
+        self.report.send_replace(Progress::FirstFactor);
         Auth::Reject {
             proceed_with_methods: Some(self.methods()),
             partial_success: true,
@@ -219,6 +233,7 @@ impl Attempt {
 
     fn accept(&mut self, identity: Identity) -> Auth {
         self.stage = Stage::Done(identity);
+        self.report.send_replace(Progress::SignedIn);
         Auth::Accept
     }
 
@@ -308,24 +323,9 @@ fn exchange(instructions: &str, prompts: Vec<(Cow<'static, str>, bool)>) -> Auth
 /// All in the prompt: OpenSSH cuts instructions short, and escapes what is not ASCII in them.
 fn enrolment_prompt(enrolment: &broker::Enrolment) -> String {
     format!(
-        "This gateway needs a second factor.\n{}\nScan this with an authenticator app, or give it the key\n{}\nVerification code: ",
-        qr_code(&enrolment.uri).unwrap_or_default(),
+        "This gateway needs a second factor.\n{}\nScan either code with an authenticator app, or give it the key\n{}\nVerification code: ",
+        qr::for_any_background(&enrolment.uri).unwrap_or_default(),
         enrolment.key
-    )
-}
-
-/// Drawn for light text on a dark ground, with a margin of two modules rather than four so as to
-/// fit a small window.
-fn qr_code(uri: &str) -> Option<String> {
-    const MARGIN: u32 = 2;
-    let code = QrCode::with_error_correction_level(uri, EcLevel::L).ok()?;
-    let modules = code.to_colors();
-    let mut renderer = Renderer::<Dense1x2>::new(&modules, code.width(), MARGIN);
-    Some(
-        renderer
-            .dark_color(Dense1x2::Light)
-            .light_color(Dense1x2::Dark)
-            .build(),
     )
 }
 

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
-import { Emulator, record, textOf } from "../support/emulator.js";
+import { Emulator, isCancelInvite, record, textOf } from "../support/emulator.js";
 import { HOST_PASSWORD } from "../support/gateway.js";
 import { run, waitFor } from "../support/process.js";
 import { startDesk } from "../support/sign-on.js";
@@ -12,6 +12,7 @@ import { startTunnel } from "../support/ssh.js";
 
 const { gateway, user, practise } = await startDesk({ after });
 const COMMAND = "21,7";
+const ATTENTION = record([], { flags: 0x40, opcode: 0 });
 
 async function dial(t, way, options) {
   way.tunnel ??= await startTunnel(t, gateway, user, `${way.name}:23`);
@@ -62,7 +63,7 @@ test("the host gets a non-display field, and the recording does not", async (t) 
 test("only the emulator answers the host, as when Attn saves the screen", async (t) => {
   const emulator = await dial(t, await practise(t));
   await emulator.waitFor("Main Menu");
-  emulator.send(record([], { flags: 0x40, opcode: 0 }));
+  emulator.send(ATTENTION);
   await emulator.waitFor("Attention");
   emulator.press("f12");
   await emulator.waitFor("IMAGE");
@@ -75,8 +76,56 @@ test("a sign-off does not leave the emulator at the host's panel", async (t) => 
   await emulator.waitFor("Main Menu");
   emulator.press("enter", { [COMMAND]: "90" });
   await emulator.waitFor("You have signed off.");
-  await emulator.ended();
+  await emulator.dismiss();
   assert.doesNotMatch(emulator.records.map(textOf).join(), /Password/);
+});
+
+/** Presses keys once, at the first record that `isDue`, before the emulator answers it. */
+function pressOn(emulator, isDue, press) {
+  emulator.onRecord = (bytes) => {
+    if (!isDue(bytes)) return;
+    emulator.onRecord = undefined;
+    press();
+  };
+}
+
+for (const [when, hostArgs, isDue] of [
+  ["on the recording notice", [], (bytes) => textOf(bytes).includes("is recorded")],
+  ["as the recording notice goes", [], isCancelInvite],
+  ["again on the gateway's question", ["--no-record"], isCancelInvite],
+]) {
+  test(`keys pressed ${when} do not reach the host`, async (t) => {
+    const way = await practise(t, { hostArgs, password: null });
+    const emulator = await dial(t, way);
+    await emulator.waitFor("IBM i password");
+    const answer = () => emulator.press("enter", { "7,34": HOST_PASSWORD });
+    pressOn(emulator, isDue, () => {
+      answer();
+      emulator.press("f3");
+      emulator.send(ATTENTION);
+    });
+    answer();
+    await emulator.waitFor("Main Menu");
+    assert.equal(emulator.onRecord, undefined, "the keys were pressed");
+    emulator.press("enter", { [COMMAND]: "1" });
+    await emulator.waitFor("Work with Customers");
+    await way.host.event("input");
+    const sent = way.host.events("input").map(({ fields }) => fields);
+    assert.deepEqual([sent, way.host.events("interrupt")], [[{ [COMMAND]: "1" }], []]);
+  });
+}
+
+test("the last screen outlasts a key meant for the host, and any but Enter", async (t) => {
+  const emulator = await dial(t, await practise(t));
+  await emulator.waitFor("Main Menu");
+  pressOn(emulator, isCancelInvite, () => emulator.press("enter"));
+  emulator.press("enter", { [COMMAND]: "90" });
+  await emulator.waitFor("Press Enter to close");
+  emulator.press("f3");
+  await emulator.waitFor("Press Enter to close");
+  emulator.send(ATTENTION);
+  await emulator.waitFor("Press Enter to close");
+  await emulator.dismiss();
 });
 
 test("a refusal is a 5250 screen", async (t) => {
@@ -84,8 +133,7 @@ test("a refusal is a 5250 screen", async (t) => {
   const emulator = await dial(t, way, { variables: { IBMSENDCONFREC: "YES" } });
   assert.match(textOf(await emulator.waitFor("No Session")), /\(0004\)/);
   assert.match(textOf(emulator.records[0]), /I902/, "else an emulator would show no screen");
-  emulator.press("enter");
-  await emulator.ended();
+  await emulator.dismiss();
 });
 
 test("a panel that the gateway fills in never reaches the emulator", async (t) => {
@@ -116,8 +164,8 @@ test("removing the mapping ends the session, with the reason", async (t) => {
   await emulator.waitFor("Main Menu");
   await gateway.cli("mapping", "remove", "ann", way.name);
   await emulator.waitFor("Session Ended");
-  await emulator.ended();
   await way.host.event("closed");
+  await emulator.dismiss();
 });
 
 test("the destination is only ever the name of a granted host", async (t) => {
@@ -194,8 +242,26 @@ test("a tunnel's session ends with the sign-in that opened it", async (t) => {
   const emulator = await Emulator.connect(t, tunnel.port);
   await emulator.waitFor("Main Menu");
   await own.gateway.cli("user", "set", "ann", "--password-stdin", { input: "a-new-password" });
-  await emulator.ended();
+  await emulator.waitFor("Your sign-in to the gateway has ended.");
   await way.host.event("closed");
+  await emulator.dismiss();
+});
+
+test("a gateway that stops gives the reason, and waits for no key", async (t) => {
+  const own = await startDesk(t);
+  const { port } = await startTunnel(
+    t,
+    own.gateway,
+    own.user,
+    `${(await own.practise(t)).name}:23`,
+  );
+  const [working, finished] = [await Emulator.connect(t, port), await Emulator.connect(t, port)];
+  for (const emulator of [working, finished]) await emulator.waitFor("Main Menu");
+  finished.press("enter", { [COMMAND]: "90" });
+  await finished.waitFor("Press Enter to close");
+  assert.equal(await own.gateway.stop(), 0);
+  assert.doesNotMatch(textOf(await working.waitFor("shutting down")), /Press Enter/);
+  await Promise.all([working.ended(), finished.ended()]);
 });
 
 test("a printer that is refused gets a startup record that says so", async (t) => {
@@ -232,7 +298,8 @@ test("Wireshark reads both directions as TN5250, with nothing malformed", async 
   emulator.press("f3");
   await emulator.waitFor("Main Menu");
   emulator.press("enter", { [COMMAND]: "90" });
-  await emulator.ended();
+  await emulator.waitFor("You have signed off.");
+  await emulator.dismiss();
 
   const dissected = await dissect(emulator);
   const sent = emulator.traffic.filter(({ sent, bytes }) => sent && bytes[2] === 0x12);

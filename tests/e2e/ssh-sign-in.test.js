@@ -126,7 +126,7 @@ test("where MFA is required, the first sign-in enrols", async (t) => {
   const fay = await strict.addUser("fay");
   const terminal = await sshTerminal(t, strict, fay, { rows: 32 });
   const text = await terminal.waitFor("Verification code:");
-  assert.match(text, /█ ▄▄▄▄▄ █/);
+  assert.match(text, /^█ █▀▀▀█ █.* █ ▄▄▄ █/m, "a code for a dark window, and one for a light");
   const browser = await launchBrowser();
   t.after(() => browser.close());
   await terminal.screenshot(browser, "ssh-enrolment");

@@ -44,6 +44,8 @@ export function record(data, { flags = 0, opcode = 3 } = {}) {
   return Buffer.from([length >> 8, length & 255, 0x12, 0xa0, 0, 0, 4, flags, 0, opcode, ...data]);
 }
 
+export const isCancelInvite = (bytes) => bytes[4] === 0 && bytes[9] === 0x0a;
+
 const doubled = (bytes) => [...bytes].flatMap((byte) => (byte === IAC ? [IAC, IAC] : [byte]));
 
 export class Emulator {
@@ -52,6 +54,8 @@ export class Emulator {
   /** Every chunk in order, as `{ sent, bytes }`. */
   traffic = [];
   closed = false;
+  /** Called with each record, before any answer to it. */
+  onRecord;
   #unread = Buffer.alloc(0);
   #record = [];
   #seen = 0;
@@ -82,6 +86,12 @@ export class Emulator {
 
   ended() {
     return waitFor(() => this.closed, "the connection to close");
+  }
+
+  /** Presses Enter on the gateway's last screen, which closes the connection. */
+  dismiss() {
+    this.press("enter");
+    return this.ended();
   }
 
   /** Answers a read. `fields` are by position, as in `{ "21,7": "90" }`. */
@@ -148,10 +158,11 @@ export class Emulator {
 
   #receive(bytes) {
     this.records.push(bytes);
+    this.onRecord?.(bytes);
     const commands = bytes.subarray(10).toString("hex");
     if (commands === "04f30005d97000") this.send(record(queryReply()));
     if (commands === "0402") this.send(record([4, 0x12, ...ebcdic("IMAGE")], { opcode: 4 }));
-    if (bytes[4] === 0 && bytes[9] === 0x0a) this.send(record([], { opcode: 0x0a }));
+    if (isCancelInvite(bytes)) this.send(record([], { opcode: 0x0a }));
   }
 }
 

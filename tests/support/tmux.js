@@ -126,7 +126,15 @@ class Terminal {
 }
 
 const CELL = { width: 11, height: 21 };
-const PALETTE = { 32: "#3c6", 33: "#dc4", 36: "#3cc", 91: "#f66", 94: "#79f", 95: "#f8e" };
+const PALETTE = {
+  32: "#3c6",
+  33: "#dc4",
+  36: "#3cc",
+  37: "#ddd",
+  91: "#f66",
+  94: "#79f",
+  95: "#f8e",
+};
 const WIDE = /[\u1100-\u115f\u2e80-\ud7a3\uf900-\ufaff\uff01-\uff60]/u;
 
 /** HTML for a capture with its colours, each character in its own cell. */

@@ -165,6 +165,10 @@ impl Command {
                 {
                     // Black on white whatever the terminal's colours, or a camera may not read it.
                     for line in qr.render::<Dense1x2>().build().lines() {
+                        // Many fonts leave a gap above a block, which reversed cells do not have.
+                        let line = line
+                            .replace('█', "\x1b[7m \x1b[27m")
+                            .replace('▀', "\x1b[7m▄\x1b[27m");
                         eprintln!("\x1b[30;107m{line}\x1b[0m");
                     }
                 }

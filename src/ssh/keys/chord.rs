@@ -39,6 +39,15 @@ impl Chord {
         Self::new(Modifiers::CTRL, Code::Char(letter))
     }
 
+    /// As it would be without Caps Lock.
+    pub(super) fn in_lower_case(self) -> Self {
+        let code = match self.code {
+            Code::Char(letter) => Code::Char(letter.to_lowercase().next().unwrap_or(letter)),
+            code => code,
+        };
+        Self { code, ..self }
+    }
+
     /// As a person would read it off the keyboard: `Ctrl+K`, `Esc x`, `Shift+F3`.
     pub fn label(self) -> String {
         let prefixes = [

@@ -1,6 +1,7 @@
 //! Splits a terminal's bytes into keys, pastes and mouse reports.
 
 use super::chord::{Chord, Code, Modifiers};
+use super::dialect::Dialect;
 use super::sequence::{self, Mouse, Sequence};
 
 /// The longest paste. A full 27x132 screen of double-byte text is a tenth of it.
@@ -35,6 +36,8 @@ pub enum Event {
     PasteTooLong,
     /// Bytes that are not UTF-8.
     NotText,
+    /// The terminal's answer to [`Dialect::QUESTION`].
+    Dialect(Dialect),
 }
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
@@ -191,6 +194,7 @@ impl Decoder {
                 chord.code,
             ))),
             Sequence::Mouse(mouse) => Some(Event::Mouse(mouse)),
+            Sequence::Dialect(dialect) => Some(Event::Dialect(dialect)),
             Sequence::PasteStart => self.enter(State::Paste(0)),
         }
     }

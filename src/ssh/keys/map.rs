@@ -6,10 +6,11 @@ use std::str::FromStr;
 use std::sync::LazyLock;
 
 use super::chord::{Chord, Code, Modifiers};
+use super::dialect::Dialect;
 use crate::tn5250::display::{Aid, Key};
 
-/// Each action with its chords. The first works in any terminal, and is the one that hints name.
-/// The others are IBM ACS's, where a terminal can report them, and tn5250's.
+/// Each action with its chords. Hints name the first that the terminal can send. After one that
+/// works anywhere come IBM ACS's, where a terminal can report them, and tn5250's.
 const DEFAULT_CHORDS: &[(&str, &str)] = &[
     ("enter", "enter ctrl+j ctrl+m"),
     ("fieldexit", "ctrl+k alt+x ctrl+enter keypadenter"),
@@ -82,26 +83,25 @@ static DEFAULTS: LazyLock<Vec<(Chord, Action)>> = LazyLock::new(|| {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct KeyMap {
     changes: BTreeMap<Chord, Action>,
+    /// The terminal in use.
+    pub dialect: Dialect,
 }
 
 impl KeyMap {
     pub fn action(&self, chord: Chord) -> Action {
-        let default = || {
-            DEFAULTS
-                .iter()
-                .find(|(bound, _)| *bound == chord)
-                .map(|(_, action)| *action)
+        let bound = |chord: Chord| {
+            let default = || DEFAULTS.iter().find(|(bound, _)| *bound == chord);
+            let change = self.changes.get(&chord).copied();
+            change.or_else(|| default().map(|(_, action)| *action))
         };
         let typed = || {
             chord
                 .character()
                 .map(|character| Action::Key(Key::Char(character)))
         };
-        self.changes
-            .get(&chord)
-            .copied()
-            .or_else(default)
+        bound(chord)
             .or_else(typed)
+            .or_else(|| bound(chord.in_lower_case()))
             .unwrap_or(Action::Nothing)
     }
 
@@ -116,10 +116,15 @@ impl KeyMap {
             .filter(|(_, action)| *action != Action::Nothing)
     }
 
+    /// The action's chords that work in the terminal. The user is believed about their own, unless
+    /// the terminal is known to have few.
     pub fn chords(&self, wanted: Action) -> impl Iterator<Item = Chord> {
+        let is_believed =
+            |chord: &Chord| self.dialect >= Dialect::Unknown && self.changes.contains_key(chord);
         self.bindings()
             .filter(move |(_, action)| *action == wanted)
             .map(|(chord, _)| chord)
+            .filter(move |chord| self.dialect.sends(*chord) || is_believed(chord))
     }
 
     pub fn changes(&self) -> impl Iterator<Item = (Chord, Action)> {

@@ -5,6 +5,7 @@
 
 mod chord;
 mod decoder;
+mod dialect;
 mod map;
 mod sequence;
 #[cfg(test)]
@@ -12,5 +13,6 @@ mod tests;
 
 pub use chord::{Chord, Code};
 pub use decoder::{Decoder, Event, MAX_PASTE_BYTES};
+pub use dialect::Dialect;
 pub use map::{Action, KeyMap};
 pub use sequence::{Gesture, Mouse};

@@ -1,12 +1,14 @@
 //! What each complete escape sequence means.
 
 use super::chord::{Chord, Code, Modifiers};
+use super::dialect::Dialect;
 use crate::tn5250::display::MouseButton;
 
 pub(super) enum Sequence {
     Chord(Chord),
     Mouse(Mouse),
     PasteStart,
+    Dialect(Dialect),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,6 +45,10 @@ pub(super) fn csi(parameters: &[u8], last: u8) -> Option<Sequence> {
         );
     }
 
+    if let [kind @ (b'>' | b'?'), parameters @ ..] = parameters {
+        return answer(*kind, &Parameters::parse(parameters)?, last).map(Sequence::Dialect);
+    }
+
     const KEY_RELEASED: u32 = 3;
     let numbers = Parameters::parse(parameters)?;
     if numbers.get(1, 1) == Some(KEY_RELEASED) {
@@ -64,6 +70,17 @@ pub(super) fn csi(parameters: &[u8], last: u8) -> Option<Sequence> {
         _ => return None,
     };
     Some(Sequence::Chord(Chord::new(modifiers, code)))
+}
+
+/// What the terminal says of itself.
+fn answer(kind: u8, numbers: &Parameters<'_>, last: u8) -> Option<Dialect> {
+    match (kind, numbers.get(0, 0)?, numbers.get(1, 0), last) {
+        (b'?', 1.., _, b'u') => Some(Dialect::Kitty),
+        (b'>', 4, Some(1..), b'm') => Some(Dialect::OtherKeys),
+        // xterm, VTE and Windows Terminal. tmux passes on the keys of a terminal that it hides.
+        (b'>', 41 | 61 | 64 | 65, _, b'c') | (b'>', 0, Some(10), b'c') => Some(Dialect::Xterm),
+        _ => None,
+    }
 }
 
 /// `ESC O parameters last`: F1 to F4, and the arrows and keypad in application mode.

@@ -70,6 +70,73 @@ fn the_escape_prefix_reaches_every_function_key() {
 }
 
 #[test]
+fn caps_lock_changes_no_chord_and_no_text() {
+    assert_eq!(
+        escaped("X M R Z [27;3;88~ [120;67u"),
+        "fieldexit field- reset detach fieldexit fieldexit"
+    );
+    let mut map = KeyMap::default();
+    for (chord, action) in [("alt+X", "f1"), ("alt+é", "f2"), ("a", "f3")] {
+        map.bind(chord.parse().unwrap(), action.parse().unwrap());
+    }
+    let action = |chord: &str| map.action(chord.parse().unwrap()).to_string();
+    assert_eq!(
+        ["alt+X", "alt+x", "alt+É", "A"].map(action),
+        ["f1", "fieldexit", "f2", "A"]
+    );
+}
+
+#[test]
+fn a_terminal_is_known_by_its_answers() {
+    // xterm, kitty, VTE and Windows Terminal.
+    assert_eq!(
+        escaped("[>41;379;0c [>4;1m [?5u [>65;7006;1c [>0;10;1c"),
+        "Dialect(Xterm) Dialect(OtherKeys) Dialect(Kitty) Dialect(Xterm) Dialect(Xterm)"
+    );
+    // PuTTY, macOS Terminal, tmux, and modes that are off.
+    assert_eq!(escaped("[>0;136;0c [>1;95;0c [>84;0;0c [>4;0m [?0u"), "");
+}
+
+#[test]
+fn only_keys_that_the_terminal_has_are_named() {
+    let named = |dialect, actions: &str| {
+        let mut map = KeyMap::default();
+        map.bind("ctrl+f1".parse().unwrap(), Action::Quit);
+        map.dialect = dialect;
+        let chords = actions
+            .split(' ')
+            .flat_map(|action| map.chords(action.parse().unwrap()));
+        chords
+            .map(|chord| chord.to_string())
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let plain = "alt+@ ctrl+k alt+x";
+    for (dialect, chords) in [
+        (Dialect::Plain, plain),
+        (Dialect::Unknown, plain),
+        (Dialect::Xterm, "shift+f2 alt+@ ctrl+k alt+x"),
+        (Dialect::OtherKeys, "shift+f2 alt+@ ctrl+k alt+x ctrl+enter"),
+        (
+            Dialect::Kitty,
+            "f14 shift+f2 alt+@ ctrl+k alt+x ctrl+enter keypadenter",
+        ),
+    ] {
+        assert_eq!(named(dialect, "f14 fieldexit"), chords);
+    }
+    assert_eq!(
+        named(Dialect::LinuxConsole, "backtab enter"),
+        "alt+tab enter"
+    );
+    assert_eq!(named(Dialect::Plain, "quit"), "ctrl+q");
+    assert_eq!(named(Dialect::Unknown, "quit"), "ctrl+f1 ctrl+q");
+
+    for (_, action) in KeyMap::default().bindings() {
+        assert_ne!(named(Dialect::LinuxConsole, &action.to_string()), "");
+    }
+}
+
+#[test]
 fn editing_keys_in_every_dialect() {
     assert_eq!(
         escaped("[A OA [B [C OD [Z"),

@@ -10,13 +10,15 @@ use crate::session::{Emulator, Info};
 use crate::ssh::outcome::Failure;
 use crate::ssh::wire::{Event, Wire};
 use crate::tn5250::ccsid::Ccsid;
-use crate::tn5250::compose::{Inbound, Reply};
+use crate::tn5250::compose::{Inbound, Reply, Screen, opcode, record};
 use crate::tn5250::negotiation::Server;
 use crate::tn5250::printer::{is_printer, is_printer_variable};
 use crate::tn5250::telnet::Telnet;
 use crate::tn5250::{Startup, StartupCode, Variable};
 
 const NEGOTIATION_TIME: Duration = Duration::from_secs(30);
+/// How long the screen is held back for the answer to Cancel Invite.
+const CANCEL_TIME: Duration = Duration::from_secs(3);
 
 pub(super) struct Link<'a> {
     wire: &'a mut Wire,
@@ -28,6 +30,9 @@ pub(super) struct Link<'a> {
     terminal_type: String,
     printer_variables: Vec<Variable>,
     awaits_startup: bool,
+    has_screen: bool,
+    /// Cancel Invites of the gateway's own that the emulator has yet to answer.
+    unanswered: usize,
 }
 
 impl<'a> Link<'a> {
@@ -42,6 +47,8 @@ impl<'a> Link<'a> {
             terminal_type: String::new(),
             printer_variables: Vec::new(),
             awaits_startup: false,
+            has_screen: false,
+            unanswered: 0,
         };
         let negotiated = timeout(NEGOTIATION_TIME, link.negotiate()).await;
         let server = match negotiated.unwrap_or_else(|_| Err(misfit("did not negotiate in time"))) {
@@ -122,19 +129,59 @@ impl<'a> Link<'a> {
     /// Sends one of the gateway's own screens, which an emulator shows only once it has started.
     pub async fn show(&mut self, record: &[u8]) -> Result<(), Failure> {
         self.start(StartupCode::STARTED, None).await?;
+        self.has_screen = true;
         self.send(record).await
     }
 
-    /// The next key that answers one of the gateway's own screens.
-    pub async fn reply(&mut self) -> Result<Reply, Failure> {
+    /// Shows one of the gateway's own screens, and gives the key that answers it.
+    pub async fn ask(&mut self, screen: &Screen) -> Result<Reply, Failure> {
+        let screen = screen.put_and_read();
+        self.show(&screen).await?;
         loop {
             let record = zeroize::Zeroizing::new(self.receive().await?);
-            if let Some(Inbound::Data { data, .. }) = Inbound::parse(&record)
-                && let Some(reply) = Reply::parse(data, self.ccsid)
-            {
-                return Ok(reply);
+            match Inbound::parse(&record) {
+                Some(Inbound::Data { data, .. }) => {
+                    if let Some(reply) = Reply::parse(data, self.ccsid) {
+                        return Ok(reply);
+                    }
+                }
+                Some(Inbound::NegativeResponse(_)) | None => {}
+                // Keys such as Attn leave the keyboard locked.
+                Some(_) => self.show(&screen).await?,
             }
         }
+    }
+
+    /// Makes way for a screen that the keys pressed so far were not meant for. Some may still be
+    /// on their way, but all come before the answer to Cancel Invite, and are dropped.
+    pub async fn drop_keys(&mut self) -> Result<(), Failure> {
+        if !std::mem::replace(&mut self.has_screen, true) {
+            return Ok(());
+        }
+        self.unanswered += 1;
+        self.send(&record(opcode::CANCEL_INVITE, &[])).await?;
+        let answered = async {
+            while self.unanswered > 0 {
+                let record = zeroize::Zeroizing::new(self.next_record().await?);
+                self.take_answer(&record);
+            }
+            Ok(())
+        };
+        timeout(CANCEL_TIME, answered).await.unwrap_or(Ok(()))
+    }
+
+    /// Whether `record` answers a Cancel Invite of the gateway's own.
+    fn take_answer(&mut self, record: &[u8]) -> bool {
+        let is_answer = self.unanswered > 0
+            && matches!(
+                Inbound::parse(record),
+                Some(Inbound::Data {
+                    opcode: opcode::CANCEL_INVITE,
+                    ..
+                })
+            );
+        self.unanswered -= usize::from(is_answer);
+        is_answer
     }
 
     pub async fn send(&mut self, record: &[u8]) -> Result<(), Failure> {
@@ -144,6 +191,15 @@ impl<'a> Link<'a> {
 
     /// Cancel-safe.
     pub async fn receive(&mut self) -> Result<Vec<u8>, Failure> {
+        loop {
+            let record = self.next_record().await?;
+            if !self.take_answer(&record) {
+                return Ok(record);
+            }
+        }
+    }
+
+    async fn next_record(&mut self) -> Result<Vec<u8>, Failure> {
         loop {
             self.telnet.peek_record();
             self.flush().await?;

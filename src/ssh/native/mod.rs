@@ -12,6 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::link::Link;
 use super::Caller;
+use super::caller::SIGNED_OUT;
 use super::outcome::Failure;
 use super::wire::Wire;
 use crate::broker::{Grant, Identity};
@@ -22,10 +23,6 @@ use crate::tn5250::StartupCode;
 const CHOOSING_TIME: Duration = Duration::from_secs(10 * 60);
 /// A quicker sign-on shows no screen of progress.
 const PATIENCE: Duration = Duration::from_secs(2);
-/// Many emulators blank the screen and call again when a connection closes, so a refusal waits
-/// for a key.
-const REFUSAL_TIME: Duration = Duration::from_secs(60);
-const ENDING_TIME: Duration = Duration::from_secs(2);
 const NOTICE_TIME: Duration = Duration::from_secs(1);
 
 /// `grants` are the caller's on the host that the tunnel names.
@@ -49,22 +46,39 @@ async fn serve(
     let opened = tokio::select! {
         opened = Box::pin(open(&mut link, caller, grants)) => opened,
         () = stop.cancelled() => Err(Failure::Refused(Ending::Shutdown.to_string())),
+        () = caller.signed_out() => Err(Failure::Refused(SIGNED_OUT.into())),
         () = sleep(CHOOSING_TIME) => Err(Failure::Refused("No answer came for ten minutes. Connect again.".into())),
     };
     match opened {
-        Ok(relay) => carry(&mut link, relay).await,
-        Err(Failure::Refused(reason)) if link.is_printer() => {
-            link.start(StartupCode::SESSION_REJECTED, None).await?;
-            Err(Failure::Refused(reason))
-        }
+        Ok(relay) => match carry(&mut link, caller, relay).await? {
+            Some(reason) if !link.is_printer() => {
+                part(&mut link, "Session Ended", &reason, stop).await
+            }
+            _ => Ok(()),
+        },
         Err(Failure::Refused(reason)) => {
-            let screen = screens::farewell(&link, "No Session", &reason);
-            link.show(&screen.put_and_read()).await?;
-            stop.run_until_cancelled(timeout(REFUSAL_TIME, link.reply()))
-                .await;
+            if link.is_printer() {
+                link.start(StartupCode::SESSION_REJECTED, None).await?;
+            } else {
+                part(&mut link, "No Session", &reason, stop).await?;
+            }
             Err(Failure::Refused(reason))
         }
         Err(other) => Err(other),
+    }
+}
+
+/// Shows the last screen. A gateway that is stopping cannot wait for a key, so it asks for none.
+async fn part(
+    link: &mut Link<'_>,
+    title: &str,
+    reason: &str,
+    stop: &CancellationToken,
+) -> Result<(), Failure> {
+    let farewell = Box::pin(screens::farewell(link, title, reason));
+    match stop.run_until_cancelled(farewell).await {
+        Some(parted) => parted,
+        None => link.show(&screens::notice(link, title, reason).put()).await,
     }
 }
 
@@ -82,7 +96,17 @@ async fn open(link: &mut Link<'_>, caller: &Caller, grants: &[Grant]) -> Result<
     if !link.is_printer() {
         let answers = screens::ask(link, grant).await?;
         (request.password, request.factor) = (answers.password, answers.factor);
-        if let Some(code) = answers.code {
+        let mut code = answers.code;
+        if code.is_none() && caller.needs_code(grant).await? {
+            let only_code = Grant {
+                asks_password: false,
+                asks_factor: false,
+                asks_code: true,
+                ..grant.clone()
+            };
+            code = screens::ask(link, &only_code).await?.code;
+        }
+        if let Some(code) = code {
             identity = caller.broker().step_up(&identity, &code).await?;
         }
     }
@@ -121,31 +145,30 @@ async fn sign_on(
     }
 }
 
-async fn carry(link: &mut Link<'_>, mut relay: Relay) -> Result<(), Failure> {
-    let ending = match pass_records(link, &mut relay).await {
-        Ok(ending) => ending,
-        Err(failure) => {
-            relay.quit().await;
-            return Err(failure);
-        }
+/// Gives the reason for the session's end, unless the host simply closed it.
+async fn carry(
+    link: &mut Link<'_>,
+    caller: &Caller,
+    mut relay: Relay,
+) -> Result<Option<String>, Failure> {
+    let cut_short = tokio::select! {
+        passed = pass_records(link, &mut relay) => match passed {
+            Ok(ending) => return Ok((ending != Ending::HostClosed).then(|| ending.to_string())),
+            Err(failure) => Err(failure),
+        },
+        () = caller.signed_out() => Ok(Some(SIGNED_OUT.into())),
     };
-    if !link.is_printer() && ending != Ending::HostClosed {
-        let screen = screens::farewell(link, "Session Ended", &ending.to_string());
-        link.show(&screen.put_and_read()).await?;
-        if ending != Ending::Shutdown {
-            let _ = timeout(ENDING_TIME, link.reply()).await;
-        }
-    }
-    Ok(())
+    relay.quit().await;
+    cut_short
 }
 
 async fn pass_records(link: &mut Link<'_>, relay: &mut Relay) -> Result<Ending, Failure> {
     link.start(StartupCode::STARTED, Some(relay.info())).await?;
     if relay.info().recorded {
-        link.send(&screens::notice(link, "Notice", "This session is recorded.").put())
-            .await?;
-        sleep(NOTICE_TIME).await;
+        let notice = Box::pin(screens::recording(link));
+        timeout(NOTICE_TIME, notice).await.unwrap_or(Ok(()))?;
     }
+    Box::pin(link.drop_keys()).await?;
     loop {
         tokio::select! {
             from_host = relay.receive() => match from_host {

@@ -34,12 +34,29 @@ pub(super) fn notice(link: &Link<'_>, title: &str, text: &str) -> Screen {
     screen
 }
 
-pub(super) fn farewell(link: &Link<'_>, title: &str, reason: &str) -> Screen {
+/// Says why there is no session, and waits for Enter, however long that takes. Many emulators blank
+/// the screen and call again when a connection closes.
+pub(super) async fn farewell(
+    link: &mut Link<'_>,
+    title: &str,
+    reason: &str,
+) -> Result<(), Failure> {
     let mut screen = notice(link, title, reason);
     screen
         .text((23, 2), BLUE, "Press Enter to close the connection.")
         .cursor((23, 39));
-    screen
+    link.drop_keys().await?;
+    while link.ask(&screen).await?.aid != aid::ENTER {}
+    Ok(())
+}
+
+/// Stays until it is cancelled. It takes keys, since an emulator whose keyboard was locked would
+/// keep them for the host's screen.
+pub(super) async fn recording(link: &mut Link<'_>) -> Result<(), Failure> {
+    let screen = notice(link, "Notice", "This session is recorded.");
+    loop {
+        link.ask(&screen).await?;
+    }
 }
 
 /// Asks which profile to sign on as.
@@ -120,9 +137,7 @@ pub(super) async fn ask(link: &mut Link<'_>, grant: &Grant) -> Result<Answers, F
 }
 
 async fn exchange(link: &mut Link<'_>, mut screen: Screen) -> Result<Reply, Failure> {
-    link.show(&screen.text((23, 2), BLUE, "F3=Exit").put_and_read())
-        .await?;
-    match link.reply().await? {
+    match link.ask(screen.text((23, 2), BLUE, "F3=Exit")).await? {
         reply if matches!(reply.aid, aid::F3 | aid::F12) => Err(Failure::cancelled()),
         reply => Ok(reply),
     }

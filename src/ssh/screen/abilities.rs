@@ -1,5 +1,6 @@
 //! What a client's terminal can do, and the modes that it is put in.
 
+use crate::ssh::keys::Dialect;
 use crate::ssh::preferences::Options;
 use crate::ssh::pty::Pty;
 use crate::ssh::text;
@@ -8,6 +9,8 @@ use crate::ssh::text;
 pub struct Abilities {
     pub colour: bool,
     pub unicode: bool,
+    /// As far as names tell.
+    pub dialect: Dialect,
     mouse: bool,
     /// Ignores xterm's private sequences if it does not know them.
     modern: bool,
@@ -23,19 +26,28 @@ impl Abilities {
             .strip_prefix("vt")
             .is_some_and(|model| model.starts_with(|c: char| c.is_ascii_digit()));
         let modern = !is_dec && !term.starts_with("ansi");
-        let is_console = term.starts_with("linux");
+        let dialect = pty.dialect();
+        let is_console = dialect == Dialect::LinuxConsole;
         let monochrome = is_dec || pty.no_colour || term.ends_with("-m") || term.ends_with("-mono");
         let utf8 = pty.locale.as_ref().map(|locale| locale.contains("utf"));
         Self {
             colour: options.colour.or(!monochrome),
             unicode: options.unicode.or(utf8.unwrap_or(modern)),
             mouse: options.mouse.or(modern),
+            dialect,
             modern,
             windowed: modern && !is_console,
             // These turn Num Lock and the keypad's / * - into F1 to F4 in that mode.
-            application_keypad: options
-                .keypad
-                .or(!(is_console || pty.is_putty || term.starts_with("putty"))),
+            application_keypad: options.keypad.or(!(is_console || pty.is_putty())),
+        }
+    }
+
+    /// What makes the terminal say which keys it has, if that is worth asking.
+    pub fn question(self) -> &'static str {
+        if self.windowed && self.dialect == Dialect::Unknown {
+            Dialect::QUESTION
+        } else {
+            ""
         }
     }
 
@@ -62,7 +74,11 @@ impl Abilities {
             ),
             // xterm's modifyOtherKeys and the kitty protocol, for keys such as Ctrl+Enter.
             (self.windowed, "\x1b[>4;1m\x1b[>5u", "\x1b[<u\x1b[>4m"),
-            (self.windowed, titled.as_str(), "\x1b[23;2t"),
+            // Alt sends Esc, where xterm would send a letter such as ø. Most others do so already,
+            // so the mode is saved and restored rather than turned off.
+            (self.windowed, "\x1b[?1036s\x1b[?1036h", "\x1b[?1036r"),
+            // A terminal that cannot bring back the old title is left with none.
+            (self.windowed, titled.as_str(), "\x1b]2;\x07\x1b[23;2t"),
         ];
         let wanted = modes.iter().filter(|(wanted, ..)| *wanted);
         (

@@ -86,7 +86,7 @@ impl Style {
         self.0 & flag.0 != 0
     }
 
-    /// The ANSI colour number, or 0 for the terminal's own.
+    /// The ANSI colour number, or 0 for plain text.
     pub fn colour(self) -> u8 {
         self.0 & 7
     }

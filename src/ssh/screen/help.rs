@@ -15,7 +15,7 @@ const ENTRY_COLUMNS: usize = 40;
 
 /// Rows above the entries, and below them.
 const HEADING_ROWS: usize = 2;
-const FOOTING_ROWS: usize = 2;
+const FOOTING_ROWS: usize = 3;
 
 const fn aid(aid: Aid) -> Action {
     Action::Key(Key::Aid(aid))
@@ -94,12 +94,13 @@ pub fn page(number: usize, keys: &KeyMap, session: &str, window: Size) -> Option
     } else {
         "Any key: more."
     };
-    canvas.write(
-        HEADING_ROWS + down + 1,
-        0,
-        &format!("{next} Esc x is also Alt+x. To change: ssh USER@gateway keys set"),
-        Style::BLUE,
-    );
+    let footing = [
+        "In a signed field, - and + are Field- and Field+, also on the keypad.",
+        &format!("{next} Esc x is Esc, then x. To change: ssh USER@gateway keys set"),
+    ];
+    for (row, line) in (HEADING_ROWS + down + 1..).zip(footing) {
+        canvas.write(row, 0, line, Style::BLUE);
+    }
     Some(canvas)
 }
 

@@ -42,7 +42,8 @@ impl Painter {
         };
         let cursor_shown = shown.as_ref().map(|shown| shown.cursor.is_some());
         let shown = shown.unwrap_or_else(|| {
-            pen.output.push_str("\x1b[m\x1b[H\x1b[J");
+            pen.force_style(Style::PLAIN);
+            pen.output.push_str("\x1b[H\x1b[J");
             Canvas::new(canvas.size())
         });
 
@@ -160,9 +161,13 @@ impl Pen {
     }
 
     fn set_style(&mut self, style: Style) {
-        if std::mem::replace(&mut self.style, style) == style {
-            return;
+        if self.style != style {
+            self.force_style(style);
         }
+    }
+
+    fn force_style(&mut self, style: Style) {
+        self.style = style;
         self.output.push_str("\x1b[0");
         for (flag, code) in [
             (Style::BOLD, ";1"),
@@ -176,8 +181,10 @@ impl Pen {
         }
         if self.abilities.colour {
             // Bright red, blue and pink: the dark ones are hard to read on black.
-            const COLOURS: [&str; 8] = ["", ";91", ";32", ";33", ";94", ";95", ";36", ""];
+            const COLOURS: [&str; 8] = [";37", ";91", ";32", ";33", ";94", ";95", ";36", ";37"];
             self.output.push_str(COLOURS[usize::from(style.colour())]);
+            // Black whatever the window's own colour: green and yellow cannot be read on white.
+            self.output.push_str(";40");
         }
         self.output.push('m');
     }

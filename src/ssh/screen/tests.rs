@@ -216,7 +216,7 @@ fn an_unchanged_screen_costs_nothing_and_a_key_little() {
     assert_eq!(client.show(&view, None), "");
     write(&mut view, 1, 1, "A", 0x24);
     view.cursor.column = 2;
-    assert_eq!(client.show(&view, None), "\x1b[0;4;32mA\x1b[0m");
+    assert_eq!(client.show(&view, None), "\x1b[0;4;32;40mA\x1b[0;37;40m");
 }
 
 #[test]
@@ -240,6 +240,21 @@ fn an_old_terminal_gets_ascii_and_no_colour() {
     assert_eq!(client.rows()[0], "+-Muller ??|");
     assert_eq!(client.cell(0, 0).fgcolor(), vt100::Color::Default);
     assert!(client.cell(0, 0).inverse());
+}
+
+#[test]
+fn no_colour_is_left_to_the_window() {
+    let (mut client, mut view) = (Client::new("xterm", 25, 80), ready());
+    write(&mut view, 1, 1, "white", 0x22);
+    client.show(&view, Some("A notice"));
+    for (row, column, ink) in [(0, 0, 7), (24, 0, 3)] {
+        let cell = client.cell(row, column);
+        assert_eq!(
+            (cell.fgcolor(), cell.bgcolor()),
+            (vt100::Color::Idx(ink), vt100::Color::Idx(0))
+        );
+    }
+    assert_eq!(client.cell(12, 40).bgcolor(), vt100::Color::Idx(0));
 }
 
 #[test]

@@ -142,7 +142,7 @@ impl Viewport {
     }
 }
 
-/// White is the terminal's own text colour in bold, which shows on a light ground too.
+/// White is plain text in bold, which stands out without colour too.
 fn colour(colour: Colour) -> Style {
     match colour {
         Colour::Green => Style::GREEN,

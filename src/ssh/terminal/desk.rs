@@ -18,6 +18,9 @@ pub struct Desk {
     device: String,
     recorded: bool,
     keys: KeyMap,
+    /// Put to the terminal when the keys are first listed. An answer to one at the start could
+    /// reach the user's shell, if the session ended at once.
+    question: &'static str,
     decoder: Decoder,
     pointer: Pointer,
     window: Size,
@@ -48,12 +51,14 @@ struct Notice {
 }
 
 impl Desk {
-    pub fn new(info: &Info, abilities: Abilities, keys: KeyMap, window: Size) -> Self {
+    pub fn new(info: &Info, abilities: Abilities, mut keys: KeyMap, window: Size) -> Self {
+        keys.dialect = abilities.dialect;
         Self {
             system: info.system.clone(),
             device: info.device.clone().unwrap_or_default(),
             recorded: info.recorded,
             keys,
+            question: abilities.question(),
             decoder: Decoder::default(),
             pointer: Pointer::default(),
             window,
@@ -154,7 +159,13 @@ impl Desk {
             return None;
         }
         let canvas = self.draw_help().unwrap_or_else(|| self.draw_screen());
-        let mut bytes = self.painter.paint(canvas);
+        let mut bytes = String::new();
+        if self.help_page.is_some() && !self.question.is_empty() {
+            bytes.push_str(std::mem::take(&mut self.question));
+            // A terminal that misreads the question may move its cursor or change its style.
+            self.painter.forget();
+        }
+        bytes += &self.painter.paint(canvas);
         if std::mem::take(&mut self.bell) {
             bytes.push('\x07');
         }
@@ -183,6 +194,11 @@ impl Desk {
     }
 
     fn take_event(&mut self, event: Event) -> Option<Order> {
+        if let Event::Dialect(dialect) = event {
+            self.keys.dialect = self.keys.dialect.max(dialect);
+            self.changed = true;
+            return None;
+        }
         let is_release =
             matches!(event, Event::Mouse(mouse) if matches!(mouse.gesture, Gesture::Release(_)));
         if let Some(page) = self.help_page.filter(|_| !is_release) {
@@ -205,6 +221,7 @@ impl Desk {
                 // Pages that queued behind a slow host would go on turning long after.
                 Action::Key(Some(key).filter(|_| !wheel || self.view.keyboard == Keyboard::Ready)?)
             }
+            Event::Dialect(_) => return None,
             Event::Paste(text) => return Some(Order::Send(Input::Paste(text))),
             Event::PasteTooLong => {
                 return self.refuse(format!(
