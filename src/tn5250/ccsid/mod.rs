@@ -100,11 +100,12 @@ impl Ccsid {
 
     pub fn encode_byte(self, character: char) -> Option<u8> {
         let character = match (self.number(), character) {
-            // Tables in use differ at these two codes, so either reading may be typed.
+            // Tables in use differ at these codes, so either reading may be typed.
             (285, '\u{AF}' | '\u{203E}') => return Some(0xA1),
             (870, '\u{2D9}' | '\u{B7}') => return Some(0xB0),
+            (1026 | 1155, '\u{20BA}' | '\u{AA}') => return Some(0x9A),
             // These tone marks have a second, lower code, which is only for reading.
-            (838, '\u{E48}'..='\u{E4A}') => {
+            (838 | 1160, '\u{E48}'..='\u{E4A}') => {
                 return Some(0xED + (u32::from(character) - 0xE48) as u8);
             }
             (_, UNASSIGNED) => return None,

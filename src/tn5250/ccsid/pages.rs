@@ -36,9 +36,11 @@ macro_rules! mixed {
 static JAPANESE: DoubleTable = DoubleTable::new(include_bytes!("tables/930-double.bin"));
 static JIS_X_0213: DoubleTable = DoubleTable::new(include_bytes!("tables/1399-double.bin"));
 static KOREAN: DoubleTable = DoubleTable::new(include_bytes!("tables/933-double.bin"));
+static ALL_HANGUL: DoubleTable = DoubleTable::new(include_bytes!("tables/1364-double.bin"));
 static SIMPLIFIED: DoubleTable = DoubleTable::new(include_bytes!("tables/935-double.bin"));
 static GB_18030: DoubleTable = DoubleTable::new(include_bytes!("tables/1388-double.bin"));
 static TRADITIONAL: DoubleTable = DoubleTable::new(include_bytes!("tables/937-double.bin"));
+static TRADITIONAL_EURO: DoubleTable = DoubleTable::new(include_bytes!("tables/1371-double.bin"));
 
 /// The first is the default.
 pub(super) static PAGES: &[Page] = &[
@@ -58,9 +60,13 @@ pub(super) static PAGES: &[Page] = &[
     single!(870, "ROB", 959),
     single!(871, "ICB", 697),
     single!(875, "GNB", 925),
+    single!(924, "BLM", 1353),
     single!(1025, "RUB", 1150),
     single!(1026, "TKB", 1152),
     single!(1047, "USB", 697),
+    single!(1112, "LTB", 1305),
+    single!(1122, "ESB", 1307),
+    single!(1123, "UAB", 1326),
     single!(1140, "USE", 695),
     single!(1141, "AGE", 695),
     single!(1142, "DME", 695),
@@ -73,11 +79,16 @@ pub(super) static PAGES: &[Page] = &[
     single!(1149, "ICE", 695),
     single!(1153, "YGM", 1375),
     single!(1154, "BGE", 1381),
+    single!(1155, "TKE", 1378),
+    single!(1158, "UAE", 1388),
+    single!(1160, "THE", 1395),
     mixed!(930, ("JKB", 290, 1172), 930, JAPANESE),
     mixed!(933, ("KOB", 833, 1173), 933, KOREAN),
     mixed!(935, ("RCB", 836, 1174), 935, SIMPLIFIED),
     mixed!(937, ("TAB", 37, 1175), 937, TRADITIONAL),
     mixed!(939, ("JPB", 1027, 1172), 939, JAPANESE),
+    mixed!(1364, ("KOB", 833, 1173), 1364, ALL_HANGUL),
+    mixed!(1371, ("TAB", 37, 1175), 1371, TRADITIONAL_EURO),
     mixed!(1388, ("RCB", 836, 1174), 1388, GB_18030),
     mixed!(1399, ("JPE", 1027, 32000), 1399, JIS_X_0213),
     mixed!(5026, ("JKB", 290, 1172), 930, JAPANESE),

@@ -20,7 +20,7 @@ fn every_character_shown_can_be_typed_and_none_is_a_control() {
 
 #[test]
 fn every_pair_survives_a_round_trip() {
-    for page in [930, 933, 935, 937, 1388, 1399].map(ccsid) {
+    for page in Ccsid::all().filter(|page| page.is_double_byte()) {
         let mut assigned = 0;
         for pair in CODES.flat_map(|lead| CODES.map(move |trail| [lead, trail])) {
             let typed = match page.decode_pair(pair) {
@@ -45,6 +45,17 @@ fn national_characters_have_their_own_codes() {
         (939, 'a', 0x81),
         (838, '\u{E48}', 0xED),
         (838, '\u{E4A}', 0xEF),
+        (924, 'Œ', 0xB7),
+        (924, 'Ý', 0x4A),
+        (924, '[', 0xAD),
+        (1112, 'š', 0x42),
+        (1122, 'Ž', 0xAE),
+        (1123, 'ґ', 0x43),
+        (1155, '€', 0x9F),
+        (1158, '€', 0xE1),
+        (1160, '€', 0xFE),
+        (1160, '\u{E48}', 0xED),
+        (1371, '€', 0x9F),
     ] {
         assert_eq!(ccsid(number).encode_byte(character), Some(byte));
     }
@@ -55,6 +66,7 @@ fn national_characters_have_their_own_codes() {
 #[test]
 fn both_readings_of_a_disputed_code_can_be_typed() {
     assert_eq!(ccsid(285).encode("\u{AF}\u{203E}").unwrap(), [0xA1, 0xA1]);
+    assert_eq!(ccsid(1155).encode("\u{20BA}\u{AA}").unwrap(), [0x9A, 0x9A]);
     assert_eq!(ccsid(870).encode("\u{2D9}\u{B7}").unwrap(), [0xB0, 0xB0]);
     assert_eq!(
         ccsid(939).encode("\u{301C}").unwrap(),
@@ -76,9 +88,18 @@ fn mixed_text_gets_its_shifts() {
 }
 
 #[test]
+fn only_the_larger_korean_page_has_every_syllable() {
+    let has_all =
+        |number| ('가'..='힣').all(|syllable| ccsid(number).encode_pair(syllable).is_some());
+    assert!(has_all(1364) && !has_all(933));
+}
+
+#[test]
 fn the_number_alone_describes_the_device() {
     assert_eq!(Ccsid::default().keyboard(), ("USB", 37, 697));
     assert_eq!(ccsid(1399).keyboard(), ("JPE", 1027, 32000));
+    assert_eq!(ccsid(1160).keyboard(), ("THE", 1160, 1395));
+    assert_eq!(ccsid(1364).keyboard(), ("KOB", 833, 1173));
     assert_eq!(ccsid(933).terminal_type(), "IBM-5555-C01");
     assert!(
         "65535"

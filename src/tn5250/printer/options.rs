@@ -165,9 +165,9 @@ impl Options {
             .map(String::as_str)
             .or(match ccsid.number() {
                 _ if !ccsid.is_double_byte() => None,
-                933 => Some("korean"),
+                933 | 1364 => Some("korean"),
                 935 | 1388 => Some("simplified-chinese"),
-                937 => Some("traditional-chinese"),
+                937 | 1371 => Some("traditional-chinese"),
                 _ => Some("japanese"),
             })
     }

@@ -11,17 +11,24 @@ const LOCAL_IDS: [(u8, i32); 9] = [
 ];
 
 /// Single-byte code pages known here only as half of a mixed CCSID.
-const HALVES: [(i32, i32); 6] = [
+const HALVES: [(i32, i32); 8] = [
     (1027, 939),
     (5123, 1399),
     (833, 933),
     (836, 935),
     (28709, 937),
     (13124, 1388),
+    (13121, 1364),
+    (1159, 1371),
 ];
 
-/// CCSIDs 1140 to 1149 are these with a euro sign.
-const BEFORE_THE_EURO: [i32; 10] = [37, 273, 277, 278, 280, 284, 285, 297, 500, 871];
+/// Each CCSID with a euro sign, and the code page that it was made from.
+#[rustfmt::skip]
+const BEFORE_THE_EURO: [(u16, i32); 16] = [
+    (1140, 37), (1141, 273), (1142, 277), (1143, 278), (1144, 280), (1145, 284), (1146, 285),
+    (1147, 297), (1148, 500), (1149, 871), (1153, 870), (1154, 1025), (1155, 1026), (1158, 1123),
+    (1160, 838), (1371, 37),
+];
 
 /// A job may choose the single-byte code page. Double bytes are always in the device's.
 pub struct CodePage {
@@ -67,17 +74,13 @@ impl CodePage {
     /// A code page with no table gives way to the device's own.
     pub fn select(&mut self, number: Option<i32>) {
         let Some(number) = number else { return };
-        let device = usize::from(self.device.number());
-        let device_without_euro = device
-            .checked_sub(1140)
-            .and_then(|index| BEFORE_THE_EURO.get(index));
         let whole = HALVES
             .iter()
             .find(|(half, _)| *half == number)
             .map_or(number, |&(_, whole)| whole);
         self.single = match Ccsid::try_from(whole.unsigned_abs()) {
             // Local ids are older than the euro, so a euro system can name only the older twin.
-            Ok(ccsid) if device_without_euro != Some(&number) => ccsid,
+            Ok(ccsid) if !BEFORE_THE_EURO.contains(&(self.device.number(), number)) => ccsid,
             _ => self.device,
         };
     }

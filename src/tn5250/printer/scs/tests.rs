@@ -217,6 +217,9 @@ fn a_job_chooses_its_single_byte_code_page() {
         "[¢\n"
     );
     assert_eq!(text(1141, "<2BD1 03 81 02 9F>"), "€\n");
+    assert_eq!(text(1160, "<2BD1 06 01 0498 0346 FE>"), "€\n");
+    assert_eq!(text(1371, "<2BD1 03 81 01 9F>"), "€\n");
+    assert_eq!(text(37, "<2BD1 06 01 0577 0487 9F>"), "€\n");
     assert_eq!(text(290, "<57 2BC8 03 60 01 57>"), "\u{FFFD}-\n");
     assert_eq!(text(1399, "<2BD1 03 81 02 4A>日本"), "Ä 日本\n");
 }
