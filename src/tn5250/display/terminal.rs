@@ -39,7 +39,8 @@ pub struct Terminal {
 pub enum Behaviour {
     /// Keys that come too early are lost, and only Reset ends an error.
     Strict,
-    /// Keys wait for the host, and a cursor key or an AID also ends an error.
+    /// Keys wait for the host, a cursor key or an AID also ends an error, and a sign typed in a
+    /// signed field is Field Minus or Field Plus.
     Forgiving,
 }
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::Outcome;
 use super::content::Content;
 use crate::tn5250::ccsid::{Code, SHIFT_OUT};
+use crate::tn5250::display::Key;
 use crate::tn5250::display::screen::{DUP, Entry, FIELD_MARK, Field, NULL};
 use crate::tn5250::display::screen::{OperatorError, Screen, Script, Shift};
 
@@ -149,6 +150,17 @@ impl Screen {
             self.leave_for(self.next_stop(&self.tab_stops(), self.cursor))?;
         }
         Ok(aid)
+    }
+
+    /// The exit key that a typed sign stands for in a signed field. A minus in the first cell is
+    /// none, or the digits of -12 would go to the next field.
+    pub(super) fn sign_key(&self, key: Key) -> Option<Key> {
+        let signed = || (self.edit_after_typed().ok()).filter(|edit| edit.field.is_signed());
+        match key {
+            Key::Char('+') => signed().map(|_| Key::FieldPlus),
+            Key::Char('-') => (signed()?.offset > 0).then_some(Key::FieldMinus),
+            _ => None,
+        }
     }
 
     pub(super) fn exit_field(&mut self, negative: bool) -> Outcome {

@@ -14,8 +14,15 @@ use super::{Aid, Behaviour, Key, MouseAction, MouseEvent, Output, Position, Term
 
 /// Input that waits for the host.
 pub(super) enum Typed {
-    Key(Key),
+    Key(Key, Source),
     Paste(Box<str>),
+}
+
+/// Only a person's keyboard has a keypad, whose signs may arrive as plain characters.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Source {
+    Keyboard,
+    Text,
 }
 
 /// The AID that a key sends, if any.
@@ -26,7 +33,7 @@ const MAX_WAITING_PASTES: usize = 16;
 
 impl Terminal {
     pub fn press(&mut self, key: Key) {
-        self.route(key);
+        self.route(key, Source::Keyboard);
         self.settle();
     }
 
@@ -37,29 +44,30 @@ impl Terminal {
             self.press(Key::Reset);
         }
         for &key in keys {
-            self.press(key);
+            self.route(key, Source::Text);
+            self.settle();
             if self.screen.error.is_some() {
                 break;
             }
         }
     }
 
-    fn route(&mut self, key: Key) {
+    fn route(&mut self, key: Key, source: Source) {
         match key {
             Key::Reset => self.reset(),
             Key::Attn if self.system_request.is_none() => {
                 self.trace_key(key);
                 self.interrupt(key, flag::ATTENTION, &[]);
             }
-            _ if self.screen.error.is_some() => self.press_during_error(key),
+            _ if self.screen.error.is_some() => self.press_during_error(key, source),
             _ if self.system_request.is_some() => self.press_on_system_request_line(key),
             Key::SysReq => {
                 self.trace_key(key);
                 self.system_request = Some(String::new());
             }
-            _ if self.takes_input() => self.act(key),
+            _ if self.takes_input() => self.act(key, source),
             Key::Mouse(event) if !self.screen.gui.mouse.queues(event) => {}
-            _ => self.queue(Typed::Key(key)),
+            _ => self.queue(Typed::Key(key, source)),
         }
     }
 
@@ -67,7 +75,10 @@ impl Terminal {
         !self.is_interrupted() && self.host_allows_typing() && self.type_ahead.is_empty()
     }
 
-    fn act(&mut self, key: Key) {
+    fn act(&mut self, mut key: Key, source: Source) {
+        if source == Source::Keyboard && self.behaviour == Behaviour::Forgiving {
+            key = self.screen.sign_key(key).unwrap_or(key);
+        }
         self.trace_key(key);
         let mut first_event = None;
         let outcome = match key {
@@ -121,7 +132,7 @@ impl Terminal {
         }
     }
 
-    fn press_during_error(&mut self, key: Key) {
+    fn press_during_error(&mut self, key: Key, source: Source) {
         let Some(error) = &mut self.screen.error else {
             return;
         };
@@ -137,7 +148,7 @@ impl Terminal {
         {
             self.discard_type_ahead();
             self.press(Key::Reset);
-            self.route(key);
+            self.route(key, source);
         } else if !matches!(key, Key::Mouse(_)) {
             self.beep();
         }
@@ -192,7 +203,7 @@ impl Terminal {
     pub(super) fn replay_type_ahead(&mut self) {
         while !self.is_interrupted() && self.host_allows_typing() {
             match self.type_ahead.pop_front() {
-                Some(Typed::Key(key)) => self.act(key),
+                Some(Typed::Key(key, source)) => self.act(key, source),
                 Some(Typed::Paste(text)) => self.paste_now(&text),
                 None => return self.type_ahead.shrink_to(0),
             }

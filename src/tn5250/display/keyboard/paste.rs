@@ -2,7 +2,7 @@
 //!
 //! Both obey the field rules, never send the screen, and change nothing if they are refused.
 
-use super::Typed;
+use super::{Source, Typed};
 use crate::tn5250::display::screen::{Entry, OperatorError, Screen};
 use crate::tn5250::display::{Key, Output, Position, Terminal};
 
@@ -45,7 +45,7 @@ impl Terminal {
             self.beep();
         } else if self.system_request.is_some() {
             let line = text.lines().next().unwrap_or_default().chars().take(80);
-            line.for_each(|character| self.route(Key::Char(character)));
+            line.for_each(|character| self.route(Key::Char(character), Source::Text));
         } else if self.takes_input() {
             self.paste_now(text);
         } else {
@@ -144,13 +144,14 @@ impl Screen {
         edit.content.clear();
         self.commit(&mut edit)?;
         let signless = text
-            .strip_prefix('-')
-            .or(text.strip_suffix('-'))
+            .strip_prefix(['-', '+'])
+            .or(text.strip_suffix(['-', '+']))
             .filter(|_| edit.field.is_signed());
         for character in signless.unwrap_or(text).chars() {
             self.store_character(character)?;
         }
-        self.close_field(self.edit_after_typed()?, signless.is_some())?;
+        let negative = signless.is_some() && text.contains('-');
+        self.close_field(self.edit_after_typed()?, negative)?;
         self.check_field(false)?;
         self.cursor = start;
         Ok(())

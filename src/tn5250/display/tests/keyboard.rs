@@ -274,3 +274,49 @@ fn keys_wait_after_cancel_invite_even_if_reset_freed_the_keyboard() {
     station.record(&frame(0, 0x0A, &[])).keys("12");
     station.host(NEXT_SCREEN).host("04520000").row(3, "12");
 }
+
+#[test]
+fn a_sign_typed_in_a_signed_field_is_its_exit_key() {
+    let signed = || live(&form("4700", 4));
+    signed().keys("12-").holds("' 12-'").cursor(5, 10);
+    signed().keys("123-").holds("'123-'").cursor(5, 10);
+    signed()
+        .keys("12-[@3,10]7+")
+        .holds("'  7' 00")
+        .cursor(5, 10);
+    signed().keys("+").keyboard(Keyboard::Ready).cursor(5, 10);
+    signed().keys("-12").error(10).row(3, "").row(5, "");
+    live(&form("4300", 4))
+        .keys("+1-")
+        .holds("'+1-'")
+        .cursor(3, 13);
+    field("4700", 4).keys("12-").error(10);
+}
+
+#[test]
+fn a_sign_typed_ahead_is_judged_by_the_field_that_it_reaches() {
+    let mut station = waiting();
+    station
+        .keys("12-a-b[enter]")
+        .host(&format!("0440 04110008 {} 04520000", form("4700", 4)))
+        .sent(&["050DF1 11030A 40F1D2 11050A 'a-b'"]);
+}
+
+#[test]
+fn a_sign_in_a_script_is_a_character_even_if_it_waits() {
+    let script = parse_keys("12-[tab]3[enter]").unwrap();
+    let mut station = live(&form("4700", 4));
+    station.terminal.run_script(&script);
+    station.drain().error(10).sent(&[]);
+    station.keys("[reset][eraseinput][enter]").take_records();
+    station.terminal.run_script(&script);
+    station.host("04520000").error(10).sent(&[]);
+}
+
+#[test]
+fn a_trace_has_the_exit_key_for_a_typed_sign() {
+    let mut station = live(&form("4700", 4));
+    station.terminal.start_trace();
+    let trace = station.keys("1-").terminal.take_trace().unwrap();
+    assert!(trace.ends_with("keys 1\nkeys [field-]\n"), "{trace}");
+}

@@ -118,3 +118,18 @@ fn a_sign_between_digits_is_refused() {
 fn a_paste_that_misses_the_fields_is_not_quoted() {
     live("").paste("secret").noticed("character 1.");
 }
+
+#[test]
+fn a_fill_takes_one_sign_at_either_end() {
+    for (text, shown) in [
+        ("+12", Some("12")),
+        ("12+", Some("12")),
+        ("12-", Some("12-")),
+        ("+12-", None),
+    ] {
+        let mut station = order_lines();
+        let filled = station.terminal.fill(Position::new(3, 20), text);
+        assert_eq!(filled.is_ok(), shown.is_some(), "{text}");
+        station.row(3, shown.unwrap_or(""));
+    }
+}
