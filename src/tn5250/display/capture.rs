@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use super::cell::{NORMAL, hides, is_attribute};
+use super::gui::structure::WRITE_DATA;
 use super::screen::{BLANK, Screen, Shift};
-use super::stream::command::{Command, RESTORE};
-use super::stream::order::Order;
+use super::stream::command::Command;
+use super::stream::command::code::{RESTORE, WRITE_STRUCTURE};
+use super::stream::order::{Order, code};
 use super::stream::pc_command::marker_length;
 use super::stream::record::{self, Record, flag, opcode};
-use super::stream::write::{WRITE_DATA, Writer};
+use super::stream::write::Writer;
 use super::stream::{ESCAPE, Reader};
 use super::{Key, Terminal};
 use crate::tn5250::trace::{self, Step};
@@ -221,8 +223,8 @@ impl<'a> Censor<'a> {
     /// since they show the fault.
     fn blank_unreadable(&mut self, from: &[u8]) {
         let operands = match from {
-            [ESCAPE, 0xF3, ..] | [0x15 | 0x1D, ..] => 6,
-            [0x01..=0x14, ..] => 3,
+            [ESCAPE, WRITE_STRUCTURE, ..] | [code::STRUCTURE | code::START_FIELD, ..] => 6,
+            [code::START_HEADER..=code::MOVE_CURSOR, ..] => 3,
             _ => 0,
         };
         let start = self.range_of(from).start + operands;

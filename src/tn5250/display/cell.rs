@@ -36,6 +36,26 @@ pub enum Colour {
 
 pub(super) const NORMAL: u8 = 0x20;
 
+/// What the bits of an attribute mean on a monochrome display. Colours are made of them too.
+pub(super) mod style {
+    pub const REVERSE: u8 = 0x01;
+    pub const BRIGHT: u8 = 0x02;
+    pub const UNDERLINE: u8 = 0x04;
+    pub const BLINK: u8 = 0x08;
+    pub const SEPARATORS: u8 = 0x10;
+    pub const ALL: u8 = 0x1F;
+    pub const HIDDEN: u8 = REVERSE | BRIGHT | UNDERLINE;
+
+    pub const WHITE: u8 = BRIGHT;
+    pub const RED: u8 = BLINK;
+    pub const BLINKING_RED: u8 = BLINK | BRIGHT;
+    pub const TURQUOISE: u8 = SEPARATORS;
+    pub const YELLOW: u8 = SEPARATORS | BRIGHT;
+    pub const PINK: u8 = SEPARATORS | BLINK;
+    /// Has every bit that bears on the colour.
+    pub const BLUE: u8 = SEPARATORS | BLINK | BRIGHT;
+}
+
 const GLYPH_MASK: u32 = 0x1F_FFFF;
 const ATTRIBUTE_SHIFT: u32 = 21;
 const ROLE_SHIFT: u32 = 26;
@@ -45,7 +65,7 @@ impl Cell {
 
     /// The glyph of a `WideTail` is a blank, or the mark that combines with its head.
     pub const fn new(glyph: char, attribute: u8, role: Role) -> Self {
-        let attribute = (attribute & 0x1F) as u32;
+        let attribute = (attribute & style::ALL) as u32;
         Self(glyph as u32 | attribute << ATTRIBUTE_SHIFT | (role as u32) << ROLE_SHIFT)
     }
 
@@ -75,7 +95,7 @@ impl Cell {
 
     /// The attribute byte, 20 to 3F, that governs the cell or that it holds.
     pub fn attribute(self) -> u8 {
-        NORMAL | (self.0 >> ATTRIBUTE_SHIFT) as u8 & 0x1F
+        NORMAL | (self.0 >> ATTRIBUTE_SHIFT) as u8 & style::ALL
     }
 
     pub fn role(self) -> Role {
@@ -112,40 +132,40 @@ impl Cell {
     }
 
     pub fn colour(self) -> Colour {
-        match self.style() & 0x1A {
-            0x00 => Colour::Green,
-            0x02 => Colour::White,
-            0x08 | 0x0A => Colour::Red,
-            0x10 => Colour::Turquoise,
-            0x12 => Colour::Yellow,
-            0x18 => Colour::Pink,
+        match self.style() & style::BLUE {
+            0 => Colour::Green,
+            style::WHITE => Colour::White,
+            style::RED | style::BLINKING_RED => Colour::Red,
+            style::TURQUOISE => Colour::Turquoise,
+            style::YELLOW => Colour::Yellow,
+            style::PINK => Colour::Pink,
             _ => Colour::Blue,
         }
     }
 
     pub fn reverse(self) -> bool {
-        self.style() & 0x01 != 0
+        self.style() & style::REVERSE != 0
     }
 
     pub fn underline(self) -> bool {
-        self.style() & 0x04 != 0
+        self.style() & style::UNDERLINE != 0
     }
 
     pub fn blink(self) -> bool {
-        matches!(self.style(), 0x2A | 0x2B | 0x2E)
+        self.style() & style::BLUE == style::BLINKING_RED
     }
 
     pub fn separators(self) -> bool {
-        matches!(self.style(), 0x30..=0x33)
+        self.style() & (style::SEPARATORS | style::BLINK | style::UNDERLINE) == style::SEPARATORS
     }
 }
 
 pub(super) fn is_attribute(byte: u8) -> bool {
-    byte & 0xE0 == NORMAL
+    byte & !style::ALL == NORMAL
 }
 
 pub(super) fn hides(attribute: u8) -> bool {
-    attribute & 0x07 == 0x07
+    attribute & style::HIDDEN == style::HIDDEN
 }
 
 /// The text of a run of cells, a double-byte character being one character.

@@ -3,12 +3,14 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use super::ebcdic::{MINUS, NEGATIVE_ZONE, ZERO, ZONE};
 use super::keyboard::aid_name;
 use super::screen::{NULL, Read, Screen};
-use super::stream::command::RESTORE;
-use super::stream::order::{SET_ADDRESS, TRANSPARENT_DATA};
+use super::stream::command::code::RESTORE;
+use super::stream::order::code::{SET_ADDRESS, TRANSPARENT_DATA};
+use super::stream::query::STRUCTURE_AID;
 use super::stream::record::{self, Record, flag, opcode};
-use super::stream::reply::{MINUS, NEGATIVE_ZONE, TWO_EVENTS};
+use super::stream::reply::TWO_EVENTS;
 use super::stream::{ESCAPE, Fault, Reader};
 use super::{Key, Terminal};
 
@@ -46,7 +48,7 @@ impl Terminal {
             (flag::SYSTEM_REQUEST, _) => self.report(Key::SysReq.name(), Vec::new()),
             (flag::TEST_REQUEST, _) => self.report(Key::TestRequest.name(), Vec::new()),
             // The echo of Cancel Invite, and the answers to queries.
-            (flag::NONE, [] | [0x00, 0x00, 0x88, ..]) => {}
+            (flag::NONE, [] | [0, 0, STRUCTURE_AID, ..]) => {}
             (flag::NONE, data) => match self.follower.owed.take() {
                 Some(Owed::Image) => self.keep_image(data),
                 Some(Owed::Data) => {}
@@ -176,9 +178,9 @@ impl Screen {
             && group.len() == 1
             && let Some(digit) = data
                 .last_mut()
-                .filter(|digit| **digit & 0xF0 == NEGATIVE_ZONE)
+                .filter(|digit| **digit & ZONE == NEGATIVE_ZONE)
         {
-            *digit |= 0xF0;
+            *digit |= ZERO;
             data.resize(first.range().len() - 1, NULL);
             data.push(MINUS);
         }

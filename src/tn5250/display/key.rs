@@ -100,6 +100,12 @@ const AIDS: [(Aid, &str, u8); 12] = [
     (Aid::Pa3, "pa3", 0x6B),
 ];
 
+/// The AIDs of the function keys are two runs of twelve.
+const F1: u8 = 0x31;
+const F12: u8 = 0x3C;
+const F13: u8 = 0xB1;
+const F24: u8 = 0xBC;
+
 const NAMED: [(Key, &str); 27] = [
     (Key::Char(' '), "space"),
     (Key::Tab, "tab"),
@@ -225,16 +231,16 @@ impl Aid {
     /// The byte that tells the host which key it was.
     pub fn code(self) -> u8 {
         match self {
-            Self::Function(number @ ..=12) => 0x30 + number.max(1),
-            Self::Function(number) => 0xB0 + (number.min(24) - 12),
+            Self::Function(number @ ..=12) => F1 + (number.max(1) - 1),
+            Self::Function(number) => F13 + (number.min(24) - 13),
             _ => self.entry().2,
         }
     }
 
     pub fn from_code(code: u8) -> Option<Self> {
         match code {
-            0x31..=0x3C => Some(Self::Function(code - 0x30)),
-            0xB1..=0xBC => Some(Self::Function(code - 0xB0 + 12)),
+            F1..=F12 => Some(Self::Function(code - F1 + 1)),
+            F13..=F24 => Some(Self::Function(code - F13 + 13)),
             _ => AIDS
                 .iter()
                 .find(|entry| entry.2 == code)

@@ -2,9 +2,13 @@
 //!
 //! `stream` turns the host's records into changes to the `screen`, `keyboard` does the same for
 //! keys, and `paint` makes the `View` that clients get. `Terminal` ties them together.
+//!
+//! RFC 1205 gives the records and some of the commands. The rest is from real hosts' records, open
+//! emulators and published measurements of ACS, IBM's own emulator, which wins where they differ.
 
 mod capture;
 mod cell;
+mod ebcdic;
 mod follow;
 mod form;
 mod gui;

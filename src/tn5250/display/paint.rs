@@ -1,10 +1,8 @@
 //! Makes the view that clients get.
 
-use super::cell::{NORMAL, hides, text_of};
+use super::cell::{NORMAL, hides, style, text_of};
 use super::screen::{Field, NULL, Screen, Script, Shift, decode, is_shift};
 use super::{Accepts, Behaviour, Cell, FieldView, Hints, Keyboard, Terminal, View};
-
-const UNDERLINED: u8 = 0x24;
 
 impl Terminal {
     pub fn view(&self) -> View {
@@ -24,7 +22,7 @@ impl Terminal {
         };
         if let Some(text) = &self.system_request {
             let row = screen.error_row();
-            let mut line = vec![UNDERLINED];
+            let mut line = vec![NORMAL | style::UNDERLINE];
             line.extend(screen.model.ccsid.encode(text).unwrap_or_default());
             cursor = row.start + line.len();
             line.resize(row.len() - 1, NULL);
@@ -124,7 +122,7 @@ impl Screen {
             .marker()
             .and_then(|at| self.buffer.address(at))
         {
-            cells[address] = cells[address].with_attribute(NORMAL | 0x01);
+            cells[address] = cells[address].with_attribute(NORMAL | style::REVERSE);
         }
     }
 

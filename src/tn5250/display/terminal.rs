@@ -12,8 +12,25 @@ use super::screen::{Lock, NULL, Read, Screen};
 use super::stream::record;
 use crate::tn5250::ccsid::Ccsid;
 
-/// Takes records with [`receive`](Self::receive) and keys with [`press`](Self::press). Drain
-/// [`next_output`](Self::next_output) after each, and show the [`view`](Self::view).
+/// One 5250 display station, as a state machine with no socket and no clock.
+///
+/// Give it the host's records, whole and in order, with [`receive`](Self::receive), and input
+/// with [`press`](Self::press), [`paste`](Self::paste), [`run_script`](Self::run_script) or
+/// [`fill`](Self::fill). After each call, drain [`next_output`](Self::next_output), send its
+/// records in that order, and show the [`view`](Self::view). Outputs pile up until they are taken,
+/// and the host waits for ever for some of them.
+///
+/// In return:
+///
+/// - No record or input makes it panic. A record that it cannot carry out gets a negative
+///   response and a notice, and a key that breaks a field's rules an operator error.
+/// - Input may come at any time. [`Behaviour`] says whether early input waits or is lost.
+/// - Non-display data leaves only in [`Output::Record`]. Views, notices, [`Submitted`] and traces
+///   never hold it.
+/// - The same calls always give the same outputs and view, which is what lets a trace be replayed.
+///
+/// When another emulator answers the host, pass its records to
+/// [`follow_reply`](Self::follow_reply), and send none of this terminal's.
 pub struct Terminal {
     pub(super) screen: Screen,
     pub(super) behaviour: Behaviour,

@@ -23,11 +23,38 @@ const COLOURS: [Colour; 7] = {
     [Blue, Green, Turquoise, Red, Pink, Yellow, White]
 };
 const DEFAULT: u8 = 0xFF;
+const PEN_COLOUR: u8 = 0x07;
+const PEN_STYLE_SHIFT: u8 = 3;
+
+/// In the flags for before and after the drawing, and in those of one figure.
+const ERASE: u8 = 0x80;
+
+/// The types of minor structure: lines along one edge, and boxes.
+mod figure {
+    pub const TOP: u8 = 0;
+    pub const BOTTOM: u8 = 1;
+    pub const LEFT: u8 = 2;
+    pub const RIGHT: u8 = 3;
+    pub const BOX: u8 = 4;
+    pub const RULED_ROWS: u8 = 5;
+    pub const RULED_COLUMNS: u8 = 6;
+    pub const RULED_BOTH: u8 = 7;
+}
+
+/// The host's styles of line, other than solid.
+mod line {
+    pub const THICK: u8 = 0x01;
+    pub const DOUBLE: u8 = 0x02;
+    pub const DOTTED: u8 = 0x03;
+    pub const DASHED: u8 = 0x08;
+    pub const THICK_DASHED: u8 = 0x09;
+    pub const DOUBLE_DASHED: u8 = 0x0A;
+}
 
 impl Grid {
     pub fn draw(&mut self, body: &[u8], buffer: &Buffer) -> Result<(), Fault> {
         let [_, before, _, after, _, colour, style] = padded(body);
-        if before & 0x80 != 0 {
+        if before & ERASE != 0 {
             self.0 = Vec::new();
         }
         let default_pen = pen(colour, style, WHITE);
@@ -35,7 +62,7 @@ impl Grid {
         while let Some((kind, minor)) = reader.minor()? {
             let [flags, place @ .., colour, style, a, b] =
                 std::array::from_fn::<_, 9, _>(|index| *minor.get(index).unwrap_or(&DEFAULT));
-            let pen = if flags & 0x80 == 0 {
+            let pen = if flags & ERASE == 0 {
                 pen(colour, style, default_pen)
             } else {
                 NO_PEN
@@ -49,7 +76,7 @@ impl Grid {
             });
             self.draw_figure(kind, &Area::parse(place, buffer)?, pen, [a, b])?;
         }
-        if after & 0x80 != 0 {
+        if after & ERASE != 0 {
             self.0 = Vec::new();
         }
         Ok(())
@@ -66,12 +93,14 @@ impl Grid {
         let repeated = |from: usize| (from..).step_by(b).take(a).collect();
         let ruled = |from, to, step| (from..to).step_by(step).chain([to]).collect();
         let (rows, columns): (Vec<_>, Vec<_>) = match kind {
-            0 | 1 => (repeated(top + usize::from(kind)), Vec::new()),
-            2 | 3 => (Vec::new(), repeated(left + usize::from(kind - 2))),
-            4..=7 => (
-                ruled(top, bottom, if kind & 1 != 0 { a } else { ROWS }),
-                ruled(left, right, if kind & 2 != 0 { b } else { COLUMNS }),
-            ),
+            figure::TOP => (repeated(top), Vec::new()),
+            figure::BOTTOM => (repeated(top + 1), Vec::new()),
+            figure::LEFT => (Vec::new(), repeated(left)),
+            figure::RIGHT => (Vec::new(), repeated(left + 1)),
+            figure::BOX => (ruled(top, bottom, ROWS), ruled(left, right, COLUMNS)),
+            figure::RULED_ROWS => (ruled(top, bottom, a), ruled(left, right, COLUMNS)),
+            figure::RULED_COLUMNS => (ruled(top, bottom, ROWS), ruled(left, right, b)),
+            figure::RULED_BOTH => (ruled(top, bottom, a), ruled(left, right, b)),
             _ => return Err(Fault::GridType),
         };
         self.0.resize(2 * ROWS * COLUMNS, NO_PEN);
@@ -129,7 +158,7 @@ impl Grid {
                 for run in pens.chunk_by(|a, b| a == b) {
                     let (row, column) = place(step);
                     step += run.len();
-                    let Some(colour) = usize::from(run[0] & 7).checked_sub(1) else {
+                    let Some(colour) = usize::from(run[0] & PEN_COLOUR).checked_sub(1) else {
                         continue;
                     };
                     lines.push(GridLine {
@@ -137,7 +166,7 @@ impl Grid {
                         vertical,
                         length: run.len() as u8,
                         colour: COLOURS[colour],
-                        style: line_style(run[0] >> 3),
+                        style: line_style(run[0] >> PEN_STYLE_SHIFT),
                     });
                 }
             }
@@ -187,20 +216,24 @@ fn pen(colour: u8, style: u8, default: u8) -> u8 {
     let colour = if (1..=7).contains(&colour) {
         colour
     } else {
-        default & 7
+        default & PEN_COLOUR
     };
-    let style = if style <= 0x0A { style } else { default >> 3 };
-    style << 3 | colour
+    let style = if style <= line::DOUBLE_DASHED {
+        style
+    } else {
+        default >> PEN_STYLE_SHIFT
+    };
+    style << PEN_STYLE_SHIFT | colour
 }
 
 fn line_style(style: u8) -> LineStyle {
     match style {
-        0x01 => LineStyle::Thick,
-        0x02 => LineStyle::Double,
-        0x03 => LineStyle::Dotted,
-        0x08 => LineStyle::Dashed,
-        0x09 => LineStyle::ThickDashed,
-        0x0A => LineStyle::DoubleDashed,
+        line::THICK => LineStyle::Thick,
+        line::DOUBLE => LineStyle::Double,
+        line::DOTTED => LineStyle::Dotted,
+        line::DASHED => LineStyle::Dashed,
+        line::THICK_DASHED => LineStyle::ThickDashed,
+        line::DOUBLE_DASHED => LineStyle::DoubleDashed,
         _ => LineStyle::Solid,
     }
 }

@@ -19,6 +19,7 @@ use super::cell::is_attribute;
 use super::model::Model;
 use super::screen::{Buffer, Screen};
 use super::stream::{Fault, Reader, padded, push_block, push_number};
+use structure::{SCROLL_BAR, SELECTION, WINDOW};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Gui {
@@ -43,9 +44,27 @@ enum Shape {
     ScrollBar(ScrollBar),
 }
 
-const SELECTION: u8 = 0x50;
-const WINDOW: u8 = 0x51;
-const SCROLL_BAR: u8 = 0x53;
+/// The types of structured field within a write.
+pub(super) mod structure {
+    pub const SELECTION: u8 = 0x50;
+    pub const WINDOW: u8 = 0x51;
+    pub const FREE_CURSOR: u8 = 0x52;
+    pub const SCROLL_BAR: u8 = 0x53;
+    pub const WRITE_DATA: u8 = 0x54;
+    pub const MOUSE_BUTTONS: u8 = 0x55;
+    pub const REMOVE_SELECTION: u8 = 0x58;
+    pub const REMOVE_WINDOW: u8 = 0x59;
+    pub const REMOVE_SCROLL_BAR: u8 = 0x5B;
+    pub const REMOVE_ALL: u8 = 0x5F;
+    pub const DRAW_GRID: u8 = 0x60;
+    pub const CLEAR_GRID: u8 = 0x61;
+}
+
+/// In a selection field's first flags: the displays that it is meant for.
+const ONLY_WITH_MOUSE: u8 = 0x80;
+const ONLY_WITHOUT_MOUSE: u8 = 0x40;
+/// In a minor structure's flags: it applies to a graphical display, as this one is.
+const FOR_GUI: u8 = 0x80;
 
 const MAX_WINDOWS: usize = 128;
 /// Keeps a saved screen within one record.
@@ -55,8 +74,7 @@ impl Screen {
     pub fn construct(&mut self, address: usize, kind: u8, body: &[u8]) -> Result<(), Fault> {
         let [flag] = padded(body);
         match kind {
-            // Meant only for displays without a mouse.
-            SELECTION if flag & 0xC0 == 0x40 => {}
+            SELECTION if flag & (ONLY_WITH_MOUSE | ONLY_WITHOUT_MOUSE) == ONLY_WITHOUT_MOUSE => {}
             SELECTION | WINDOW | SCROLL_BAR => {
                 self.add(Construct::parse(
                     address,
@@ -66,19 +84,21 @@ impl Screen {
                     self.model,
                 )?)?;
             }
-            0x52 => self.gui.free_cursor(),
-            0x55 => self.gui.mouse = MouseButtons::parse(body.get(3..).unwrap_or_default()),
-            0x58 => self.gui.remove(address, SELECTION),
-            0x5B => self.gui.remove(address, SCROLL_BAR),
-            0x59 => self.remove_window(address, flag & 0x40 != 0),
-            0x5F => {
+            structure::FREE_CURSOR => self.gui.free_cursor(),
+            structure::MOUSE_BUTTONS => {
+                self.gui.mouse = MouseButtons::parse(body.get(3..).unwrap_or_default())
+            }
+            structure::REMOVE_SELECTION => self.gui.remove(address, SELECTION),
+            structure::REMOVE_SCROLL_BAR => self.gui.remove(address, SCROLL_BAR),
+            structure::REMOVE_WINDOW => self.remove_window(address, flag & window::PULL_DOWN != 0),
+            structure::REMOVE_ALL => {
                 for window in std::mem::take(&mut self.gui).windows() {
                     window.erase_frame(&mut self.buffer);
                 }
                 self.start_header(Default::default());
             }
-            0x60 => self.grid.draw(body, &self.buffer)?,
-            0x61 => self.grid.clear_area(body, &self.buffer)?,
+            structure::DRAW_GRID => self.grid.draw(body, &self.buffer)?,
+            structure::CLEAR_GRID => self.grid.clear_area(body, &self.buffer)?,
             // Its length is known, so the rest of the screen can still be shown.
             _ => {}
         }

@@ -20,13 +20,17 @@ pub struct ScrollBar {
     slider: usize,
 }
 
+const HORIZONTAL: u8 = 0x80;
+const MOVES_CURSOR: u8 = 0x40;
+const MODIFIED: u8 = 0x01;
+
 impl ScrollBar {
     pub fn parse(origin: usize, body: &[u8], buffer: &Buffer) -> Result<Self, Fault> {
         let [flags, _, extent @ .., size] = padded::<11>(body);
         Ok(Self {
-            modified: flags & 0x01 != 0,
-            moves_cursor: flags & 0x40 != 0,
-            ..Self::new(origin, flags & 0x80 != 0, size.into(), extent, buffer)?
+            modified: flags & MODIFIED != 0,
+            moves_cursor: flags & MOVES_CURSOR != 0,
+            ..Self::new(origin, flags & HORIZONTAL != 0, size.into(), extent, buffer)?
         })
     }
 

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::attribute_for;
-use crate::tn5250::display::cell::NORMAL;
+use super::{FOR_GUI, attribute_for};
+use crate::tn5250::display::cell::{NORMAL, style};
+use crate::tn5250::display::ebcdic::{COLON, PERIOD};
 use crate::tn5250::display::model::Model;
 use crate::tn5250::display::screen::{Buffer, NULL};
 use crate::tn5250::display::stream::{Fault, Reader, padded};
@@ -35,9 +36,20 @@ struct Title {
 }
 
 /// Top left, top, top right, left, right, bottom left, bottom, bottom right.
-const PLAIN_BORDER: [u8; 8] = [0x4B, 0x4B, 0x4B, 0x7A, 0x7A, 0x7A, 0x4B, 0x7A];
+const PLAIN_BORDER: [u8; 8] = [PERIOD, PERIOD, PERIOD, COLON, COLON, COLON, PERIOD, COLON];
 const DRAWN_BORDER: [char; 8] = ['┌', '─', '┐', '│', '│', '└', '─', '┘'];
-const BLUE: u8 = 0x3A;
+const BLUE: u8 = NORMAL | style::BLUE;
+
+/// In the window's flags.
+const CONFINES_CURSOR: u8 = 0x80;
+pub const PULL_DOWN: u8 = 0x40;
+/// The types of minor structure.
+const BORDER: u8 = 0x01;
+const TITLE: u8 = 0x10;
+/// In a title's flags.
+const ALIGN_LEFT: u8 = 0x80;
+const ALIGN_RIGHT: u8 = 0x40;
+const FOOTER: u8 = 0x20;
 
 impl Window {
     pub fn parse(origin: usize, body: &[u8], buffer: &Buffer, model: Model) -> Result<Self, Fault> {
@@ -57,8 +69,8 @@ impl Window {
                     .saturating_add(6)
                     .min(buffer.columns() - position.column + 1),
             },
-            confines_cursor: flags & 0x80 != 0,
-            pull_down: flags & 0x40 != 0,
+            confines_cursor: flags & CONFINES_CURSOR != 0,
+            pull_down: flags & PULL_DOWN != 0,
             depth: depth.into(),
             width: width.into(),
             screen_width: buffer.width(),
@@ -70,12 +82,12 @@ impl Window {
             let [flags, monochrome, colour] = padded(minor);
             let attribute = attribute_for(model, [monochrome, colour]);
             match kind {
-                0x01 => {
+                BORDER => {
                     window.attribute = attribute.unwrap_or(BLUE);
-                    let given = minor.get(3..11).filter(|_| flags & 0x80 != 0);
+                    let given = minor.get(3..11).filter(|_| flags & FOR_GUI != 0);
                     window.border = given.map(padded).filter(|border| border != &[NULL; 8]);
                 }
-                0x10 => window.set_title(flags, attribute, minor.get(4..).unwrap_or_default()),
+                TITLE => window.set_title(flags, attribute, minor.get(4..).unwrap_or_default()),
                 _ => {}
             }
         }
@@ -85,12 +97,12 @@ impl Window {
     fn set_title(&mut self, flags: u8, attribute: Option<u8>, text: &[u8]) {
         let room = self.width + 2;
         let text = &text[..text.len().min(room)];
-        let indent = match flags & 0xC0 {
-            0x40 => room - text.len(),
-            0x80 => 0,
+        let indent = match flags & (ALIGN_LEFT | ALIGN_RIGHT) {
+            ALIGN_RIGHT => room - text.len(),
+            ALIGN_LEFT => 0,
             _ => (room - text.len()) / 2,
         };
-        self.titles[usize::from(flags & 0x20 != 0)] = Some(Title {
+        self.titles[usize::from(flags & FOOTER != 0)] = Some(Title {
             offset: 2 + indent,
             attribute,
             text: text.into(),

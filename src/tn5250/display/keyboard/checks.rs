@@ -2,6 +2,7 @@
 
 use super::content::Content;
 use crate::tn5250::display::Aid;
+use crate::tn5250::display::ebcdic::DIGIT;
 use crate::tn5250::display::screen::{CheckDigit, DUP, Entry, OperatorError, Screen, is_blank};
 
 impl Screen {
@@ -72,7 +73,7 @@ impl Screen {
 /// An empty field passes, and so does one that Dup leaves for the host to fill.
 fn passes(rule: CheckDigit, data: &[u8]) -> bool {
     let typed = data.iter().rev().filter(|&&byte| !is_blank(byte));
-    let mut digits = typed.map(|byte| u32::from(byte & 0x0F));
+    let mut digits = typed.map(|byte| u32::from(byte & DIGIT));
     let Some(check) = digits.next().filter(|_| !data.contains(&DUP)) else {
         return true;
     };

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use crate::tn5250::ccsid::{Code, SHIFT_IN, SHIFT_OUT};
+use crate::tn5250::display::ebcdic::{MINUS, NEGATIVE_NINE, NEGATIVE_ZONE, NINE, ZERO, negated};
 use crate::tn5250::display::screen::{BLANK, Buffer, Field, NULL, OperatorError, Script};
 use crate::tn5250::display::screen::{Layout, is_blank, is_shift};
-use crate::tn5250::display::stream::reply::{MINUS, NEGATIVE_ZONE, without_trailing_nulls};
+use crate::tn5250::display::stream::reply::without_trailing_nulls;
 
 /// A copy, so that a key which turns out to be refused changes nothing. An offset is an index
 /// into `bytes`.
@@ -291,8 +292,8 @@ impl Content {
         match self.bytes.last_mut() {
             Some(sign) if self.signed => *sign = if negative { MINUS } else { NULL },
             _ if !negative => {}
-            Some(digit @ (0x00 | 0xD0..=0xD9 | 0xF0..=0xF9)) => {
-                *digit = NEGATIVE_ZONE | *digit & 0x0F
+            Some(digit) if matches!(*digit, NULL | NEGATIVE_ZONE..=NEGATIVE_NINE | ZERO..=NINE) => {
+                *digit = negated(*digit)
             }
             _ => return Err(OperatorError::MINUS_NEEDS_DIGIT),
         }

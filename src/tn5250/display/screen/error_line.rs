@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::{NULL, Screen};
-use crate::tn5250::display::cell::NORMAL;
+use crate::tn5250::display::cell::{NORMAL, style};
+use crate::tn5250::display::ebcdic::{DIGIT, ZERO};
 
 /// Lies over the buffer, so there is no row to restore and no attribute that could run on.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -86,7 +87,7 @@ impl ErrorLine {
 
     /// The four characters after the attribute, as packed digits.
     pub fn packed_code(&self) -> [u8; 2] {
-        let digit = |index| self.bytes.get(index).map_or(0, |byte| byte & 0x0F);
+        let digit = |index| self.bytes.get(index).map_or(0, |byte| byte & DIGIT);
         [digit(1) << 4 | digit(2), digit(3) << 4 | digit(4)]
     }
 }
@@ -97,9 +98,8 @@ impl Screen {
     }
 
     pub fn show_operator_error(&mut self, error: OperatorError) {
-        let [tens, units] = [error.0 / 10 % 10, error.0 % 10].map(|digit| 0xF0 | digit);
-        let white = 0x22;
-        let message = vec![white, 0xF0, 0xF0, tens, units, NORMAL];
+        let [tens, units] = [error.0 / 10 % 10, error.0 % 10].map(|digit| ZERO | digit);
+        let message = vec![NORMAL | style::WHITE, ZERO, ZERO, tens, units, NORMAL];
         self.show_error(Some(error), self.error_row(), message);
     }
 

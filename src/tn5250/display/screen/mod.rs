@@ -168,8 +168,10 @@ impl Screen {
 }
 
 impl Header {
+    const CURSOR_ON_INPUT: u8 = 0x10;
+
     pub fn cursor_keeps_to_input(self) -> bool {
-        self.0[0] & 0x10 != 0
+        self.0[0] & Self::CURSOR_ON_INPUT != 0
     }
 
     /// The number of the field that is sent first, if the host has resequenced them.

@@ -1,11 +1,42 @@
 //! The commands in a record.
 
 use super::order::{Order, STRUCTURE_CLASS};
+use super::query::{QUERY, QUERY_STATION};
 use super::{ESCAPE, Fault, Reader};
 use crate::tn5250::display::screen::{Read, image_length};
 
-pub const RESTORE: u8 = 0x12;
-pub const RESTORE_PARTIAL: u8 = 0x13;
+/// The byte after the escape. RFC 1205, section 5.3, adds the alternate reads.
+pub mod code {
+    pub const SAVE: u8 = 0x02;
+    pub const SAVE_PARTIAL: u8 = 0x03;
+    pub const WRITE: u8 = 0x11;
+    pub const RESTORE: u8 = 0x12;
+    pub const RESTORE_PARTIAL: u8 = 0x13;
+    pub const COPY_TO_PRINTER: u8 = 0x16;
+    pub const CLEAR_ALTERNATE: u8 = 0x20;
+    pub const WRITE_ERROR: u8 = 0x21;
+    pub const WRITE_ERROR_TO_WINDOW: u8 = 0x22;
+    pub const ROLL: u8 = 0x23;
+    pub const CLEAR_UNIT: u8 = 0x40;
+    pub const READ_INPUT: u8 = 0x42;
+    pub const CLEAR_FORMAT_TABLE: u8 = 0x50;
+    pub const READ_MODIFIED: u8 = 0x52;
+    pub const READ_SCREEN: u8 = 0x62;
+    pub const READ_SCREEN_EXTENDED: u8 = 0x64;
+    pub const PRINT_SCREEN: u8 = 0x66;
+    pub const PRINT_SCREEN_EXTENDED: u8 = 0x68;
+    pub const PRINT_GRID: u8 = 0x6A;
+    pub const PRINT_GRID_EXTENDED: u8 = 0x6C;
+    pub const READ_IMMEDIATE: u8 = 0x72;
+    pub const READ_ALTERNATE: u8 = 0x82;
+    pub const READ_IMMEDIATE_ALTERNATE: u8 = 0x83;
+    pub const WRITE_STRUCTURE: u8 = 0xF3;
+    pub const WRITE_SINGLE_STRUCTURE: u8 = 0xF4;
+}
+
+/// The parameters of Clear Unit Alternate.
+const WIDE: u8 = 0x00;
+const KEEP_SIZE: u8 = 0x80;
 
 pub enum Command<'a> {
     ClearUnit,
@@ -45,57 +76,65 @@ impl<'a> Command<'a> {
             Err(_) => return Ok(None),
         }
         Ok(Some(match reader.byte()? {
-            0x40 => Self::ClearUnit,
-            0x20 => match reader.byte().unwrap_or(0x00) {
-                size @ (0x00 | 0x80) => Self::ClearAlternate {
-                    keep_size: size == 0x80,
+            code::CLEAR_UNIT => Self::ClearUnit,
+            code::CLEAR_ALTERNATE => match reader.byte().unwrap_or(WIDE) {
+                size @ (WIDE | KEEP_SIZE) => Self::ClearAlternate {
+                    keep_size: size == KEEP_SIZE,
                 },
                 _ => return Err(Fault::ClearParameter),
             },
-            0x50 => Self::ClearFormatTable,
-            0x11 => Self::Write {
+            code::CLEAR_FORMAT_TABLE => Self::ClearFormatTable,
+            code::WRITE => Self::Write {
                 control: reader.array()?,
                 orders: orders(reader),
             },
-            0x21 if reader.peek().is_none() => return Err(Fault::Truncated),
-            0x21 => Self::WriteError {
+            code::WRITE_ERROR if reader.peek().is_none() => return Err(Fault::Truncated),
+            code::WRITE_ERROR => Self::WriteError {
                 columns: None,
                 orders: orders(reader),
             },
-            0x22 => Self::WriteError {
+            code::WRITE_ERROR_TO_WINDOW => Self::WriteError {
                 columns: Some(reader.array()?),
                 orders: orders(reader),
             },
-            0x23 => Self::Roll(reader.array()?),
+            code::ROLL => Self::Roll(reader.array()?),
             // A read's two control characters are ignored, as by ACS.
-            0x42 => reader.take(2).map(|_| Self::Read(Read::AllFields))?,
-            0x52 => reader.take(2).map(|_| Self::Read(Read::Modified))?,
-            0x82 => reader
+            code::READ_INPUT => reader.take(2).map(|_| Self::Read(Read::AllFields))?,
+            code::READ_MODIFIED => reader.take(2).map(|_| Self::Read(Read::Modified))?,
+            code::READ_ALTERNATE => reader
                 .take(2)
                 .map(|_| Self::Read(Read::ModifiedUnaltered))?,
-            0x72 => Self::ReadImmediate(Read::AllFields),
-            0x83 => Self::ReadImmediate(Read::ModifiedUnaltered),
-            0x62 | 0x66 | 0x6A => Self::ReadScreen { by_rows: false },
-            0x64 | 0x68 | 0x6C => Self::ReadScreen { by_rows: true },
-            0x02 => Self::Save { partial: false },
-            0x03 => reader.take(5).map(|_| Self::Save { partial: true })?,
+            code::READ_IMMEDIATE => Self::ReadImmediate(Read::AllFields),
+            code::READ_IMMEDIATE_ALTERNATE => Self::ReadImmediate(Read::ModifiedUnaltered),
+            code::READ_SCREEN | code::PRINT_SCREEN | code::PRINT_GRID => {
+                Self::ReadScreen { by_rows: false }
+            }
+            code::READ_SCREEN_EXTENDED
+            | code::PRINT_SCREEN_EXTENDED
+            | code::PRINT_GRID_EXTENDED => Self::ReadScreen { by_rows: true },
+            code::SAVE => Self::Save { partial: false },
+            code::SAVE_PARTIAL => reader.take(5).map(|_| Self::Save { partial: true })?,
             // Some emulators save a screen as the commands that draw it; their traces have those.
-            RESTORE if matches!(reader.peek(), None | Some(ESCAPE)) => Self::Ignored,
-            RESTORE if reader.rest().starts_with(&[0, 0, ESCAPE, RESTORE_PARTIAL]) => {
+            code::RESTORE if matches!(reader.peek(), None | Some(ESCAPE)) => Self::Ignored,
+            code::RESTORE
+                if reader
+                    .rest()
+                    .starts_with(&[0, 0, ESCAPE, code::RESTORE_PARTIAL]) =>
+            {
                 reader.take(2).map(|_| Self::Ignored)?
             }
-            RESTORE => Self::Restore(reader.take(image_length(reader.rest())?)?),
-            RESTORE_PARTIAL => match reader.number()?.saturating_sub(2) {
+            code::RESTORE => Self::Restore(reader.take(image_length(reader.rest())?)?),
+            code::RESTORE_PARTIAL => match reader.number()?.saturating_sub(2) {
                 0 => Self::Ignored,
                 length => Self::Restore(reader.take(length)?),
             },
-            0xF3 => match reader.structure()? {
-                (STRUCTURE_CLASS, 0x70, _) => Self::Query,
-                (STRUCTURE_CLASS, 0x72, flags) => Self::QueryStation(flags),
+            code::WRITE_STRUCTURE => match reader.structure()? {
+                (STRUCTURE_CLASS, QUERY, _) => Self::Query,
+                (STRUCTURE_CLASS, QUERY_STATION, flags) => Self::QueryStation(flags),
                 _ => return Err(Fault::StructureType),
             },
-            0xF4 => reader.structure().map(|_| Self::Ignored)?,
-            0x16 => reader.take(2).map(|_| Self::Ignored)?,
+            code::WRITE_SINGLE_STRUCTURE => reader.structure().map(|_| Self::Ignored)?,
+            code::COPY_TO_PRINTER => reader.take(2).map(|_| Self::Ignored)?,
             _ => return Err(Fault::Command),
         }))
     }

@@ -4,7 +4,7 @@ pub(super) mod command;
 mod fault;
 pub(super) mod order;
 pub(super) mod pc_command;
-mod query;
+pub(super) mod query;
 mod reader;
 pub(super) mod record;
 pub(super) mod reply;
@@ -16,8 +16,9 @@ pub(super) use reader::{Reader, padded, push_block, push_number};
 use super::follow::Owed;
 use super::screen::{Lock, Read, Screen};
 use super::{Behaviour, Output, Terminal};
-use command::{Command, RESTORE, RESTORE_PARTIAL};
+use command::{Command, code};
 use record::{Record, flag, opcode};
+use write::cc2;
 
 /// Comes before every command.
 pub(super) const ESCAPE: u8 = 0x04;
@@ -56,8 +57,8 @@ impl Terminal {
             opcode::LIGHT_OFF => self.message_waiting = false,
             // The host waits for an answer to these even if it sent no command.
             opcode::INVITE if commands.is_empty() => self.begin_read(self.last_read),
-            opcode::SAVE_SCREEN if commands.is_empty() => commands = &[ESCAPE, 0x02],
-            opcode::READ_SCREEN if commands.is_empty() => commands = &[ESCAPE, 0x62],
+            opcode::SAVE_SCREEN if commands.is_empty() => commands = &[ESCAPE, code::SAVE],
+            opcode::READ_SCREEN if commands.is_empty() => commands = &[ESCAPE, code::READ_SCREEN],
             _ => {}
         }
         if let Err(fault) = self.run(commands, record.opcode) {
@@ -151,7 +152,12 @@ impl Terminal {
                     self.screen.unlock();
                 }
                 let image = self.screen.save();
-                let mut reply = vec![ESCAPE, if partial { RESTORE_PARTIAL } else { RESTORE }];
+                let restore = if partial {
+                    code::RESTORE_PARTIAL
+                } else {
+                    code::RESTORE
+                };
+                let mut reply = vec![ESCAPE, restore];
                 if partial {
                     push_number(&mut reply, image.len() + 2);
                 }
@@ -177,11 +183,11 @@ impl Terminal {
 
     /// The bits of a write's second control character that are not about the screen.
     fn signal(&mut self, control: u8) {
-        if control & 0x04 != 0 {
+        if control & cc2::ALARM != 0 {
             self.emit(Output::Alarm);
         }
-        if control & 0x03 != 0 {
-            self.message_waiting = control & 0x01 != 0;
+        if control & (cc2::LIGHT_ON | cc2::LIGHT_OFF) != 0 {
+            self.message_waiting = control & cc2::LIGHT_ON != 0;
         }
     }
 

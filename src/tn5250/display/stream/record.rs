@@ -1,4 +1,4 @@
-//! The header that every record has, in either direction.
+//! The header that every record has, in either direction: RFC 1205, section 3.
 
 use super::push_number;
 
@@ -31,27 +31,18 @@ pub mod opcode {
 }
 
 const HEADER_LENGTH: usize = 10;
+/// General Data Stream, after the length field.
+const RECORD_TYPE: [u8; 2] = [0x12, 0xA0];
+/// The header's second part, which begins with this length, holds the flags and the opcode.
+const VARIABLE_LENGTH: u8 = 4;
 
 impl<'a> Record<'a> {
     /// Telnet has already found the record's end, so its length field is not needed.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
-        let &[
-            _,
-            _,
-            0x12,
-            0xA0,
-            _,
-            _,
-            length @ 4..=0xFF,
-            flags,
-            _,
-            opcode,
-            ..,
-        ] = bytes
-        else {
+        let &[_, _, high, low, _, _, length, flags, _, opcode, ..] = bytes else {
             return None;
         };
-        Some(Self {
+        ([high, low] == RECORD_TYPE && length >= VARIABLE_LENGTH).then_some(Self {
             flags,
             opcode,
             data: bytes.get(6 + usize::from(length)..)?,
@@ -70,7 +61,8 @@ impl<'a> Record<'a> {
 pub fn frame(flags: u8, opcode: u8, data: &[u8]) -> Vec<u8> {
     let mut record = Vec::with_capacity(HEADER_LENGTH + data.len());
     push_number(&mut record, HEADER_LENGTH + data.len());
-    record.extend([0x12, 0xA0, 0, 0, 4, flags, 0, opcode]);
+    record.extend(RECORD_TYPE);
+    record.extend([0, 0, VARIABLE_LENGTH, flags, 0, opcode]);
     record.extend_from_slice(data);
     record
 }

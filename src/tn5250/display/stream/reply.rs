@@ -2,17 +2,18 @@
 
 use std::ops::Range;
 
-use super::order::{SET_ADDRESS, TRANSPARENT_DATA};
+use super::order::code::{SET_ADDRESS, TRANSPARENT_DATA};
 use super::push_block;
 use crate::tn5250::ccsid::{SHIFT_IN, SHIFT_OUT};
 use crate::tn5250::display::cell::text_of;
+use crate::tn5250::display::ebcdic::{MINUS, negated};
 use crate::tn5250::display::screen::{BLANK, Field, NULL, Read, Screen, Script};
 use crate::tn5250::display::{Aid, Position, SentField};
 
-/// In the sign cell of a negative field.
-pub const MINUS: u8 = 0x60;
-/// The high half of the last digit of a negative number.
-pub const NEGATIVE_ZONE: u8 = 0xD0;
+/// After each row of an extended Read Screen.
+const END_OF_ROW: u8 = 0xFF;
+/// In place of a field's number, where resequencing ends.
+const END_OF_CHAIN: u8 = 0xFF;
 /// In place of the AID: the first of two mouse events, and then the AID, follow.
 pub const TWO_EVENTS: u8 = 0x80;
 
@@ -86,8 +87,13 @@ impl Screen {
             return cells;
         }
         let rows = cells.chunks(self.buffer.width());
-        rows.flat_map(|row| without_trailing_nulls(row).iter().copied().chain([0xFF]))
-            .collect()
+        rows.flat_map(|row| {
+            without_trailing_nulls(row)
+                .iter()
+                .copied()
+                .chain([END_OF_ROW])
+        })
+        .collect()
     }
 
     pub fn is_modified(&self) -> bool {
@@ -116,7 +122,7 @@ impl Screen {
     fn resequenced(&self) -> Option<Vec<Range<usize>>> {
         let index_of = |number: u8| {
             let index = usize::from(number).checked_sub(1);
-            index.filter(|&index| number != 0xFF && index < self.fields.len())
+            index.filter(|&index| number != END_OF_CHAIN && index < self.fields.len())
         };
         let mut next = Some(index_of(self.header.first_field()?)?);
         let mut groups = Vec::new();
@@ -149,7 +155,7 @@ impl Screen {
             && data.pop() == Some(MINUS)
             && let Some(digit) = data.last_mut()
         {
-            *digit = NEGATIVE_ZONE | *digit & 0x0F;
+            *digit = negated(*digit);
         }
         if read != Read::AllFields {
             data.truncate(without_trailing_nulls(&data).len());

@@ -2,25 +2,72 @@
 
 use std::ops::Range;
 
-use super::order::{FieldOrder, Order, START_FIELD};
+use super::order::{FieldOrder, Order, code};
 use super::{Fault, Reader, padded};
 use crate::tn5250::display::Position;
 use crate::tn5250::display::cell::NORMAL;
+use crate::tn5250::display::gui::structure;
 use crate::tn5250::display::screen::{Field, Layout, NULL, Screen, Script};
 
 /// One Write To Display under way.
 pub struct Writer<'a> {
     pub screen: &'a mut Screen,
     pub address: usize,
-    /// The address is row 1, column 0, where a field's attribute takes no cell.
+    /// The address is row 1, column 0, where a field's attribute takes no cell (RFC 1205, 5.2).
     before_first_cell: bool,
     /// Data is double-byte, without SO and SI.
     graphic: bool,
     moved_cursor: Option<usize>,
 }
 
-pub const WRITE_DATA: u8 = 0x54;
-const DOUBLE_BYTE_PLANE: u8 = 0x05;
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Fields {
+    Modified,
+    NotBypass,
+    All,
+}
+
+/// By the top three bits of the first control character: the fields to null, and then those whose
+/// modified flag to reset. All but the first lock the keyboard.
+const CC1: [(Option<Fields>, Option<Fields>); 8] = [
+    (None, None),
+    (None, None),
+    (None, Some(Fields::NotBypass)),
+    (None, Some(Fields::All)),
+    (Some(Fields::Modified), None),
+    (Some(Fields::NotBypass), Some(Fields::NotBypass)),
+    (Some(Fields::Modified), Some(Fields::NotBypass)),
+    (Some(Fields::NotBypass), Some(Fields::All)),
+];
+const CC1_SHIFT: u8 = 5;
+
+/// The bits of the second control character. RFC 1205, section 5.2, adds the first.
+pub mod cc2 {
+    pub const KEEP_CURSOR: u8 = 0x40;
+    pub const UNLOCK: u8 = 0x08;
+    pub const ALARM: u8 = 0x04;
+    pub const LIGHT_OFF: u8 = 0x02;
+    pub const LIGHT_ON: u8 = 0x01;
+}
+
+/// What an erase or an extended attribute applies to.
+mod plane {
+    pub const SCREEN: u8 = 0x00;
+    /// From this to `COLOUR` are the planes that the query reply does not offer.
+    pub const PRIMARY: u8 = 0x01;
+    pub const COLOUR: u8 = 0x03;
+    pub const DOUBLE_BYTE: u8 = 0x05;
+    pub const ALL: u8 = 0xFF;
+}
+
+/// The values of the double-byte plane.
+const END_PAIRS: u8 = 0x80;
+const BEGIN_PAIRS: u8 = 0x81;
+/// In Roll's first parameter.
+const ROLL_DOWN: u8 = 0x80;
+const ROLL_LINES: u8 = 0x1F;
+/// In the flags of Write Data.
+const DATA_IS_EBCDIC: u8 = 0x80;
 
 impl Screen {
     /// A bad order ends the write, but its second control character still acts.
@@ -77,13 +124,13 @@ impl Screen {
     }
 
     pub fn roll(&mut self, [control, top, bottom]: [u8; 3]) -> Result<(), Fault> {
-        let lines = control & 0x1F;
+        let lines = control & ROLL_LINES;
         if top == 0 || top >= bottom || bottom > self.buffer.rows() || lines > bottom - top {
             return Err(Fault::Roll);
         }
         let (start, end) = (self.buffer.row(top).start, self.buffer.row(bottom).end);
         let distance = usize::from(lines) * self.buffer.width();
-        if control & 0x80 == 0 {
+        if control & ROLL_DOWN == 0 {
             self.buffer.copy(start + distance..end, start);
         } else {
             self.buffer.copy(start..end - distance, start + distance);
@@ -96,19 +143,15 @@ impl Screen {
     }
 
     fn prepare(&mut self, control: u8) {
-        if control & 0xE0 == 0 {
+        let (erase, reset) = CC1[usize::from(control >> CC1_SHIFT)];
+        if control >> CC1_SHIFT != 0 {
+            self.lock();
+        }
+        if let Some(fields) = erase {
+            self.erase_fields(fields == Fields::Modified);
+        }
+        let Some(bypass_too) = reset.map(|fields| fields == Fields::All) else {
             return;
-        }
-        self.lock();
-        match control & 0xE0 {
-            0x80 | 0xC0 => self.erase_fields(true),
-            0xA0 | 0xE0 => self.erase_fields(false),
-            _ => {}
-        }
-        let bypass_too = match control & 0xE0 {
-            0x60 | 0xE0 => true,
-            0x40 | 0xA0 | 0xC0 => false,
-            _ => return,
         };
         for field in self
             .fields
@@ -153,15 +196,17 @@ impl<'a> Writer<'a> {
                 self.screen.buffer.set_graphic(range, self.graphic);
             }
             Order::Erase { through, planes } => self.erase(through, planes)?,
-            Order::SetAddress(Position { row: 1, column: 0 }) if next == Some(START_FIELD) => {
+            Order::SetAddress(Position { row: 1, column: 0 })
+                if next == Some(code::START_FIELD) =>
+            {
                 (self.address, self.before_first_cell) = (0, true);
             }
             Order::SetAddress(position) => self.address = self.screen.address(position)?,
             Order::ExtendedAttribute {
-                plane: DOUBLE_BYTE_PLANE,
-                value: value @ (0x80 | 0x81),
+                plane: plane::DOUBLE_BYTE,
+                value: value @ (END_PAIRS | BEGIN_PAIRS),
             } => {
-                self.graphic = value == 0x81 && self.screen.model.ccsid.is_double_byte();
+                self.graphic = value == BEGIN_PAIRS && self.screen.model.ccsid.is_double_byte();
             }
             // The query reply offers no other extended attributes.
             Order::ExtendedAttribute { .. } => {}
@@ -171,7 +216,7 @@ impl<'a> Writer<'a> {
             }
             Order::MoveCursor(position) => self.moved_cursor = Some(self.screen.address(position)?),
             Order::Structure {
-                kind: WRITE_DATA,
+                kind: structure::WRITE_DATA,
                 body,
             } => self.write_data(body)?,
             Order::Structure { kind, body } => self.screen.construct(self.address, kind, body)?,
@@ -189,11 +234,11 @@ impl<'a> Writer<'a> {
         {
             screen.buffer.set_graphic(field.range(), true);
         }
-        let home = (control & 0x40 == 0).then(|| screen.home());
+        let home = (control & cc2::KEEP_CURSOR == 0).then(|| screen.home());
         if let Some(address) = self.moved_cursor.or(home) {
             screen.place_cursor(address);
         }
-        if control & 0x08 != 0 {
+        if control & cc2::UNLOCK != 0 {
             screen.unlock();
         }
     }
@@ -213,7 +258,7 @@ impl<'a> Writer<'a> {
     /// Writing goes on after the data, unless the field is a continued one.
     fn write_data(&mut self, body: &[u8]) -> Result<(), Fault> {
         let [flag] = padded(body);
-        if flag & 0x80 == 0 {
+        if flag & DATA_IS_EBCDIC == 0 {
             return Err(Fault::StructureParameter);
         }
         let (screen, data) = (&mut *self.screen, body.get(2..).unwrap_or_default());
@@ -237,9 +282,9 @@ impl<'a> Writer<'a> {
         let range = self.advance_through(through)?;
         for plane in planes {
             match *plane {
-                0x00 | 0xFF => self.screen.buffer[range.clone()].fill(NULL),
-                0x01..=0x03 => continue,
-                DOUBLE_BYTE_PLANE => {}
+                plane::SCREEN | plane::ALL => self.screen.buffer[range.clone()].fill(NULL),
+                plane::PRIMARY..=plane::COLOUR => continue,
+                plane::DOUBLE_BYTE => {}
                 _ => return Err(Fault::AttributeType),
             }
             self.screen.buffer.set_graphic(range.clone(), false);

@@ -1,8 +1,11 @@
 //! Reads the host's definition of a selection field, and lays out its choices.
 
+use super::wire::{SEPARATOR_WITHOUT_ATTRIBUTES, choice, field, flag, look, minor};
 use super::{Choice, FIRST_CHOICE, Selection, Separator};
 use crate::tn5250::display::ChoiceKind;
-use crate::tn5250::display::gui::{ScrollBar, attribute_for};
+use crate::tn5250::display::cell::{NORMAL, style};
+use crate::tn5250::display::ebcdic::{ASTERISK, PERIOD};
+use crate::tn5250::display::gui::{FOR_GUI, ScrollBar, attribute_for};
 use crate::tn5250::display::model::Model;
 use crate::tn5250::display::screen::{BLANK, Buffer, is_blank};
 use crate::tn5250::display::stream::{Fault, Reader, padded};
@@ -19,9 +22,19 @@ struct Layout {
     number_separator: u8,
 }
 
-const DEFAULT_ATTRIBUTES: [u8; 8] = [0x21, 0x23, 0x3B, 0x20, 0x22, 0x3A, 0x20, 0x3A];
-/// In the flags of a minor structure.
-const FOR_GUI: u8 = 0x80;
+const DEFAULT_STYLES: [u8; 8] = {
+    use style::{BLUE, REVERSE, WHITE};
+    [
+        REVERSE,
+        WHITE | REVERSE,
+        BLUE | REVERSE,
+        0,
+        WHITE,
+        BLUE,
+        0,
+        BLUE,
+    ]
+};
 const MAX_CHOICES: usize = 0x100 - FIRST_CHOICE as usize;
 
 impl Selection {
@@ -47,31 +60,38 @@ impl Selection {
             rows,
             columns: columns.max(1),
             padding,
-            number_separator: if separator < BLANK { 0x4B } else { separator },
+            number_separator: if separator < BLANK { PERIOD } else { separator },
         };
         let kind = match field_type {
-            0x01 => ChoiceKind::Menu,
-            0x11 | 0x21 | 0x31 => ChoiceKind::Single,
-            0x12 | 0x22 | 0x32 => ChoiceKind::Multiple,
-            0x41 | 0x51 => ChoiceKind::Button,
+            field::MENU_BAR => ChoiceKind::Menu,
+            field::SINGLE | field::SINGLE_LIST | field::SINGLE_PULL_DOWN => ChoiceKind::Single,
+            field::MULTIPLE | field::MULTIPLE_LIST | field::MULTIPLE_PULL_DOWN => {
+                ChoiceKind::Multiple
+            }
+            field::BUTTONS | field::BUTTONS_PULL_DOWN => ChoiceKind::Button,
             _ => return Err(Fault::StructureParameter),
         };
-        let extent = (flags[1] & 0x80 != 0).then(|| reader.array()).transpose()?;
-        let pull_down = matches!(field_type, 0x31 | 0x32 | 0x51);
+        let extent = (flags[1] & flag::SCROLL_BAR != 0)
+            .then(|| reader.array())
+            .transpose()?;
+        let pull_down = matches!(
+            field_type,
+            field::SINGLE_PULL_DOWN | field::MULTIPLE_PULL_DOWN | field::BUTTONS_PULL_DOWN
+        );
         let mut selection = Self {
             address: (origin + 1).min(buffer.len() - 1),
             kind,
             choices: Vec::new(),
-            modified: flags[0] & 0x01 != 0,
+            modified: flags[0] & flag::MODIFIED != 0,
             scroll_bar: None,
             selection_character,
             cancel_aid: Some(cancel).filter(|&aid| pull_down && aid != 0),
             typed_digit: None,
             flags,
-            has_indicators: layout.style >> 4 == 0
+            has_indicators: layout.style & look::SHAPE == look::INDICATORS
                 && matches!(kind, ChoiceKind::Single | ChoiceKind::Multiple),
-            underlines_mnemonics: layout.style & 0x07 == 1,
-            attributes: DEFAULT_ATTRIBUTES,
+            underlines_mnemonics: layout.style & look::PICKED_BY == look::UNDERLINED_MNEMONIC,
+            attributes: DEFAULT_STYLES.map(|style| NORMAL | style),
             separator: None,
         };
 
@@ -79,20 +99,20 @@ impl Selection {
         let mut separator = None;
         while let Some((kind, minor)) = reader.minor()? {
             match (kind, minor) {
-                (0x10, &[state, flags, FOR_GUI..=0xFF, ref rest @ ..]) => {
+                (minor::CHOICE, &[state, flags, FOR_GUI..=u8::MAX, ref rest @ ..]) => {
                     selection
                         .choices
                         .push(Choice::parse(state, flags, rest, &layout)?);
-                    new_rows.push(state & 0x20 != 0);
+                    new_rows.push(state & choice::NEW_ROW != 0);
                 }
-                (0x01, [FOR_GUI..=0xFF, pairs @ ..]) => {
+                (minor::COLOURS, [FOR_GUI..=u8::MAX, pairs @ ..]) => {
                     for (attribute, &pair) in
                         selection.attributes.iter_mut().zip(pairs.as_chunks().0)
                     {
                         *attribute = attribute_for(model, pair).unwrap_or(*attribute);
                     }
                 }
-                (0x09, _) => separator = Some(padded(minor)),
+                (minor::SEPARATOR, _) => separator = Some(padded(minor)),
                 // A graphical display draws its own indicators and scroll bars.
                 _ => {}
             }
@@ -132,7 +152,7 @@ impl Selection {
         let (mut row, mut column, mut right) = (origin / screen_width, left, left);
         for (index, choice) in self.choices.iter_mut().enumerate() {
             let cell_width = layout.width + layout.prefix(&choice.number).len();
-            if !flowing && layout.style >> 4 != 6 {
+            if !flowing && layout.style & look::SHAPE != look::UNPADDED_BUTTONS {
                 choice.text = (choice.text.iter().copied().chain(std::iter::repeat(BLANK)))
                     .take(cell_width.max(1))
                     .collect();
@@ -167,18 +187,20 @@ impl Choice {
     fn parse(state: u8, flags: u8, rest: &[u8], layout: &Layout) -> Result<Self, Fault> {
         let mut reader = Reader::new(rest);
         let mut optional = |count: u8| reader.take(count.into()).map_err(|_| Fault::MinorLength);
-        let mnemonic = optional(state >> 3 & 1)?.first().copied();
-        let aid = optional(state >> 2 & 1)?
+        let mnemonic = optional((state & choice::HAS_MNEMONIC != 0).into())?
+            .first()
+            .copied();
+        let aid = optional((state & choice::HAS_AID != 0).into())?
             .first()
             .copied()
             .filter(|&aid| aid != 0);
-        let digits = optional((state & 3).min(2))?;
+        let digits = optional((state & choice::DIGITS).min(2))?;
         let number: Box<[u8]> = digits
             .iter()
             .copied()
             .filter(|&digit| !is_blank(digit))
             .collect();
-        let available = state & 0x80 == 0;
+        let available = state & choice::UNAVAILABLE == 0;
 
         let mut text = layout.prefix(&number);
         let indent = text.len();
@@ -186,12 +208,12 @@ impl Choice {
         if text.len() == indent {
             text.push(BLANK);
         }
-        if !available && layout.flags & 0x20 != 0 && text[indent] >= BLANK {
-            text[indent] = 0x5C;
+        if !available && layout.flags & flag::MARKS_UNAVAILABLE != 0 && text[indent] >= BLANK {
+            text[indent] = ASTERISK;
         }
         Ok(Self {
             start: 0,
-            selected: state & 0x40 != 0,
+            selected: state & choice::SELECTED != 0,
             available,
             aid,
             number,
@@ -205,14 +227,14 @@ impl Choice {
 impl Layout {
     /// The number and its separator, in the style that shows them.
     fn prefix(&self, number: &[u8]) -> Vec<u8> {
-        if self.style >> 4 != 8 || number.is_empty() {
+        if self.style & look::SHAPE != look::NUMBERS || number.is_empty() {
             return Vec::new();
         }
-        let two_digits = self.style & 0x07 == 5;
+        let two_digits = self.style & look::PICKED_BY == look::TWO_DIGITS;
         let mut prefix = vec![BLANK; usize::from(two_digits && number.len() == 1)];
         prefix.extend(number);
         prefix.push(self.number_separator);
-        prefix.extend((self.flags & 0x40 != 0).then_some(BLANK));
+        prefix.extend((self.flags & flag::BLANK_AFTER_NUMBER != 0).then_some(BLANK));
         prefix
     }
 }
@@ -230,10 +252,11 @@ impl Separator {
         let fits = row <= buffer.rows() && first < last;
         fits.then(|| {
             let start = buffer.row(row).start;
-            let attribute = attribute_for(model, [monochrome, colour]).unwrap_or(0x3A);
+            let attribute =
+                attribute_for(model, [monochrome, colour]).unwrap_or(NORMAL | style::BLUE);
             Self {
                 cells: start + usize::from(first) - 1..start + usize::from(last),
-                attribute: (flags & 0x40 == 0).then_some(attribute),
+                attribute: (flags & SEPARATOR_WITHOUT_ATTRIBUTES == 0).then_some(attribute),
                 character: (flags & FOR_GUI != 0 && character >= BLANK).then_some(character),
             }
         })

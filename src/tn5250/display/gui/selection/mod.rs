@@ -1,13 +1,16 @@
 //! Selection fields: menu bars, single and multiple choices, lists, pull-downs and push buttons.
 
 mod definition;
+mod wire;
 
 use std::ops::Range;
 
 use super::ScrollBar;
-use crate::tn5250::display::cell::text_of;
+use crate::tn5250::display::cell::{hides, style, text_of};
+use crate::tn5250::display::ebcdic::MINUS;
 use crate::tn5250::display::screen::{BLANK, Buffer};
 use crate::tn5250::display::{Cell, ChoiceKind, ChoiceView, Role};
+use wire::{choice, flag};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Selection {
@@ -55,7 +58,6 @@ struct Separator {
     character: Option<u8>,
 }
 
-const HYPHEN: u8 = 0x60;
 /// The reply for the first choice.
 const FIRST_CHOICE: u8 = 0x20;
 const CHOSEN: u8 = 0xF1;
@@ -83,22 +85,22 @@ impl Selection {
     }
 
     pub fn tab_steps(&self) -> bool {
-        self.flags[1] & 0x08 != 0
+        self.flags[1] & flag::TAB_STEPS != 0
     }
 
     pub fn confines_arrows(&self) -> bool {
-        self.flags[1] & 0x04 != 0
+        self.flags[1] & flag::CONFINES_ARROWS != 0
     }
 
     pub fn enter_selects(&self) -> bool {
-        self.flags[0] & 0x02 != 0
+        self.flags[0] & flag::ENTER_SELECTS != 0
     }
 
     pub fn auto_enters(&self, selected: bool, by_number: bool) -> bool {
-        match self.flags[0] & 0x0C {
-            0x04 => selected,
-            0x08 => true,
-            0x0C => selected && !by_number,
+        match self.flags[0] & flag::AUTO_ENTER {
+            flag::ON_SELECT => selected,
+            flag::ON_ANY_CHANGE => true,
+            flag::UNLESS_BY_NUMBER => selected && !by_number,
             _ => false,
         }
     }
@@ -112,7 +114,7 @@ impl Selection {
     }
 
     pub fn keyboard_unlocked(&mut self) {
-        if self.flags[2] & 0x80 != 0 {
+        if self.flags[2] & flag::DESELECT_AT_UNLOCK != 0 {
             self.deselect_all();
         }
     }
@@ -187,7 +189,7 @@ impl Selection {
             character,
         }) = &self.separator
         {
-            let mut cells = vec![character.unwrap_or(HYPHEN); range.len()];
+            let mut cells = vec![character.unwrap_or(MINUS); range.len()];
             match attribute {
                 Some(attribute) => {
                     cells[0] = *attribute;
@@ -271,12 +273,12 @@ impl Choice {
     }
 
     pub fn takes_cursor(&self) -> bool {
-        self.flags & 0x80 == 0
+        self.flags & choice::TAKES_NO_CURSOR == 0
     }
 
     /// Whether the up, down, left or right arrow, counted from 0, asks the host to scroll.
     pub fn scrolls(&self, arrow: usize) -> bool {
-        self.flags & 0x40 >> arrow != 0
+        self.flags & choice::UP_SCROLLS >> arrow != 0
     }
 
     pub fn mnemonic(&self) -> Option<u8> {
@@ -284,15 +286,14 @@ impl Choice {
     }
 
     fn has_box(&self) -> bool {
-        self.flags & 0x04 == 0
+        self.flags & choice::NO_BOX == 0
     }
 }
 
 /// A bright, reversed attribute has no underlined form: that one means hidden.
 fn underline(attribute: u8) -> u8 {
-    if attribute & 0x03 == 0x03 {
-        attribute & !0x01 | 0x04
-    } else {
-        attribute | 0x04
+    match attribute | style::UNDERLINE {
+        underlined if hides(underlined) => underlined & !style::REVERSE,
+        underlined => underlined,
     }
 }
