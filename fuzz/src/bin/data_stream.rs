@@ -12,8 +12,9 @@ use gate5250_fuzz::tn5250::display::{
 const NAMES: &str = "tab backtab home end newline up down left right wordleft wordright \
     backspace delete deleteword insert eraseeof eraseinput fieldexit field+ field- dup fieldmark \
     reset attn sysreq testrequest";
-const CHARACTERS: [char; 16] = [
-    'a', 'Z', '0', '1', '9', ' ', '-', '/', 'é', '日', 'か', '\u{309A}', '’', '…', '\t', '\n',
+const CHARACTERS: [char; 18] = [
+    'a', 'Z', '0', '1', '9', ' ', '-', '+', '/', 'é', '\u{301}', '日', 'か', '\u{309A}', '’', '…',
+    '\t', '\n',
 ];
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

@@ -124,6 +124,23 @@ impl Ccsid {
         self.page().double?.compose(character, mark)
     }
 
+    /// Joins letters with the accents that follow them, as text from a Mac may need. Full
+    /// normalization would also replace ideographs that have codes of their own here.
+    pub fn precompose(self, text: &str) -> String {
+        let has = |character| self.encode_char(character).is_some();
+        let mut joined = String::with_capacity(text.len());
+        for character in text.chars() {
+            let whole = (joined.chars().next_back())
+                .and_then(|base| unicode_normalization::char::compose(base, character))
+                .filter(|&whole| has(whole) || !has(character));
+            if whole.is_some() {
+                joined.pop();
+            }
+            joined.push(whole.unwrap_or(character));
+        }
+        joined
+    }
+
     /// The single byte if there is one, else the pair.
     pub fn encode_char(self, character: char) -> Option<Code> {
         let single = self.encode_byte(character).map(Code::Single);

@@ -109,3 +109,18 @@ fn the_number_alone_describes_the_device() {
             .contains("37, 273")
     );
 }
+
+#[test]
+fn accents_are_joined_and_nothing_else_is_replaced() {
+    for (number, text, joined) in [
+        (37, "\u{301}Zoe\u{308} C\u{327}a", "\u{301}Zo\u{EB} \u{C7}a"),
+        (1123, "\u{456}\u{308}", "\u{457}"),
+        (930, "\u{304B}\u{3099}", "\u{304C}"),
+        (933, "\u{1112}\u{1161}\u{11AB}", "\u{D55C}"),
+        (930, "\u{FA19}\u{212B}", "\u{FA19}\u{212B}"),
+        // The page has the letter and the mark, but not the two in one.
+        (1399, "z\u{300}x\u{308}", "z\u{300}x\u{308}"),
+    ] {
+        assert_eq!(ccsid(number).precompose(text), joined);
+    }
+}

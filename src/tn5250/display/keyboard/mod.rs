@@ -11,6 +11,7 @@ mod system_request;
 use super::screen::{Lock, OperatorError, Screen};
 use super::stream::record::{flag, opcode};
 use super::{Aid, Behaviour, Key, MouseAction, MouseEvent, Output, Position, Terminal};
+use crate::tn5250::ccsid::Ccsid;
 
 /// Input that waits for the host.
 pub(super) enum Typed {
@@ -43,7 +44,7 @@ impl Terminal {
         if self.screen.error.is_some() && keys.first() != Some(&Key::Aid(Aid::Help)) {
             self.press(Key::Reset);
         }
-        for &key in keys {
+        for key in precomposed(keys, self.screen.model.ccsid) {
             self.route(key, Source::Text);
             self.settle();
             if self.screen.error.is_some() {
@@ -245,6 +246,22 @@ impl Screen {
         }
         Ok(None)
     }
+}
+
+/// The keys, with each run of characters joined to its accents.
+fn precomposed(keys: &[Key], ccsid: Ccsid) -> Vec<Key> {
+    let character = |key: &Key| match *key {
+        Key::Char(character) => Some(character),
+        _ => None,
+    };
+    let runs = keys.chunk_by(|a, b| character(a).is_some() == character(b).is_some());
+    runs.flat_map(
+        |run| match run.iter().map(character).collect::<Option<String>>() {
+            Some(text) => ccsid.precompose(&text).chars().map(Key::Char).collect(),
+            None => run.to_vec(),
+        },
+    )
+    .collect()
 }
 
 fn ends_error(key: Key) -> bool {

@@ -41,13 +41,14 @@ enum Stop {
 
 impl Terminal {
     pub fn paste(&mut self, text: &str) {
+        let text = self.screen.model.ccsid.precompose(text);
         if self.screen.error.is_some() {
             self.beep();
         } else if self.system_request.is_some() {
             let line = text.lines().next().unwrap_or_default().chars().take(80);
             line.for_each(|character| self.route(Key::Char(character), Source::Text));
         } else if self.takes_input() {
-            self.paste_now(text);
+            self.paste_now(&text);
         } else {
             self.queue(Typed::Paste(text.into()));
         }
@@ -122,7 +123,8 @@ impl Terminal {
             .address(position)
             .and_then(|at| screen.fields.input_at(at));
         let start = screen.fields[group.ok_or(FillError::NoField(position))?.start].start();
-        screen.fill(start, text).map_err(|error| match error {
+        let text = screen.model.ccsid.precompose(text);
+        screen.fill(start, &text).map_err(|error| match error {
             OperatorError::EXIT_DUE | OperatorError::NO_ROOM => FillError::TooLong(position),
             _ => FillError::Refused {
                 position,

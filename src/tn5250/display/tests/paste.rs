@@ -133,3 +133,25 @@ fn a_fill_takes_one_sign_at_either_end() {
         station.row(3, shown.unwrap_or(""));
     }
 }
+
+#[test]
+fn a_letter_and_its_accent_take_one_cell_however_the_text_comes() {
+    let (text, cells) = ("Zoe\u{308}", "'ZO\u{CB}'");
+    let screen = || live(&form("4020", 3));
+    screen().paste(text).holds(cells).row(5, "");
+
+    let mut station = screen();
+    station.terminal.fill(Position::new(3, 10), text).unwrap();
+    station.holds(cells);
+
+    let mut station = screen();
+    let script = parse_keys(&format!("{text}[right]{text}")).unwrap();
+    station.terminal.run_script(&script);
+    station.holds(cells).row(5, "Zo\u{EB}");
+
+    screen()
+        .keys("[sysreqline]")
+        .paste(text)
+        .row(24, "Zo\u{EB}");
+    screen().paste("s\u{30C}").error(27).noticed("'\u{161}'");
+}
