@@ -43,6 +43,10 @@ impl Change {
         self.entries.push(*event.0);
     }
 
+    pub(super) fn broker(&self) -> &Broker {
+        &self.broker
+    }
+
     /// How many entries there are so far, which tells whether a step changed anything.
     pub(super) fn recorded(&self) -> usize {
         self.entries.len()

@@ -7,6 +7,7 @@ use super::hosts::read_options;
 use super::identity::allows;
 use super::{Broker, Error, Factor, GrantId, HostOptions, Identity, Result, Scope};
 use crate::store::{Db, MappingListing, UserRow};
+use crate::tn5250::Profile;
 use crate::tn5250::ccsid::Ccsid;
 
 /// A profile on a host, as its user sees it.
@@ -27,9 +28,16 @@ pub struct Grant {
     pub own_password: bool,
     /// It cannot be opened until its secret is replaced or released.
     pub suspended: bool,
-    /// The host's code page.
+    /// The session's code page.
     #[schema(value_type = u32)]
     pub ccsid: Ccsid,
+}
+
+impl Grant {
+    /// Whether this is its profile, in the host's spelling or the US one.
+    pub fn has_profile(&self, text: &str) -> bool {
+        Profile::is_spelling(text, &self.profile, self.ccsid)
+    }
 }
 
 impl Broker {
@@ -51,7 +59,7 @@ impl Broker {
         let code_is_stale = self.allow_stored_factor(who, &user) == Err(Error::CodeNeeded);
         let grant = |found: MappingListing| {
             Ok(Grant {
-                ccsid: read_options::<HostOptions>(&found.host_options)?.ccsid,
+                ccsid: ccsid_of(&found)?,
                 id: found.mapping.id,
                 asks_password: !found.has_password && !found.has_keytab,
                 asks_factor: found.factor == Factor::Prompt,
@@ -121,6 +129,11 @@ impl Broker {
         }
         Ok(mappings)
     }
+}
+
+pub(super) fn ccsid_of(found: &MappingListing) -> Result<Ccsid> {
+    let hosts: HostOptions = read_options(&found.host_options)?;
+    Ok(hosts.ccsid_for(&read_options(&found.mapping.options)?))
 }
 
 /// Whether the stored password is this mapping's alone, and the mapping one user's.

@@ -1,20 +1,23 @@
 //! A host's options as they are stored, and the host as a session needs it.
 
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use regex::{Regex, RegexBuilder};
+use secrecy::{ExposeSecret, SecretString};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::device_pattern::DevicePattern;
-use super::{Broker, Error, Result, lock};
+use super::{Broker, Error, HostId, Result, lock};
 use crate::host::{
-    Address, Certificates, ClientIdentity, Panel, PasswordForm, Pin, Security, Target, Trust,
+    Address, Certificates, ClientIdentity, Filling, LearnedPanel, Panel, Panels, PasswordForm, Pin,
+    Security, Target, Trust,
 };
 use crate::store::HostRow;
 use crate::tn5250::ccsid::Ccsid;
-use crate::tn5250::{DeviceName, FactorCcsid, PasswordLevel, Variable};
+use crate::tn5250::{DeviceName, FactorCcsid, PasswordLevel, Variable, us_spelling};
 
 pub(super) const CLIENT_KEY_COLUMN: &str = "hosts.client_key";
 /// The form of the JSON in the `options` columns.
@@ -22,14 +25,16 @@ const FORMAT: u32 = 1;
 
 #[derive(Debug)]
 pub struct Host {
+    id: HostId,
     pub name: String,
     pub target: Target,
     pub ccsid: Ccsid,
-    pub terminal_type: String,
+    pub password_level: PasswordLevel,
     /// A session that is not signed on goes to the host's sign-on panel, and is not closed.
     pub show_panel: bool,
-    /// Where to fill in the sign-on panel after I906, if that is allowed.
-    pub panel: Option<Panel>,
+    /// Where to fill in the sign-on panel, if that is allowed.
+    pub fill_panel: Option<Filling>,
+    pub panels: Panels,
     /// What must not appear in recordings or to a watcher.
     pub masks: Vec<Regex>,
     pub record: bool,
@@ -64,9 +69,12 @@ pub struct HostOptions {
     pub kerberos_service: Option<String>,
     /// A session that is not signed on goes to the host's sign-on panel.
     pub show_panel: bool,
-    /// Where the gateway fills in the sign-on panel after I906.
+    /// The gateway fills in the sign-on panel: `auto`, or at these positions.
     #[schema(value_type = Option<String>)]
-    pub fill_panel: Option<Panel>,
+    pub fill_panel: Option<Filling>,
+    /// A screen with fields at these positions is the sign-on panel, whatever else it shows.
+    #[schema(value_type = Option<String>)]
+    pub panel: Option<Panel>,
     #[schema(value_type = u32)]
     pub ccsid: Ccsid,
     /// In place of the one that the CCSID picks.
@@ -99,6 +107,15 @@ pub struct SessionOptions {
     pub variables: Vec<Variable>,
 }
 
+/// What a mapping asks for in place of its host's settings.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct MappingOptions {
+    pub ccsid: Option<Ccsid>,
+    pub terminal_type: Option<String>,
+    #[serde(flatten)]
+    pub session: SessionOptions,
+}
+
 impl HostOptions {
     pub(super) fn new(password_level: PasswordLevel) -> Self {
         Self {
@@ -114,6 +131,7 @@ impl HostOptions {
             kerberos_service: None,
             show_panel: false,
             fill_panel: None,
+            panel: None,
             ccsid: Ccsid::default(),
             terminal_type: None,
             max_sessions: 0,
@@ -131,15 +149,48 @@ impl HostOptions {
         }
     }
 
+    /// A password that was given in the spelling of `ccsid`, as it is stored and sent.
+    pub(super) fn accept_password(
+        &self,
+        given: &SecretString,
+        ccsid: Ccsid,
+    ) -> Result<SecretString> {
+        let password = match self.password_level.is_like_a_name() {
+            true => us_spelling(given.expose_secret(), ccsid).into(),
+            false => given.clone(),
+        };
+        self.password_form().check(password.expose_secret())?;
+        Ok(password)
+    }
+
+    /// The positions that an admin has set for the sign-on panel.
+    pub fn given_panels(&self) -> Vec<Panel> {
+        let filled = self.fill_panel.and_then(Filling::given);
+        filled.into_iter().chain(self.panel).collect()
+    }
+
+    pub(super) fn ccsid_for(&self, mapping: &MappingOptions) -> Ccsid {
+        mapping.ccsid.unwrap_or(self.ccsid)
+    }
+
+    pub(super) fn terminal_type_for<'a>(&'a self, mapping: &'a MappingOptions) -> &'a str {
+        let ccsid = self.ccsid_for(mapping);
+        // A double-byte display and a single-byte one cannot stand in for each other.
+        let hosts = self.terminal_type.as_deref();
+        let hosts = hosts.filter(|_| ccsid.is_double_byte() == self.ccsid.is_double_byte());
+        let chosen = mapping.terminal_type.as_deref().or(hosts);
+        chosen.unwrap_or(ccsid.terminal_type())
+    }
+
     /// The variables of a session with a mapping's options. Of two with one name, the later is kept.
-    pub(super) fn variables(&self, mapping: &SessionOptions) -> Result<Vec<Variable>> {
-        let (keyboard, code_page, character_set) = self.ccsid.keyboard();
+    pub(super) fn variables(&self, mapping: &MappingOptions) -> Result<Vec<Variable>> {
+        let (keyboard, code_page, character_set) = self.ccsid_for(mapping).keyboard();
         let mut all = vec![
             Variable::new("KBDTYPE", keyboard)?,
             Variable::new("CODEPAGE", code_page.to_string())?,
             Variable::new("CHARSET", character_set.to_string())?,
         ];
-        for options in [&self.session, mapping] {
+        for options in [&self.session, &mapping.session] {
             let named = [
                 ("IBMCURLIB", options.library.as_deref()),
                 ("IBMIMENU", options.menu.as_deref()),
@@ -185,6 +236,17 @@ impl Broker {
         Ok(host)
     }
 
+    /// Keeps a host's panel for other nodes and for the next start. If the database is down, it is
+    /// learned again then.
+    pub async fn save_panel(&self, host: &Host, panel: &LearnedPanel) {
+        let save = async {
+            let tx = self.begin().await?;
+            tx.save_panel(host.id, &write_options(panel)).await?;
+            tx.commit().await
+        };
+        let _ = tokio::time::timeout(Duration::from_secs(2), Box::pin(save)).await;
+    }
+
     pub(super) fn reach_with(&self, row: &HostRow, options: &HostOptions) -> Result<Host> {
         let address: Address = row.address.parse()?;
         let client_identity = match &row.client_key {
@@ -214,6 +276,7 @@ impl Broker {
             )
         };
         Ok(Host {
+            id: row.id,
             name: row.name.clone(),
             target: Target {
                 address: address.host,
@@ -221,13 +284,10 @@ impl Broker {
                 security,
             },
             ccsid: options.ccsid,
-            terminal_type: options
-                .terminal_type
-                .as_deref()
-                .unwrap_or(options.ccsid.terminal_type())
-                .into(),
+            password_level: options.password_level,
             show_panel: options.show_panel,
-            panel: options.fill_panel,
+            fill_panel: options.fill_panel,
+            panels: Panels::new(options.given_panels(), learned_panel(row)),
             masks: options
                 .masks
                 .iter()
@@ -241,6 +301,11 @@ impl Broker {
 /// The hosts that sessions hold. Certificates and compiled masks are large, so sessions share them.
 #[derive(Default)]
 pub(super) struct InUse(Mutex<Vec<(HostRow, Weak<Host>)>>);
+
+/// One that cannot be read is learned again.
+pub(super) fn learned_panel(row: &HostRow) -> Option<LearnedPanel> {
+    read_options(row.panel.as_deref()?).ok()
+}
 
 fn compile_mask(pattern: &str) -> Result<Regex> {
     RegexBuilder::new(pattern)

@@ -21,6 +21,15 @@ pub struct Seat {
     pub(super) notice: Option<String>,
     /// What is written if it is dropped now.
     pub(super) parting: Parting,
+    /// What is written if the first screen, which is late, shows a sign-on.
+    pub(super) late_success: Option<Box<Verdict>>,
+}
+
+/// Something that happened in a live session.
+enum Note {
+    /// These names went with a password to a screen that may be a sign-on panel.
+    Prompt(String),
+    Verdict(Box<Verdict>),
 }
 
 #[derive(Clone, Default)]
@@ -38,6 +47,7 @@ impl Seat {
             id,
             notice: None,
             parting: Parting::default(),
+            late_success: None,
         }
     }
 
@@ -49,6 +59,32 @@ impl Seat {
     /// Why the session is at the host's sign-on panel, if it is.
     pub fn notice(&self) -> Option<&str> {
         self.notice.as_deref()
+    }
+
+    /// Whether the host has yet to show that the sign-on worked.
+    pub fn awaits_first_screen(&self) -> bool {
+        self.late_success.is_some()
+    }
+
+    /// Notes that the host has shown that the sign-on worked.
+    pub fn confirm(&mut self) {
+        if let Some(verdict) = self.late_success.take() {
+            self.note(Note::Verdict(verdict));
+        }
+    }
+
+    /// Audits names that were typed with a password, since the job may now be theirs.
+    pub fn note_prompt(&self, names: String) {
+        self.note(Note::Prompt(names));
+    }
+
+    fn note(&self, note: Note) {
+        let ledger = &self.broker.0.ledger;
+        let mut books = lock(&ledger.books);
+        if let Some(row) = books.sessions.get(&self.id).cloned() {
+            books.notes.push((row, note));
+            ledger.work.notify_one();
+        }
     }
 
     pub async fn set_detached(&self, detached: bool) {
@@ -105,6 +141,7 @@ pub(super) struct Ledger {
 struct Books {
     sessions: HashMap<SessionId, SessionRow>,
     unwritten: HashSet<SessionId>,
+    notes: Vec<(SessionRow, Note)>,
     endings: Vec<(SessionRow, Parting)>,
 }
 
@@ -158,20 +195,22 @@ impl Broker {
         let flush = tokio::spawn(async move {
             let ledger = &broker.0.ledger;
             let _alone = ledger.flushing.lock().await;
-            let (unwritten, endings) = {
+            let (unwritten, notes, endings) = {
                 let mut books = lock(&ledger.books);
                 (
                     std::mem::take(&mut books.unwritten),
+                    std::mem::take(&mut books.notes),
                     std::mem::take(&mut books.endings),
                 )
             };
-            if unwritten.is_empty() && endings.is_empty() {
+            if unwritten.is_empty() && notes.is_empty() && endings.is_empty() {
                 return Ok(());
             }
-            let written = broker.write_books(&unwritten, &endings).await;
+            let written = broker.write_books(&unwritten, &notes, &endings).await;
             if written.is_err() {
                 let mut books = lock(&ledger.books);
                 books.unwritten.extend(unwritten);
+                books.notes.splice(..0, notes);
                 books.endings.splice(..0, endings);
             }
             written
@@ -184,9 +223,20 @@ impl Broker {
     async fn write_books(
         &self,
         unwritten: &HashSet<SessionId>,
+        notes: &[(SessionRow, Note)],
         endings: &[(SessionRow, Parting)],
     ) -> Result<()> {
         let mut tx = self.begin().await?;
+        for (row, note) in notes {
+            match note {
+                Note::Prompt(names) => tx.record(Event::new("session.prompt").within(row).detail(
+                    format_args!(
+                        "{names} was typed with a password, on a screen that may be a sign-on panel"
+                    ),
+                )),
+                Note::Verdict(verdict) => drop(verdict.apply(&mut tx, row).await?),
+            }
+        }
         for (row, parting) in endings {
             let action = match row.stage {
                 SessionStage::Open => "session.end",

@@ -39,13 +39,13 @@ pub use self::audit::{Change, Event};
 pub use self::backup::Installation;
 pub use self::error::{Error, Result};
 pub use self::grants::Grant;
-pub use self::hosts::{Host, HostOptions, SessionOptions};
+pub use self::hosts::{Host, HostOptions, MappingOptions, SessionOptions};
 pub use self::identity::{Actor, Identity, Need, Origin};
 pub use self::ledger::Seat;
 pub use self::live::LiveSession;
 pub use self::settings::Settings;
 pub use self::sign_in::{Enrolment, Pending, SignIn};
-pub use self::sign_on::{Ask, Outcome, Permit};
+pub use self::sign_on::{Ask, Bypass, DeviceFault, Outcome, Permit};
 pub use self::vault::DataKey;
 use crate::store::Store;
 pub use crate::store::{

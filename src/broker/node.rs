@@ -9,7 +9,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::files::{lock_directory, private_file, unusable};
-use super::sign_on::Verdict;
+use super::sign_on::Attempt;
 use super::{Broker, Change, Event, NodeId, Outcome, Result, Time, lock};
 use crate::store::{MappingRow, NodeRow, SessionStage};
 
@@ -200,7 +200,7 @@ async fn bury(tx: &mut Change, node: NodeId, reason: &str) -> Result<()> {
     for session in tx.sessions_on_node(node).await? {
         tx.record(Event::new("session.end").about(&session).detail(reason));
         // The host may have counted the try, and its answer is lost.
-        if session.stage == SessionStage::Trial
+        if session.stage != SessionStage::Open
             && let Some(mapping) = tx.find::<MappingRow>(session.mapping_id).await?
             && let Some(secret) = tx.find(mapping.secret_id).await?
         {
@@ -208,7 +208,9 @@ async fn bury(tx: &mut Change, node: NodeId, reason: &str) -> Result<()> {
                 secret_sent: true,
                 reason: reason.into(),
             };
-            Verdict::new(secret, None, &lost)
+            Attempt::lost(tx, secret)
+                .await?
+                .judge(&lost)
                 .apply(tx, &session)
                 .await?;
         }

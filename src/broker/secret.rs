@@ -3,9 +3,10 @@
 use secrecy::{ExposeSecret, SecretString};
 use zeroize::Zeroizing;
 
+use super::hosts::read_options;
 use super::totp::TotpKey;
-use super::{Broker, Result};
-use crate::store::SecretRow;
+use super::{Broker, HostOptions, Result};
+use crate::store::{Db, HostRow, SecretRow};
 
 const PASSWORD: &str = "secrets.password";
 const TOTP_KEY: &str = "secrets.totp_key";
@@ -38,21 +39,73 @@ impl Broker {
 
     /// Puts the parts in the row, and its fingerprint with them.
     pub(super) fn seal_secret(&self, row: &mut SecretRow, parts: &Parts) {
-        let password = parts
-            .password
-            .as_ref()
-            .map(|password| password.expose_secret().as_bytes());
-        let totp_key = parts.totp_key.as_ref().map(TotpKey::bytes);
-        let keytab = parts.keytab.as_ref().map(|keytab| keytab.as_slice());
+        let [password, totp_key, keytab] = parts.bytes();
         let place = place(row);
         row.password = password.map(|plain| self.seal(PASSWORD, &place, plain));
         row.totp_key = totp_key.map(|plain| self.seal(TOTP_KEY, &place, plain));
         row.keytab = keytab.map(|plain| self.seal(KEYTAB, &place, plain));
+        row.fingerprint = self.fingerprint(row, parts);
+    }
+
+    /// The secrets that would send what this one does, itself included.
+    pub(super) async fn copies_of(&self, db: &Db, secret: &SecretRow) -> Result<Vec<SecretRow>> {
+        self.copies_among(db, secret, db.secrets_like(secret, false).await?)
+            .await
+    }
+
+    /// Passwords that are spelt differently may be one to the host, as `tulip7` and `TULIP7` are
+    /// at level 0. The level can change, so that is worked out each time.
+    pub(super) async fn copies_among(
+        &self,
+        db: &Db,
+        secret: &SecretRow,
+        mut others: Vec<SecretRow>,
+    ) -> Result<Vec<SecretRow>> {
+        if others.is_empty() {
+            return Ok(others);
+        }
+        let Some(host) = db.find::<HostRow>(secret.host_id).await? else {
+            return Ok(Vec::new());
+        };
+        let level = read_options::<HostOptions>(&host.options)?.password_level;
+        let as_the_host_sees = |row: &SecretRow| {
+            let mut parts = self.open_secret(row).ok()?;
+            let password = parts.password.take().filter(|_| row.principal.is_none())?;
+            parts.password = Some(
+                level
+                    .normalise(password.expose_secret())
+                    .ok()?
+                    .as_str()
+                    .into(),
+            );
+            Some(self.fingerprint(row, &parts))
+        };
+        let seen = as_the_host_sees(secret);
+        others.retain(|other| {
+            other.fingerprint == secret.fingerprint
+                || seen.is_some() && as_the_host_sees(other) == seen
+        });
+        Ok(others)
+    }
+
+    fn fingerprint(&self, row: &SecretRow, parts: &Parts) -> Vec<u8> {
+        let [password, totp_key, keytab] = parts.bytes();
         let principal = row.principal.as_deref().unwrap_or_default();
         let open = format!("{} {} {} {principal}", row.host_id, row.profile, row.factor);
         let sent =
             [Some(open.as_bytes()), password, totp_key, keytab].map(Option::unwrap_or_default);
-        row.fingerprint = self.data_key("fingerprints").mac(&sent).into();
+        self.data_key("fingerprints").mac(&sent).into()
+    }
+}
+
+impl Parts {
+    fn bytes(&self) -> [Option<&[u8]>; 3] {
+        let password = self.password.as_ref();
+        [
+            password.map(|password| password.expose_secret().as_bytes()),
+            self.totp_key.as_ref().map(TotpKey::bytes),
+            self.keytab.as_ref().map(|keytab| keytab.as_slice()),
+        ]
     }
 }
 

@@ -50,13 +50,11 @@ impl Fixture {
         .await
     }
 
-    /// A host at password level 4. `form` is a [`HostForm`] in JSON.
+    /// `form` is a [`HostForm`] in JSON. The password level is 4 unless it gives one.
     pub async fn host(&self, name: &str, form: serde_json::Value) -> HostInfo {
-        let form = HostForm {
-            address: Some("127.0.0.1".into()),
-            password_level: Some(4),
-            ..from_json(form)
-        };
+        let mut form: HostForm = from_json(form);
+        form.address = Some("127.0.0.1".into());
+        form.password_level.get_or_insert(4);
         self.broker
             .add_host(Actor::Operator, name, form)
             .await

@@ -9,6 +9,7 @@ use zeroize::Zeroizing;
 
 use super::{Error, Result, Time};
 
+pub(super) const DIGITS: usize = 6;
 const STEP_SECONDS: u64 = 30;
 
 /// Six digits by HMAC-SHA-1 every 30 seconds, which every authenticator app can make.

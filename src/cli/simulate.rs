@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::simulator::{self, Account, Config, Fault};
+use crate::tn5250::compose::At;
 use crate::tn5250::{DeviceName, PasswordLevel, Profile, StartupCode};
 
 #[derive(clap::Args)]
@@ -46,9 +47,21 @@ pub struct Args {
     /// QMAXSIGN: bad tries in a row that disable a profile; 0 is no limit
     #[arg(long, value_name = "N", default_value_t = 3)]
     max_tries: u32,
-    /// QRMTSIGN *FRCSIGNON: answer I906 and show the sign-on panel
+    /// QRMTSIGN *FRCSIGNON, as shipped: ignore the sign-on, answer I902 and show the sign-on panel
     #[arg(long)]
     force_sign_on: bool,
+    /// Where the sign-on panel has its user field; the password field is below it
+    #[arg(long, value_name = "ROW,COLUMN", default_value = "6,53", value_parser = panel_position)]
+    panel_at: At,
+    /// Leave IBM's copyright line off the sign-on panel
+    #[arg(long)]
+    bare_panel: bool,
+    /// QLMTDEVSSN: devices at which one profile may be signed on; 0 is no limit
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    max_devices: u32,
+    /// Device names that are varied off
+    #[arg(long, value_name = "DEVICE", value_delimiter = ',')]
+    varied_off: Vec<DeviceName>,
     /// Device names that are always in use
     #[arg(long, value_name = "DEVICE", value_delimiter = ',')]
     busy: Vec<DeviceName>,
@@ -85,7 +98,11 @@ impl Args {
             max_tries: self.max_tries,
             allow_code_reuse: self.allow_code_reuse,
             force_sign_on: self.force_sign_on,
+            panel_at: self.panel_at,
+            bare_panel: self.bare_panel,
+            max_devices: self.max_devices,
             busy_devices: self.busy,
+            varied_off: self.varied_off,
             reports: self.report,
             keytab: self.keytab,
             principals: self.principal,
@@ -153,6 +170,16 @@ fn pair<A: FromStr<Err: Display>, B: FromStr<Err: Display>>(text: &str) -> Resul
         .context("a colon must separate its two parts")?;
     let first = first.parse().map_err(|error| anyhow!("{error}"))?;
     Ok((first, second.parse().map_err(|error| anyhow!("{error}"))?))
+}
+
+fn panel_position(text: &str) -> Result<At> {
+    let parse = |(row, column): (&str, &str)| Some((row.parse().ok()?, column.parse().ok()?));
+    match text.split_once(',').and_then(parse) {
+        Some(at @ (5..=15, 22..=70)) => Ok(at),
+        _ => Err(anyhow!(
+            "give a row from 5 to 15, a comma, and a column from 22 to 70"
+        )),
+    }
 }
 
 fn base32(key: &str) -> Result<Vec<u8>> {

@@ -91,8 +91,9 @@ impl Credential {
                 let derive =
                     move || PasswordToken::derive(level, &profile, password.expose_secret());
                 let token = off_thread(&HASHERS, derive).await?;
-                // A seed of zeros would tell the host that the password is in the clear.
-                let client_seed = rand::random_range(1..=u64::MAX).to_be_bytes();
+                // A seed of zeros would tell the host that the password is in the clear. The
+                // upper bound is the sign-on server's, which the Telnet server may share.
+                let client_seed = rand::random_range(1..=0xDFFF_FFFF_FFFF_FFFF_u64).to_be_bytes();
                 Ok(Proof::Substitute {
                     token,
                     client_seed,

@@ -5,10 +5,12 @@ mod check;
 mod connection;
 mod dial;
 mod error;
+mod first_screen;
 mod handshake;
 pub mod kerberos;
 mod login;
 mod panel;
+mod probe;
 mod target;
 mod tls;
 mod verifier;
@@ -17,9 +19,13 @@ pub use certificates::{Certificates, ClientIdentity, Pin};
 pub use check::{Report, check, sign_on_server};
 pub use connection::{Connection, Stream};
 pub use error::Error;
+pub use first_screen::{FirstScreen, NativeDisplay};
 pub use handshake::Handshake;
 pub use login::{Credential, Factor, KerberosSource, Login, PasswordForm};
-pub use panel::Panel;
+pub use panel::{
+    Filling, LearnedPanel, Mismatch, Panel, PanelMessage, Panels, Sighting, typed_names,
+};
+pub use probe::probe;
 pub use target::{Address, Security, Target, Trust};
 
 pub use crate::tn5250::negotiation::Step;

@@ -18,6 +18,7 @@ use tokio_rustls::TlsAcceptor;
 use tower::ServiceExt;
 
 use super::{App, Peer};
+use crate::net::tls_failure::TlsPeer;
 use crate::net::{Client, Guard, Listener, Policy};
 
 const MAX_HEADERS: usize = 32 * 1024;
@@ -58,7 +59,8 @@ pub async fn accept(mut listener: Listener, router: Router, app: &App) {
         };
         app.0.tasks.spawn(async move {
             if let Err(error) = connection.run(stream).await {
-                tracing::debug!(%address, %error, "a web connection failed");
+                let error = TlsPeer::CLIENT.cause(&error);
+                tracing::debug!(%address, error, "a web connection failed");
             }
         });
     }

@@ -26,6 +26,12 @@ pub struct TlsPeer {
 }
 
 impl TlsPeer {
+    /// Whoever has connected to one of our listeners.
+    pub const CLIENT: Self = Self {
+        name: "the client",
+        ca_setting: "the client's own settings",
+    };
+
     /// `None` if TLS is not what failed.
     pub fn find_failure(&self, error: &(dyn StdError + 'static)) -> Option<TlsFailure> {
         if find::<pem::Error>(error).is_some() {
@@ -35,6 +41,12 @@ impl TlsPeer {
             });
         }
         find(error).map(|error| self.failure(error))
+    }
+
+    /// Any error as a cause, whether or not TLS is what failed.
+    pub fn cause(&self, error: &(dyn StdError + 'static)) -> String {
+        let failure = self.find_failure(error);
+        failure.map_or_else(|| error.to_string(), |failure| failure.cause)
     }
 
     pub fn failure(&self, error: &Error) -> TlsFailure {

@@ -110,9 +110,9 @@ impl Audience {
         Ok(attachment)
     }
 
-    pub fn seat_emulator(&mut self, backlog: Vec<Vec<u8>>) -> Relay {
+    pub fn seat_emulator(&mut self) -> Relay {
         self.info.attachment += 1;
-        let (relay, port) = Relay::new(self.info.clone(), self.commands.clone(), backlog);
+        let (relay, port) = Relay::new(self.info.clone(), self.commands.clone());
         self.operator = Operator::Emulator(port);
         relay
     }

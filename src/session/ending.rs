@@ -10,6 +10,8 @@ pub enum Ending {
     Quit,
     /// The host's sign-on panel came back, and the host is not set to show it.
     SignedOff,
+    /// The first screen showed, too late for a refusal, that there was no sign-on.
+    NotSignedOn(String),
     HostClosed,
     HostFailed(String),
     /// Another client has taken the session, which goes on.
@@ -69,7 +71,7 @@ impl fmt::Display for Ending {
                 )
             }
             Self::EndedBy(name) => write!(f, "The session was ended by {name}."),
-            Self::Revoked(reason) => f.write_str(reason),
+            Self::Revoked(reason) | Self::NotSignedOn(reason) => f.write_str(reason),
             Self::Unrecordable => f.write_str(
                 "The session cannot be recorded, because the gateway's database is not taking \
                  writes. Tell your administrator.",

@@ -3,8 +3,10 @@
 
 mod attachment;
 mod audience;
+mod check;
 mod clock;
 mod ending;
+mod jobs;
 mod link;
 mod mask;
 mod recorder;
@@ -27,6 +29,7 @@ use tokio_util::task::TaskTracker;
 
 pub use self::attachment::{Attachment, Frame, Info, Input, Update};
 use self::audience::{Claim, Visitor};
+pub use self::check::{check_host, check_sign_on};
 pub use self::ending::Ending;
 use self::link::Link;
 use self::recorder::Archive;
@@ -34,7 +37,6 @@ use self::registry::Registry;
 pub use self::relay::{Emulator, Relay};
 pub use self::script::{Reaction, Script};
 pub use self::settings::Settings;
-pub use self::sign_on::sign_on;
 pub use self::tap::trace;
 use self::task::{Client, Opening};
 use crate::broker::{self, Ask, Broker, GrantId, Identity, LiveSession, SessionId};
@@ -182,11 +184,10 @@ impl Sessions {
             permit.host().name,
             permit.profile()
         ));
-        let owner = Visitor::from(who);
         let opening = Opening {
             id,
             grant,
-            owner,
+            owner: who.clone(),
             permit,
             terminal_type,
             is_display,

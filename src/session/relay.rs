@@ -34,13 +34,8 @@ pub(super) struct RelayPort {
 }
 
 impl Relay {
-    /// `backlog` is what the host sent during the sign-on.
-    pub(super) fn new(
-        info: Info,
-        commands: mpsc::Sender<Command>,
-        backlog: Vec<Vec<u8>>,
-    ) -> (Self, RelayPort) {
-        let (sender, records) = mpsc::channel(backlog.len() + WINDOW + 1);
+    pub(super) fn new(info: Info, commands: mpsc::Sender<Command>) -> (Self, RelayPort) {
+        let (sender, records) = mpsc::channel(WINDOW + 1);
         let last_word = sender
             .clone()
             .try_reserve_owned()
@@ -49,7 +44,6 @@ impl Relay {
             records: sender,
             last_word,
         };
-        backlog.into_iter().for_each(|record| port.forward(record));
         (
             Self {
                 info,

@@ -35,6 +35,12 @@ pub(super) async fn serve(host: Arc<Host>, mut socket: TcpStream) -> Result<()> 
 
     let device = caller.claim_device().await?;
     let name = device.name.clone();
+    if host.config.varied_off.contains(&name) {
+        host.report(json!({ "event": "varied-off", "device": name }));
+        caller.send_startup(StartupCode::DEVICE_VARIED_OFF, None);
+        caller.link.close().await;
+        return Ok(());
+    }
     let outcome = Box::pin(caller.run(&name)).await;
     drop(device);
     host.report(json!({ "event": "closed", "device": name }));
@@ -114,7 +120,8 @@ impl<'a> Caller<'a> {
             return printer::write(self.host, device, transform, &mut self.link).await;
         }
         let mut job = Job::new(self.host, &mut self.link, device, &self.server);
-        application::run(&mut job, profile.filter(|_| code.is_success())).await
+        let is_signed_on = code.is_success() && !self.host.config.force_sign_on;
+        application::run(&mut job, profile.filter(|_| is_signed_on)).await
     }
 
     fn send_startup(&mut self, code: StartupCode, device: Option<&DeviceName>) {
@@ -141,9 +148,10 @@ impl<'a> Caller<'a> {
             code,
             bad_tries: 0,
         };
+        // A host that forbids the bypass answers with success all the same, as measured on 7.3.
         if let Some(ticket) = variables.get("IBMTICKET") {
             let (profile, code) = match config.force_sign_on {
-                true => (None, StartupCode::BYPASS_NOT_ALLOWED),
+                true => (None, StartupCode::STARTED),
                 false => self.accept_ticket(ticket).await?,
             };
             return Ok(verdict("kerberos", profile, code));
@@ -173,7 +181,7 @@ impl<'a> Caller<'a> {
         };
         let (code, bad_tries) = match config.answers.iter().find(|(chosen, _)| *chosen == profile) {
             Some(&(_, code)) => (code, 0),
-            None if config.force_sign_on => (StartupCode::BYPASS_NOT_ALLOWED, 0),
+            None if config.force_sign_on => (StartupCode::STARTED, 0),
             None => {
                 self.host
                     .accounts

@@ -29,12 +29,18 @@ pub(super) struct Job<'a> {
     /// Whether the display draws windows and selection fields.
     pub is_enhanced: bool,
     pub messages: Vec<String>,
+    /// This is the device's second job, or the panel for it.
+    pub is_second: bool,
+    /// The user of a second job that was left by System Request.
+    pub waiting_user: Option<String>,
 }
 
 /// Why a program does not go on.
 pub(super) enum Stop {
     /// System Request option 2: back to the menu.
     EndRequest,
+    /// System Request option 1 in the second job: back to the first.
+    Transfer,
     SignOff,
     Disconnect,
     Failed(anyhow::Error),
@@ -62,9 +68,11 @@ impl<'a> Job<'a> {
             variables: server.environment(),
             ccsid: server.ccsid().unwrap_or_default(),
             user: String::new(),
-            has_wide_screen: false,
+            has_wide_screen: is_wide(server.terminal_type()),
             is_enhanced: false,
             messages: Vec::new(),
+            is_second: false,
+            waiting_user: None,
         }
     }
 
@@ -75,7 +83,9 @@ impl<'a> Job<'a> {
             .await_data(|_, data| data.get(2) == Some(&0x88))
             .await?;
         let has = |offset: usize, bit: u8| reply.get(offset).is_some_and(|byte| byte & bit != 0);
-        (self.has_wide_screen, self.is_enhanced) = (has(50, 0x20), has(53, 0x02));
+        self.is_enhanced = has(53, 0x02);
+        // Only the double-byte display has one type for both sizes.
+        self.has_wide_screen |= self.ccsid.is_double_byte() && has(50, 0x20);
         Ok(())
     }
 
@@ -115,10 +125,7 @@ impl<'a> Job<'a> {
     /// Shows a screen for one key that Attn and SysReq cannot interrupt, then puts back what was
     /// there, typed text included.
     pub async fn pop_up(&mut self, screen: &Screen) -> Flow<Reply> {
-        self.send(opcode::SAVE_SCREEN, &SAVE_SCREEN).await?;
-        let image = self
-            .await_data(|_, data| data.starts_with(&[0x04, 0x12]))
-            .await?;
+        let image = self.save_screen().await?;
         self.link.send(&screen.put_and_read()).await?;
         let reply = loop {
             let record = self.receive().await?;
@@ -126,8 +133,18 @@ impl<'a> Job<'a> {
                 break reply;
             }
         };
-        self.send(opcode::RESTORE_SCREEN, &image).await?;
+        self.restore_screen(&image).await?;
         Ok(reply)
+    }
+
+    pub async fn save_screen(&mut self) -> Flow<Vec<u8>> {
+        self.send(opcode::SAVE_SCREEN, &SAVE_SCREEN).await?;
+        self.await_data(|_, data| data.starts_with(&[0x04, 0x12]))
+            .await
+    }
+
+    pub async fn restore_screen(&mut self, image: &[u8]) -> Flow {
+        self.send(opcode::RESTORE_SCREEN, image).await
     }
 
     /// Keeps the keyboard locked for a time, while Attn and SysReq still work.
@@ -202,4 +219,9 @@ impl<'a> Job<'a> {
     async fn send(&mut self, opcode: u8, commands: &[u8]) -> Flow {
         Ok(self.link.send(&record(opcode, commands)).await?)
     }
+}
+
+/// A host makes the device from the terminal type, before it has asked the display anything.
+fn is_wide(terminal_type: &str) -> bool {
+    terminal_type.starts_with("IBM-3477-") || terminal_type == "IBM-3180-2"
 }

@@ -30,6 +30,8 @@ pub use self::faults::Fault;
 use self::identity::Identity;
 use self::printer::Spool;
 use crate::host::{Pin, Stream};
+use crate::net::tls_failure::TlsPeer;
+use crate::tn5250::compose::At;
 use crate::tn5250::{DeviceName, PasswordLevel, Profile, StartupCode};
 
 const SYSTEM: &str = "PRACTICE";
@@ -50,7 +52,14 @@ pub struct Config {
     pub allow_code_reuse: bool,
     /// QRMTSIGN is *FRCSIGNON.
     pub force_sign_on: bool,
+    /// Where the sign-on panel has its user field. The password field is below it.
+    pub panel_at: At,
+    /// The panel's display file leaves out IBM's copyright line.
+    pub bare_panel: bool,
+    /// QLMTDEVSSN. 0 is no limit.
+    pub max_devices: u32,
     pub busy_devices: Vec<DeviceName>,
+    pub varied_off: Vec<DeviceName>,
     /// Printers for which a report waits from the start.
     pub reports: Vec<DeviceName>,
     /// The path of the keytab with which tickets are accepted.
@@ -85,7 +94,11 @@ impl Default for Config {
             max_tries: 3,
             allow_code_reuse: false,
             force_sign_on: false,
+            panel_at: (6, 53),
+            bare_panel: false,
+            max_devices: 0,
             busy_devices: Vec::new(),
+            varied_off: Vec::new(),
             reports: Vec::new(),
             keytab: None,
             principals: Vec::new(),
@@ -190,7 +203,8 @@ where
                 Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
             },
             Some(ended) = connections.join_next() => if let Ok(Err(error)) = ended {
-                tracing::debug!(%error, "a connection to the practice host failed");
+                let error = TlsPeer::CLIENT.cause(&*error);
+                tracing::debug!(error, "a connection to the practice host failed");
             },
         }
     }

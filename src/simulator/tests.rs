@@ -178,7 +178,7 @@ async fn messages_light_the_light_and_signing_off_leads_to_the_panel() {
     desk.expect("bench[enter]", "Benchmark 00000001").await;
     desk.expect("[f3]", "Main Menu").await;
     let view = desk.expect("90[enter]", "Sign On").await;
-    assert!(crate::host::Panel::default().matches(&view));
-    desk.expect("ann[tab]wrong[enter]", "is wrong").await;
+    assert!(crate::host::Panel::IBM.matches(&view));
+    desk.expect("ann[tab]wrong[enter]", "CPF1107").await;
     desk.expect("ann[tab]secret[enter]", "Main Menu").await;
 }

@@ -55,7 +55,8 @@ impl Caller {
             .await?
             .into_iter()
             .partition(|grant| {
-                is_named(host, &grant.host) && is_named(self.profile.as_deref(), &grant.profile)
+                is_named(host, &grant.host)
+                    && (self.profile.as_deref()).is_none_or(|profile| grant.has_profile(profile))
             });
         if !wanted.is_empty() {
             return Ok(wanted);

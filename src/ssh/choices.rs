@@ -26,9 +26,11 @@ impl Choices {
         let mut sessions = Vec::new();
         if with_sessions {
             sessions = caller.sessions.own_sessions(&caller.identity).await?;
+            // The grants are those of the named profile, however it was spelt.
+            let has_profile = |name: &str| grants.iter().any(|grant| grant.profile == name);
             sessions.retain(|session| {
                 is_named(caller.host.as_deref(), &session.host)
-                    && is_named(caller.profile.as_deref(), &session.profile)
+                    && (caller.profile.is_none() || has_profile(&session.profile))
             });
         }
         let (held, elsewhere): (Vec<_>, Vec<_>) =

@@ -13,12 +13,18 @@ record! {
         client_key: Option<Vec<u8>>,
         unconfirmed_at: Option<Time>,
         created_at: Time,
+        panel: Option<String>,
     }
 }
 
 impl Db {
     pub async fn host_by_name(&self, name: &str) -> Result<Option<HostRow>> {
         Ok(self.select("WHERE name = $1", args![name]).await?.pop())
+    }
+
+    pub async fn save_panel(&self, host: HostId, panel: &str) -> Result<()> {
+        let sql = "UPDATE hosts SET panel = $2 WHERE id = $1";
+        self.execute(sql, args![host, panel]).await.map(drop)
     }
 
     pub async fn host_page(&self, search: &Search) -> Result<Page<HostRow>> {

@@ -6,6 +6,7 @@
 mod audit;
 mod credentials;
 mod db;
+mod devices;
 mod gateway;
 mod groups;
 mod hosts;
@@ -42,6 +43,7 @@ use crate::net::tls_failure::{self, TlsPeer};
 pub use self::audit::{AuditQuery, AuditRow};
 pub use self::credentials::{CookieRow, CookieStage, Scope, TicketRow, TokenListing, TokenRow};
 pub use self::db::{Db, Transaction};
+pub use self::devices::DeviceFaultRow;
 pub use self::gateway::GatewayRow;
 pub use self::groups::{GroupListing, GroupRow};
 pub use self::hosts::HostRow;
@@ -54,7 +56,7 @@ pub use self::scalar::{
     GrantId, GroupId, HostId, KeyId, NodeId, SecretId, SessionId, SignInId, Time, TokenId, UserId,
 };
 pub(crate) use self::scalar::{id, words};
-pub use self::secrets::{Factor, SecretListing, SecretRow};
+pub use self::secrets::{Factor, ProfileRow, SecretListing, SecretRow};
 pub use self::sso::SsoLink;
 pub use self::users::{Role, SshKeyRow, UserRow};
 pub use self::value::{Column, ToValue, Value};

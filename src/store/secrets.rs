@@ -51,6 +51,7 @@ record! {
     pub struct ProfileRow {
         strikes: u32,
         factor_step: u64,
+        unanswered_at: Option<Time>,
     }
 }
 
@@ -110,40 +111,43 @@ impl Db {
         self.execute(sql, args![host]).await.map(drop)
     }
 
-    /// Suspends a secret and its copies, and with `untried` also the profile's secrets that have
-    /// never worked. Returns how many were in use until now.
-    pub async fn suspend_secrets(
+    /// The secrets of the same profile on the same host, or only those that are suspended.
+    pub async fn secrets_like(&self, like: &SecretRow, suspended: bool) -> Result<Vec<SecretRow>> {
+        let clause = "WHERE host_id = $1 AND profile = $2 AND ($3 = 0 OR suspended_at > 0)";
+        self.select(clause, args![like.host_id, like.profile, suspended])
+            .await
+    }
+
+    /// Returns 1 if it was in use until now.
+    pub async fn suspend_secret(&self, id: SecretId, reason: &str) -> Result<u64> {
+        let sql = "UPDATE secrets SET suspended_at = $2, suspended_for = $3, worked_at = NULL
+            WHERE id = $1 AND suspended_at IS NULL";
+        self.execute(sql, args![id, Time::now(), reason]).await
+    }
+
+    /// Suspends all of a profile's secrets but those for Kerberos. Returns how many were in use.
+    pub async fn suspend_passwords(&self, like: &SecretRow, reason: &str) -> Result<u64> {
+        let sql = "UPDATE secrets SET suspended_at = $3, suspended_for = $4
+            WHERE host_id = $1 AND profile = $2 AND suspended_at IS NULL AND principal IS NULL";
+        self.execute(sql, args![like.host_id, like.profile, Time::now(), reason])
+            .await
+    }
+
+    pub async fn release_secret(&self, id: SecretId) -> Result<u64> {
+        let sql = "UPDATE secrets SET suspended_at = NULL, suspended_for = NULL
+            WHERE id = $1 AND suspended_at IS NOT NULL";
+        self.execute(sql, args![id]).await
+    }
+
+    /// Releases those of a profile's secrets whose reason for being suspended begins so.
+    pub async fn release_secrets_suspended_for(
         &self,
         like: &SecretRow,
-        untried: bool,
         reason: &str,
     ) -> Result<u64> {
-        let sql = "UPDATE secrets SET suspended_at = $5, suspended_for = $6, worked_at = NULL
-            WHERE host_id = $1 AND profile = $2 AND suspended_at IS NULL
-            AND (fingerprint = $3 OR ($4 = 1 AND worked_at IS NULL))";
-        let (host, now) = (like.host_id, Time::now());
-        self.execute(
-            sql,
-            args![host, like.profile, like.fingerprint, untried, now, reason],
-        )
-        .await
-    }
-
-    /// Another secret that would send the same, and is suspended.
-    pub async fn suspended_copy(&self, like: &SecretRow) -> Result<Option<SecretRow>> {
-        let clause = "WHERE host_id = $1 AND profile = $2 AND fingerprint = $3
-            AND suspended_at > 0 LIMIT 1";
-        Ok(self
-            .select(clause, args![like.host_id, like.profile, like.fingerprint])
-            .await?
-            .pop())
-    }
-
-    /// Releases a secret and its copies.
-    pub async fn release_secrets(&self, like: &SecretRow) -> Result<u64> {
         let sql = "UPDATE secrets SET suspended_at = NULL, suspended_for = NULL
-            WHERE host_id = $1 AND profile = $2 AND fingerprint = $3 AND suspended_at IS NOT NULL";
-        self.execute(sql, args![like.host_id, like.profile, like.fingerprint])
+            WHERE host_id = $1 AND profile = $2 AND suspended_for LIKE $3 || '%'";
+        self.execute(sql, args![like.host_id, like.profile, reason])
             .await
     }
 
@@ -157,21 +161,39 @@ impl Db {
     }
 
     pub async fn profile(&self, of: &SecretRow) -> Result<ProfileRow> {
-        let sql = "SELECT strikes, factor_step FROM profiles WHERE host_id = $1 AND profile = $2";
+        let sql = "SELECT strikes, factor_step, unanswered_at FROM profiles
+            WHERE host_id = $1 AND profile = $2";
         Ok(self
-            .optional(sql, args![of.host_id, of.profile])
+            .optional(sql, args![of.host_id, counted_as(of)])
             .await?
             .unwrap_or_default())
     }
 
     /// Does nothing if the host is gone.
     pub async fn save_profile(&self, of: &SecretRow, state: &ProfileRow) -> Result<()> {
-        let sql = "INSERT INTO profiles (host_id, profile, strikes, factor_step)
-            SELECT id, $2, $3, $4 FROM hosts WHERE id = $1
-            ON CONFLICT (host_id, profile) DO UPDATE SET strikes = $3, factor_step = $4";
-        let (strikes, step) = (state.strikes, state.factor_step);
-        self.execute(sql, args![of.host_id, of.profile, strikes, step])
-            .await
-            .map(drop)
+        let sql = "INSERT INTO profiles (host_id, profile, strikes, factor_step, unanswered_at)
+            SELECT id, $2, $3, $4, $5 FROM hosts WHERE id = $1
+            ON CONFLICT (host_id, profile)
+            DO UPDATE SET strikes = $3, factor_step = $4, unanswered_at = $5";
+        let ProfileRow {
+            strikes,
+            factor_step,
+            unanswered_at,
+        } = state;
+        let name = counted_as(of);
+        self.execute(
+            sql,
+            args![of.host_id, name, strikes, factor_step, unanswered_at],
+        )
+        .await
+        .map(drop)
+    }
+}
+
+/// A KDC keeps a count of its own, and a ticket need not clear the host's.
+fn counted_as(secret: &SecretRow) -> String {
+    match &secret.principal {
+        Some(principal) => format!("principal {principal}"),
+        None => secret.profile.clone(),
     }
 }

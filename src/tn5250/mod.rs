@@ -18,9 +18,9 @@ pub mod trace;
 mod variable;
 
 pub use factor::FactorCcsid;
-pub use names::{DeviceName, Profile};
+pub use names::{DeviceName, Profile, name_bytes, us_spelling};
 pub use password::PasswordLevel;
-pub use startup::{Startup, StartupCode};
+pub use startup::{ALLOW_BYPASS, Startup, StartupCode};
 pub use substitute::{PasswordToken, Seed};
 pub use variable::Variable;
 

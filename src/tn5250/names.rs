@@ -3,15 +3,30 @@
 use std::fmt;
 use std::str::FromStr;
 
+use unicode_normalization::UnicodeNormalization;
+
+use super::ccsid::Ccsid;
 use super::{Invalid, serde_as_text};
 
 const MAX_LENGTH: usize = 10;
+/// The three bytes in a name that each code page shows in its own way, and what they are in 37.
+const VARIANTS: [(u8, char); 3] = [(0x5B, '$'), (0x7B, '#'), (0x7C, '@')];
 
-/// A user profile's name, in upper case.
+/// A user profile's name, in upper case and in the US spelling.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Profile(String);
 
 impl Profile {
+    /// Takes the name as a host with this code page shows it, or in the US spelling.
+    pub fn spelt(text: &str, ccsid: Ccsid) -> Result<Self, Invalid> {
+        us_spelling(text, ccsid).parse()
+    }
+
+    /// Whether `text` is a way to write the profile `name`.
+    pub fn is_spelling(text: &str, name: &str, ccsid: Ccsid) -> bool {
+        Self::spelt(text, ccsid).is_ok_and(|profile| profile.0 == name)
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -61,7 +76,7 @@ fn object_name(what: &str, text: &str) -> Result<String, Invalid> {
     let fault = if text.is_empty() {
         "it is empty"
     } else if !text.chars().all(is_name_character) {
-        "use only A to Z, 0 to 9, $, #, @ and _"
+        "use only A to Z, 0 to 9, _, and $, # and @ or what the host's CCSID shows in their place"
     } else if text.len() > MAX_LENGTH {
         "it has more than 10 characters"
     } else if text.starts_with(|c: char| c.is_ascii_digit() || c == '_') {
@@ -70,6 +85,27 @@ fn object_name(what: &str, text: &str) -> Result<String, Invalid> {
         return Ok(text.to_ascii_uppercase());
     };
     Err(Invalid(format!("{text:?} is not a valid {what}: {fault}")))
+}
+
+/// A name, or a password at level 0 or 1, is its bytes, and the gateway writes them as code page
+/// 37 does. So `SØREN` on a Danish host is `S@REN`. The US spelling stays as it is.
+pub fn us_spelling(text: &str, ccsid: Ccsid) -> String {
+    let respell = |character: char| {
+        let is_shown_for = |byte| {
+            let shown = ccsid.decode_byte(byte);
+            shown == character || shown.to_uppercase().eq(character.to_uppercase())
+        };
+        let variant = VARIANTS.into_iter().find(|&(byte, _)| is_shown_for(byte));
+        variant.map_or(character, |(_, us)| us)
+    };
+    text.nfc().map(respell).collect()
+}
+
+/// The bytes of a name in the US spelling. They are the same in every code page.
+pub fn name_bytes(name: &str) -> Vec<u8> {
+    let mut bytes = to_ebcdic::<MAX_LENGTH>(name).to_vec();
+    bytes.truncate(name.len());
+    bytes
 }
 
 pub(super) fn is_name_character(c: char) -> bool {
@@ -143,6 +179,29 @@ mod tests {
     fn bad_names_are_refused() {
         for name in ["", "ELEVENCHARS", "A B", "MÜLLER", "_A", "A\u{1}"] {
             assert!(name.parse::<Profile>().is_err(), "{name:?}");
+        }
+    }
+
+    #[test]
+    fn a_name_is_taken_in_the_hosts_spelling_or_the_us_one() {
+        for (ccsid, given, stored) in [
+            (277, "SØREN", "S@REN"),
+            (277, "søren", "S@REN"),
+            (277, "S@REN", "S@REN"),
+            (277, "A\u{30A}SE", "$SE"),
+            (285, "PAY£1", "PAY$1"),
+            (285, "PAY$1", "PAY$1"),
+            (273, "A§B", "A@B"),
+            (297, "Aà£", "A@#"),
+            (284, "PEÑA", "PE#A"),
+            (930, "A¥", "A$"),
+        ] {
+            let profile = Profile::spelt(given, ccsid.try_into().unwrap()).unwrap();
+            assert_eq!(profile.as_str(), stored, "{given} on {ccsid}");
+        }
+        assert!(Profile::spelt("SØREN", Ccsid::default()).is_err());
+        for ccsid in Ccsid::all() {
+            assert_eq!(us_spelling("Az9_$#@", ccsid), "Az9_$#@", "{ccsid}");
         }
     }
 

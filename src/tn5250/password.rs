@@ -21,6 +21,11 @@ impl PasswordLevel {
         self.0
     }
 
+    /// Whether a password follows the rules of a name, and so is its bytes and has no case.
+    pub fn is_like_a_name(self) -> bool {
+        self.0 < 2
+    }
+
     /// Refuses a password that no profile can have at this level.
     pub fn check(self, password: &str) -> Result<(), Invalid> {
         self.normalise(password).map(drop)
@@ -36,7 +41,7 @@ impl PasswordLevel {
         if password.is_empty() {
             return Err(Invalid("the password is empty".into()));
         }
-        if self.0 >= 2 {
+        if !self.is_like_a_name() {
             if password.starts_with('*') {
                 return refuse("a password cannot start with *");
             }
@@ -48,7 +53,9 @@ impl PasswordLevel {
         let mut password = Zeroizing::new(with_q_before_digit(password));
         password.make_ascii_uppercase();
         if !password.chars().all(is_name_character) {
-            return refuse("a password has only A to Z, 0 to 9, $, #, @ and _");
+            return refuse(
+                "a password has only A to Z, 0 to 9, _, and $, # and @ or what the host's CCSID shows in their place",
+            );
         }
         if password.len() > 10 {
             return refuse("a password has at most 10 characters, or 9 if it starts with a digit");

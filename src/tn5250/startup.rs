@@ -57,7 +57,10 @@ impl StartupCode {
     pub const STARTED: Self = Self(*b"I902");
     pub const BYPASS_NOT_ALLOWED: Self = Self(*b"I906");
     pub const DEVICE_BUSY: Self = Self(*b"8902");
+    pub const DEVICE_VARIED_OFF: Self = Self(*b"8901");
+    pub const NOT_AUTHORIZED: Self = Self(*b"8917");
     pub const SESSION_REJECTED: Self = Self(*b"8935");
+    pub const UNKNOWN_PROFILE: Self = Self(*b"0002");
     pub const PROFILE_DISABLED: Self = Self(*b"0003");
     pub const WRONG_CREDENTIAL: Self = Self(*b"0004");
     pub const PASSWORD_EXPIRED: Self = Self(*b"0005");
@@ -67,7 +70,7 @@ impl StartupCode {
         str::from_utf8(&self.0).unwrap_or_default()
     }
 
-    /// The session started as asked. I906 did not: it is connected, but not signed on.
+    /// The session started. Only its first screen tells whether it is signed on.
     pub fn is_success(self) -> bool {
         matches!(&self.0, b"I901" | b"I902" | b"I903")
     }
@@ -76,6 +79,29 @@ impl StartupCode {
     /// profile. For a ticket these codes have other meanings.
     pub fn refuses_password(self) -> bool {
         matches!(&self.0, [b'0', b'0', b'0', b'2'..=b'6' | b'8'])
+    }
+
+    /// The host may have counted a bad try, though the password may be right. No authority to
+    /// the device counts as one, and the other two codes may hide one.
+    pub fn may_count_a_try(self) -> bool {
+        matches!(&self.0, b"8917" | b"8936" | b"8937")
+    }
+
+    /// The host refused the sign-on, but has made the device and goes on to its sign-on panel.
+    pub fn leads_to_panel(self) -> bool {
+        matches!(
+            &self.0,
+            [b'0', b'0', b'0', _] | [_, b'0', b'0', b'0'] | b"8936" | b"8937"
+        )
+    }
+
+    /// Another device name may work. The host has not looked at the secret (draft, section 10.4).
+    pub fn blames_device(self) -> bool {
+        const CODES: [&str; 13] = [
+            "2702", "2703", "2777", "8901", "8902", "8903", "8910", "8916", "8920", "8925", "8928",
+            "8929", "8940",
+        ];
+        CODES.contains(&self.as_str())
     }
 
     /// The cause and the remedy. `kerberos` says whether a ticket was sent.
@@ -123,6 +149,7 @@ serde_as_text!(StartupCode);
 /// A code, its cause and its remedy.
 type Meaning = (&'static str, &'static str, &'static str);
 
+pub const ALLOW_BYPASS: &str = "Ask the IBM i administrator to set the system value QRMTSIGN to *VERIFY, or set the gateway to fill in this host's sign-on panel.";
 const NOTHING_TO_DO: &str = "Nothing needs to be done.";
 const SEE_LOG: &str =
     "Ask the IBM i administrator to look at the QSYSOPR messages and the QTVDEVICE job logs.";
@@ -143,7 +170,7 @@ const SESSION: &[Meaning] = &[
     ("I902", "The session started", NOTHING_TO_DO),
     ("I903", "The session started", NOTHING_TO_DO),
     ("I904", "The host takes the gateway for a system at a release that it cannot work with", "Check the terminal type, and the host's Telnet PTFs."),
-    ("I906", "The host does not allow automatic sign-on", "Ask the IBM i administrator to set the system value QRMTSIGN to *VERIFY, or set the gateway to fill in or show this host's sign-on panel."),
+    ("I906", "The host does not allow automatic sign-on", ALLOW_BYPASS),
     ("2702", "The host has no description of the device", "Ask the IBM i administrator to create it, or to allow automatic creation with QAUTOVRT."),
     ("2703", "The host has no description of the device's controller", CHECK_CONTROLLER),
     ("2777", "The device's description is damaged", RECREATE_DEVICE),

@@ -90,16 +90,20 @@ function startup(code) {
 
 /**
  * A plain host that opens as real ones do, a byte at a time, and then follows `script`, which
- * gets the socket and a function that waits for bytes from the gateway.
+ * gets the socket and a function that waits for bytes from the gateway. With a `seed` of null it
+ * does without NEW-ENVIRON.
  */
 async function scripted(t, script, { seed = "7D3E488F18080404", hostArgs = [] } = {}) {
   let heard = "";
   const hears = (bytes) => waitFor(() => heard.includes(bytes), `${bytes} in ${heard}`);
   const server = createServer({ noDelay: true }, async (socket) => {
     defer(t, () => socket.destroy());
+    heard = "";
     socket.on("data", (bytes) => (heard += bytes.toString("latin1"))).on("error", () => {});
-    const asking = ask(`\x03IBMRSEED${hex(seed).toString("latin1")}\0\x03`);
-    const opening = [hex("FFFD27FFFD18"), asking, hex("FFFA1801FFF0 FFFD19FFFB19FFFD00FFFB00")];
+    const environ = seed
+      ? [hex("FFFD27FFFD18"), ask(`\x03IBMRSEED${hex(seed).toString("latin1")}\0\x03`)]
+      : [hex("FFFD18")];
+    const opening = [...environ, hex("FFFA1801FFF0 FFFD19FFFB19FFFD00FFFB00")];
     for (const byte of Buffer.concat(opening)) {
       await new Promise((resolve) => socket.write(Buffer.of(byte), resolve));
     }
@@ -113,6 +117,33 @@ async function scripted(t, script, { seed = "7D3E488F18080404", hostArgs = [] } 
 describe("a host that strays from the draft", { concurrency: 2 }, () => {
   test("may send no startup record", async (t) => {
     assertSignedOn(await (await scripted(t, (socket) => socket.write(MENU))).open());
+  });
+
+  test("may never ask for the password, which then gets no verdict", async (t) => {
+    const field = (row, attribute) => [0x11, row, 52, 0x1d, 0x40, 0x20, attribute, 0, 10];
+    const fields = [...field(6, 0x24), ...field(7, 0x27)];
+    const panel = framed(record([4, 0x40, 4, 0x11, 0, 8, ...fields, 4, 0x52, 0, 0]));
+    const way = await scripted(t, (socket) => socket.write(panel), { seed: null });
+    for (let round = 0; round < 3; round++) assertRefused(await way.open(), /NEW-ENVIRON/);
+    assert.equal(await way.suspended(), null);
+  });
+
+  test("may stall after the password, and is not sent it again meanwhile", async (t) => {
+    const way = await faulty(t, "startup:close");
+    for (let round = 0; round < 3; round++) assertRefused(await way.open(), /closed the conn/);
+    const methods = way.host.events("sign-on").map(({ method }) => method);
+    assert.deepEqual(methods, ["substitute", "none", "none"]);
+    assert.equal(await way.suspended(), null);
+  });
+
+  test("may show a screen that takes no input", async (t) => {
+    const board = framed(record([4, 0x40, 4, 0x11, 0, 0, ...ebcdic("Departures")], { opcode: 2 }));
+    const way = await scripted(t, (socket) =>
+      socket.write(Buffer.concat([startup("I902"), board])),
+    );
+    attend(t, way);
+    const ours = ({ host, worked_at }) => host === way.name && worked_at;
+    await waitFor(async () => (await gateway.json("secret", "list")).find(ours));
   });
 
   test("may ask for another name with no 8902", async (t) => {

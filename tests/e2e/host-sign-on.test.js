@@ -6,13 +6,12 @@ import { join } from "node:path";
 import { after, test } from "node:test";
 import { HOST_PASSWORD, startHost } from "../support/gateway.js";
 import { assertRefused, assertSignedOn, startDesk } from "../support/sign-on.js";
-import { startSsh } from "../support/ssh.js";
+import { ssh, startSsh } from "../support/ssh.js";
 import { totp } from "../support/totp.js";
 
 const { gateway, user, reach, practise } = await startDesk({ after });
 const KEY = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ";
 const PROMPT = ["--factor", "prompt"];
-const FORCED = ["--force-sign-on"];
 
 for (const level of [0, 1, 2, 3, 4]) {
   test(`a substitute signs on at password level ${level}`, async (t) => {
@@ -92,7 +91,7 @@ test("a stored factor never sends one code twice", async (t) => {
 test("one mistyped factor is forgiven, and a second in a row is not", async (t) => {
   const way = await practise(t, { simulate: ["--totp", `ALICE:${KEY}`], mappingArgs: PROMPT });
   assertRefused(await way.open("x\n"), /\(0004\)/);
-  assertSignedOn(await way.open(`${totp(KEY)}\n`));
+  assertSignedOn(await way.open(`${totp(KEY).replace(/.../, "$& ")}\n`));
   assertRefused(await way.open("x\n"), /\(0004\)/);
   assert.equal(await way.suspended(), null);
   assertRefused(await way.open("x\n"), /\(0008\)/);
@@ -172,35 +171,47 @@ test("two sessions get two names, and a name is free again after a sign-off", as
   assert.deepEqual(way.host.events("busy"), []);
 });
 
-test("a host that is set to show its panel does so after I906", async (t) => {
-  const way = await practise(t, { simulate: FORCED, hostArgs: ["--show-panel"] });
-  const session = await way.open(`alice[tab]${HOST_PASSWORD}\n`);
-  assert.match(session.stdout, /Sign On.*Main Menu/s);
+test("a varied-off name is passed over, rests, and is shown to the admin", async (t) => {
+  const simulate = ["--varied-off", "WS01,WS02", "--busy", "WS03"];
+  const way = await practise(t, { level: 2, simulate, hostArgs: ["--device", "WS{nn}"] });
+  assert.match((await way.open("90\n")).stdout, /WS04/);
+  const bob = await gateway.addUser("bob", { mapped: false });
+  await gateway.addMapping("bob", way.name);
+  assertSignedOn(await ssh(gateway, bob, { input: "" }));
+  assert.equal(way.host.events("varied-off").length, 2);
+  const { device_faults } = await gateway.json("host", "show", way.name);
+  const faults = device_faults.map(({ device, code }) => `${device} ${code}`);
+  assert.deepEqual(faults.sort(), ["WS01 8901", "WS02 8901"]);
+  assert.match(await gateway.cli("host", "check", way.name), /Device +.*WS01.*\n.*VRYCFG/);
 });
 
-test("the gateway fills in the panel, factor included, and nobody sees it", async (t) => {
-  const simulate = [...FORCED, "--fixed-factor", "ALICE:424242"];
-  const host = await startHost(t, { simulate });
-  for (const positions of ["6,53/7,53", "6,53/7,53/10,53"]) {
-    const way = await reach(host, { hostArgs: ["--fill-panel", positions], mappingArgs: PROMPT });
-    const session = await way.open("424242\n");
-    assertSignedOn(session);
-    assert.doesNotMatch(session.stdout, /Sign On/);
+test("names and level 0 passwords are taken as the host spells them", async (t) => {
+  const simulate = ["--profile", "S@REN:PAY$1"];
+  for (const forced of [[], ["--force-sign-on"]]) {
+    const host = await startHost(t, { level: 0, simulate: [...simulate, ...forced] });
+    for (const [ccsid, profile, password] of [
+      [277, "søren", "PAYÅ1"],
+      [277, "S@REN", "PAY$1"],
+      [285, "S@REN", "pay£1"],
+    ]) {
+      const hostArgs = ["--ccsid", ccsid, "--fill-panel"];
+      const way = await reach(host, { hostArgs, profile, password });
+      const login = `${way.login}+${profile}`;
+      assertSignedOn(await ssh(gateway, user, { login, input: "" }));
+      await gateway.cli("mapping", "show", user.name, way.name, "--profile", profile);
+    }
   }
 });
 
-test("a panel that comes back suspends the secret", async (t) => {
-  const way = await practise(t, { simulate: FORCED, hostArgs: ["--fill-panel"], password: "Bad1" });
-  assertRefused(await way.open(), /sign-on panel/);
-  assertRefused(await way.open(), /suspended/);
-  assert.deepEqual(way.codes(), ["I906", "0004"]);
-});
-
-test("nothing is typed on a panel that does not match, or that cannot take it", async (t) => {
-  const host = await startHost(t, { simulate: FORCED });
-  const swapped = await reach(host, { hostArgs: ["--fill-panel", "7,53/6,53"] });
-  assertRefused(await swapped.open(), /has no user field.*nothing was typed/s);
-  const foreign = await reach(host, { hostArgs: ["--fill-panel"], password: "pass東京word" });
-  assertRefused(await foreign.open(), /did not take/);
-  assert.deepEqual(foreign.codes(), ["I906", "I906"]);
+test("a mapping's code page and terminal type are the session's", async (t) => {
+  const way = await practise(t, { level: 2, mappingArgs: ["--ccsid", 939] });
+  assert.match((await way.open("5\n")).stdout, /届け先の登録/);
+  const narrow = ["--ccsid", "", "--terminal-type", "IBM-3179-2"];
+  await gateway.cli("mapping", "set", user.name, way.name, ...narrow);
+  assert.match((await way.open("4\n")).stdout, /no 132-column mode/);
+  const seen = way.host.events("sign-on").map((it) => [it.terminal_type, it.variables.CODEPAGE]);
+  assert.deepEqual(seen, [
+    ["IBM-5555-C01", "1027"],
+    ["IBM-3179-2", "37"],
+  ]);
 });

@@ -16,6 +16,8 @@ import { link } from "./kit/dom.js";
  * @property {number} password_level
  * @property {number} ccsid
  * @property {number} max_sessions
+ * @property {string | null} learned_panel
+ * @property {{ device: string, code: string, detail: string, at: string }[]} device_faults
  * @property {string | null} unconfirmed_at
  * @property {string[]} warnings
  */
@@ -50,7 +52,7 @@ import { link } from "./kit/dom.js";
 
 /**
  * @typedef {Credential & { id: string, user: string | null, group: string | null, description: string,
- *   secret: string | null, secret_id: string, expires_at: string | null }} Mapping
+ *   secret: string | null, secret_id: string, ccsid: number | null, expires_at: string | null }} Mapping
  */
 
 /**

@@ -5,7 +5,8 @@ use secrecy::SecretString;
 use super::users::{self, UserDetail};
 use super::{CredentialForm, UserForm};
 use crate::broker::grants::is_own_password;
-use crate::broker::{Broker, Error, Event, GrantId, Identity, Result};
+use crate::broker::hosts::read_options;
+use crate::broker::{Broker, Error, Event, GrantId, Identity, MappingOptions, Result};
 use crate::store::UserRow;
 
 const MOST_PREFERENCES: usize = 32;
@@ -138,8 +139,9 @@ impl Broker {
             password: Some(password),
             ..CredentialForm::default()
         };
+        let ccsid = read_options::<MappingOptions>(&found.mapping.options)?.ccsid;
         if self
-            .replace_secret(&mut tx, who.actor(), secret, &form, false)
+            .replace_secret(&mut tx, who.actor(), secret, &form, ccsid, false)
             .await?
             .suspended_at
             .is_some()

@@ -6,9 +6,9 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::parse;
-use crate::broker::{Error, HostOptions, Result, SessionOptions};
+use crate::broker::{Error, HostOptions, MappingOptions, Result, SessionOptions};
 use crate::tn5250::ccsid::Ccsid;
-use crate::tn5250::{Invalid, Variable};
+use crate::tn5250::{Invalid, Variable, us_spelling};
 
 const MOST_MASKS: usize = 32;
 
@@ -36,8 +36,10 @@ pub struct HostForm {
     pub reuse_codes: Option<bool>,
     pub kerberos_service: Option<String>,
     pub show_panel: Option<bool>,
-    /// `ROW,COLUMN` of the user, password and any factor field, such as `6,53/7,53`.
+    /// `auto`, or positions as for `panel`.
     pub fill_panel: Option<String>,
+    /// `ROW,COLUMN` of the user, password and any factor field, such as `6,53/7,53`.
+    pub panel: Option<String>,
     pub ccsid: Option<u32>,
     pub terminal_type: Option<String>,
     pub max_sessions: Option<u32>,
@@ -111,8 +113,8 @@ impl HostForm {
             self.factor_ccsid.as_ref(),
             |&ccsid| Ok(ccsid.try_into()?),
         )?;
-        set(&mut options.ccsid, self.ccsid.as_ref(), |&ccsid| {
-            Ok(Ccsid::try_from(ccsid).map_err(|cause| Invalid(cause.to_string()))?)
+        set(&mut options.ccsid, self.ccsid.as_ref(), |&number| {
+            ccsid(number)
         })?;
         set(
             &mut options.kerberos_service,
@@ -124,6 +126,7 @@ impl HostForm {
             self.fill_panel.as_deref(),
             parse::optional,
         )?;
+        set(&mut options.panel, self.panel.as_deref(), parse::optional)?;
         set(
             &mut options.terminal_type,
             self.terminal_type.as_deref(),
@@ -135,8 +138,8 @@ impl HostForm {
         options.show_panel = self.show_panel.unwrap_or(options.show_panel);
         options.max_sessions = self.max_sessions.unwrap_or(options.max_sessions);
         options.record = self.record.unwrap_or(options.record);
-        self.session.apply(&mut options.session)?;
-        options.variables(&SessionOptions::default())?;
+        self.session.apply(&mut options.session, options.ccsid)?;
+        options.variables(&MappingOptions::default())?;
         match options.plain {
             true if options.clear_password => Err(needs_tls("A clear password")),
             true if options.fill_panel.is_some() => Err(needs_tls("Filling in the sign-on panel")),
@@ -146,22 +149,26 @@ impl HostForm {
 }
 
 impl SessionForm {
-    pub(super) fn apply(&self, options: &mut SessionOptions) -> Result<()> {
-        set(&mut options.device, self.device.as_deref(), parse::optional)?;
+    /// Names may be spelt as `ccsid` shows them.
+    pub(super) fn apply(&self, options: &mut SessionOptions, ccsid: Ccsid) -> Result<()> {
+        let spelt = |text: &Option<String>| text.as_deref().map(|text| us_spelling(text, ccsid));
         set(
-            &mut options.printer,
-            self.printer.as_deref(),
+            &mut options.device,
+            spelt(&self.device).as_deref(),
             parse::optional,
         )?;
-        set(&mut options.library, self.library.as_deref(), |text| {
-            object("library", text)
-        })?;
-        set(&mut options.menu, self.menu.as_deref(), |text| {
-            object("menu", text)
-        })?;
-        set(&mut options.program, self.program.as_deref(), |text| {
-            object("program", text)
-        })?;
+        set(
+            &mut options.printer,
+            spelt(&self.printer).as_deref(),
+            parse::optional,
+        )?;
+        for (what, option, given) in [
+            ("library", &mut options.library, &self.library),
+            ("menu", &mut options.menu, &self.menu),
+            ("program", &mut options.program, &self.program),
+        ] {
+            set(option, spelt(given).as_deref(), |text| object(what, text))?;
+        }
         set(&mut options.variables, self.variables.as_deref(), |given| {
             given
                 .iter()
@@ -185,7 +192,7 @@ fn object(what: &str, text: &str) -> Result<Option<String>> {
             .all(|byte| byte.is_ascii_graphic() && byte != b'/')
     {
         return Err(Error::Invalid(format!(
-            "{:?} is not the name of a {what}, which has at most 10 characters and no blank or slash.",
+            "{:?} is not the name of a {what}, which has at most 10 characters of those that names on this host can have.",
             parse::excerpt(text)
         )));
     }
@@ -203,7 +210,11 @@ fn server_name(text: &str) -> Result<Option<String>> {
     }
 }
 
-fn terminal_type(text: &str) -> Result<Option<String>> {
+pub(super) fn ccsid(number: u32) -> Result<Ccsid> {
+    Ok(Ccsid::try_from(number).map_err(|cause| Invalid(cause.to_string()))?)
+}
+
+pub(super) fn terminal_type(text: &str) -> Result<Option<String>> {
     let name = text.trim().to_ascii_uppercase();
     if name.len() > 40
         || !name

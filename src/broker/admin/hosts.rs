@@ -6,13 +6,18 @@ use utoipa::ToSchema;
 
 use super::host_form::{HostForm, needs_tls};
 use super::{differences, parse};
-use crate::broker::hosts::{CLIENT_KEY_COLUMN, read_options, write_options};
+use crate::broker::hosts::{CLIENT_KEY_COLUMN, learned_panel, read_options, write_options};
+use crate::broker::sign_on::device_faults;
 use crate::broker::{
-    Actor, Broker, Error, Event, Host, HostId, HostOptions, Need, Page, Result, Search, Time,
+    Actor, Broker, DeviceFault, Error, Event, Host, HostId, HostOptions, Need, Page, Result,
+    Search, Time,
 };
-use crate::host::{Address, ClientIdentity, Target};
+use crate::host::{Address, ClientIdentity, Panel, Target};
 use crate::store::{Db, HostRow};
 use crate::tn5250::PasswordLevel;
+
+/// When a host can make no more devices, every name fails alike.
+const MOST_DEVICE_WARNINGS: usize = 3;
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct HostInfo {
@@ -25,6 +30,11 @@ pub struct HostInfo {
     #[serde(flatten)]
     pub options: HostOptions,
     pub has_client_identity: bool,
+    /// Where the host's sign-on panel has its fields, once the gateway has seen it.
+    #[schema(value_type = Option<String>)]
+    pub learned_panel: Option<Panel>,
+    /// The device names that it has refused in the last day, and that have not worked since.
+    pub device_faults: Vec<DeviceFault>,
     /// When its address or trust changed. Its secrets are suspended until that is confirmed.
     pub unconfirmed_at: Option<Time>,
     /// What an admin should know, in sentences.
@@ -35,15 +45,22 @@ pub struct HostInfo {
 impl Broker {
     pub async fn hosts(&self, actor: Actor<'_>, search: &Search) -> Result<Page<HostInfo>> {
         actor.require(Need::Read)?;
-        self.store()
+        let mut page = self
+            .store()
             .host_page(search)
             .await?
-            .try_map(|row| info(&row))
+            .try_map(|row| info(&row))?;
+        for host in &mut page.items {
+            host.add_device_faults(self.store()).await?;
+        }
+        Ok(page)
     }
 
     pub async fn host(&self, actor: Actor<'_>, name: &str) -> Result<HostInfo> {
         actor.require(Need::Read)?;
-        info(&self.host_named(self.store(), name).await?)
+        let mut host = info(&self.host_named(self.store(), name).await?)?;
+        host.add_device_faults(self.store()).await?;
+        Ok(host)
     }
 
     /// It contacts nobody. To learn a password level, see [`Self::target_of`].
@@ -73,13 +90,13 @@ impl Broker {
         Ok(self.draft_host(self.store(), name, form).await?.1.target)
     }
 
-    /// A host for the caller to check, with its options.
-    pub async fn host_to_check(&self, actor: Actor<'_>, name: &str) -> Result<(Host, HostOptions)> {
+    /// A host for the caller to check, with its settings.
+    pub async fn host_to_check(&self, actor: Actor<'_>, name: &str) -> Result<(Host, HostInfo)> {
         let mut tx = self.begin_as_admin(actor).await?;
         let row = self.host_named(&tx, name).await?;
         tx.record(Event::new("host.check").by(actor).host(&row.name));
         tx.commit().await?;
-        Ok((self.reach(&row)?, read_options(&row.options)?))
+        Ok((self.reach(&row)?, self.host(actor, name).await?))
     }
 
     pub async fn change_host(
@@ -123,6 +140,7 @@ impl Broker {
         if moved || form_of_password(&before.options) != form_of_password(&after.options) {
             tx.forget_proofs(row.id).await?;
         }
+        row.panel.take_if(|_| moved);
         if moved && tx.count_secrets(row.id).await? > 0 {
             row.unconfirmed_at = Some(Time::now());
             tx.record(
@@ -134,8 +152,10 @@ impl Broker {
             tx.record(event("host.confirm").detail(&host.target));
         }
         tx.update(&row).await?;
+        let mut changed = info(&row)?;
+        changed.add_device_faults(&tx).await?;
         tx.commit_change().await?;
-        info(&row)
+        Ok(changed)
     }
 
     /// Its mappings, secrets and printers go with it, so if it has secrets that needs `force`.
@@ -184,6 +204,7 @@ impl Broker {
             client_key: None,
             unconfirmed_at: None,
             created_at: Time::now(),
+            panel: None,
         };
         let host = self.fill_host(&mut row, HostOptions::new(PasswordLevel::HIGHEST), form)?;
         Ok((row, host))
@@ -230,6 +251,22 @@ impl Broker {
     }
 }
 
+impl HostInfo {
+    async fn add_device_faults(&mut self, db: &Db) -> Result<()> {
+        self.device_faults = device_faults(db, self.id).await?;
+        let warn = |fault: &DeviceFault| {
+            format!("It refused the device {}. {}", fault.device, fault.detail)
+        };
+        self.warnings.extend(
+            self.device_faults
+                .iter()
+                .take(MOST_DEVICE_WARNINGS)
+                .map(warn),
+        );
+        Ok(())
+    }
+}
+
 fn info(row: &HostRow) -> Result<HostInfo> {
     let options: HostOptions = read_options(&row.options)?;
     let usual_port = if options.plain {
@@ -262,6 +299,8 @@ fn info(row: &HostRow) -> Result<HostInfo> {
         port: row.address.parse::<Address>()?.port.unwrap_or(usual_port),
         description: row.description.clone(),
         has_client_identity: row.client_key.is_some(),
+        learned_panel: learned_panel(row).map(|panel| panel.positions),
+        device_faults: Vec::new(),
         unconfirmed_at: row.unconfirmed_at,
         warnings: warnings
             .into_iter()

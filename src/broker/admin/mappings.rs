@@ -3,16 +3,17 @@
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::host_form::SessionForm;
+use super::host_form::{self, SessionForm};
 use super::secrets::{CredentialForm, HOST_UNCONFIRMED, secret_named};
 use super::{differences, parse};
 use crate::broker::hosts::{read_options, write_options};
 use crate::broker::{
-    Actor, Broker, Change, Error, Event, Factor, GrantId, HostOptions, Need, Page, Result, Search,
-    SecretId, SessionOptions, Time,
+    Actor, Broker, Change, Error, Event, Factor, GrantId, HostOptions, MappingOptions, Need, Page,
+    Result, Search, SecretId, SessionOptions, Time,
 };
 use crate::store::{Db, HostRow, MappingListing, MappingQuery, MappingRow, SecretRow};
 use crate::tn5250::Profile;
+use crate::tn5250::ccsid::Ccsid;
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct MappingInfo {
@@ -36,6 +37,11 @@ pub struct MappingInfo {
     /// Empty allows all.
     pub networks: Vec<String>,
     pub expires_at: Option<Time>,
+    /// The code page, if it is not the host's.
+    #[schema(value_type = Option<u32>)]
+    pub ccsid: Option<Ccsid>,
+    /// The terminal type, if it is not the host's.
+    pub terminal_type: Option<String>,
     pub session: SessionOptions,
     pub created_at: Time,
 }
@@ -63,6 +69,10 @@ pub struct MappingForm {
     pub networks: Option<Vec<String>>,
     /// A time, a date, a span from now such as `30d`, or `never`.
     pub expires: Option<String>,
+    /// In place of the host's code page. 0 returns to the host's.
+    pub ccsid: Option<u32>,
+    /// In place of the host's terminal type.
+    pub terminal_type: Option<String>,
     #[serde(default)]
     pub session: SessionForm,
 }
@@ -103,6 +113,22 @@ impl MappingKey {
     }
 }
 
+impl MappingForm {
+    fn options(&self, host: &HostRow, mut options: MappingOptions) -> Result<MappingOptions> {
+        if let Some(number) = self.ccsid {
+            options.ccsid = (number > 0).then(|| host_form::ccsid(number)).transpose()?;
+        }
+        if let Some(text) = &self.terminal_type {
+            options.terminal_type = host_form::terminal_type(text)?;
+        }
+        let hosts: HostOptions = read_options(&host.options)?;
+        let ccsid = hosts.ccsid_for(&options);
+        self.session.apply(&mut options.session, ccsid)?;
+        hosts.variables(&options)?;
+        Ok(options)
+    }
+}
+
 impl MappingInfo {
     /// The user's name, or `@` and the group's.
     pub fn owner(&self) -> String {
@@ -140,8 +166,10 @@ impl Broker {
         };
         let mut found = self.mappings(actor, &key.filter()?, &all).await?.items;
         if let Some(profile) = &key.profile {
-            let profile: Profile = profile.parse()?;
-            found.retain(|mapping| mapping.profile == profile.as_str());
+            let hosts = self.host(actor, &key.host).await?.options.ccsid;
+            found.retain(|mapping| {
+                Profile::is_spelling(profile, &mapping.profile, mapping.ccsid.unwrap_or(hosts))
+            });
         }
         if found.len() > 1 {
             let profiles: Vec<_> = found.iter().map(|mapping| &*mapping.profile).collect();
@@ -162,7 +190,7 @@ impl Broker {
         let mut tx = self.begin_as_admin(actor).await?;
         let owner = self.mapping_query(&tx, &key.filter()?).await?;
         let host = self.host_named(&tx, &key.host).await?;
-        let profile = profile_of(&tx, key.profile.as_deref(), &form).await?;
+        let profile = profile_of(&tx, &host, key.profile.as_deref(), &form).await?;
         if tx
             .mapping_for(&owner, host.id, profile.as_str())
             .await?
@@ -223,18 +251,21 @@ impl Broker {
         profile: &Profile,
         form: &MappingForm,
     ) -> Result<MappingInfo> {
+        let options = form.options(host, MappingOptions::default())?;
         let mut row = MappingRow {
             id: GrantId::random(),
             user_id: owner.user,
             group_id: owner.group,
-            secret_id: self.pick_secret(tx, host, profile, form).await?,
+            secret_id: self
+                .pick_secret(tx, host, profile, form, options.ccsid)
+                .await?,
             description: String::new(),
             networks: Vec::new(),
-            options: write_options(&SessionOptions::default()),
+            options: write_options(&options),
             expires_at: None,
             created_at: Time::now(),
         };
-        fill(&mut row, host, form)?;
+        fill(&mut row, form)?;
         tx.insert(&row).await?;
         let added = info(listing(tx, row.id).await?)?;
         tx.record(about("mapping.add", actor, &added).detail(differences(None, &added)));
@@ -253,23 +284,25 @@ impl Broker {
         let found = listing(tx, id).await?;
         let (mut row, before) = (found.mapping.clone(), info(found)?);
         let host = self.host_named(tx, &before.host).await?;
+        let options = form.options(&host, read_options(&row.options)?)?;
+        row.options = write_options(&options);
         let wanted = form.secret.as_deref().map(parse::fold);
         let credential_given = !form.credential.parts().is_empty();
         match (&before.secret, wanted.as_deref()) {
             (None, None | Some("")) if credential_given => {
                 let secret = tx.find(row.secret_id).await?.ok_or_else(no_such_mapping)?;
-                self.replace_secret(tx, actor, secret, &form.credential, vouches)
+                self.replace_secret(tx, actor, secret, &form.credential, options.ccsid, vouches)
                     .await?;
             }
             (Some(shared), None) if credential_given => return Err(belongs_to(shared)),
             (_, None) | (None, Some("")) => {}
             (_, Some(_)) => {
                 row.secret_id = self
-                    .pick_secret(tx, &host, &before.profile.parse()?, form)
+                    .pick_secret(tx, &host, &before.profile.parse()?, form, options.ccsid)
                     .await?
             }
         }
-        fill(&mut row, &host, form)?;
+        fill(&mut row, form)?;
         tx.update(&row).await?;
         if before.secret.is_none() && row.secret_id != before.secret_id {
             tx.delete::<SecretRow>(before.secret_id).await?;
@@ -289,10 +322,11 @@ impl Broker {
         host: &HostRow,
         profile: &Profile,
         form: &MappingForm,
+        ccsid: Option<Ccsid>,
     ) -> Result<SecretId> {
         let Some(shared) = shared_secret(db, form).await? else {
             return Ok(self
-                .create_secret(db, None, host, profile, &form.credential)
+                .create_secret(db, None, host, profile, &form.credential, ccsid)
                 .await?
                 .id);
         };
@@ -327,17 +361,26 @@ impl Broker {
 /// The profile that is given, or else that of the form's shared secret.
 pub(super) async fn profile_of(
     db: &Db,
+    host: &HostRow,
     given: Option<&str>,
     form: &MappingForm,
 ) -> Result<Profile> {
     if let Some(profile) = given {
-        return Ok(profile.parse()?);
+        return Ok(Profile::spelt(profile, ccsid_of(host, form.ccsid)?)?);
     }
     match shared_secret(db, form).await? {
         Some(secret) => Ok(secret.profile.parse()?),
         None => Err(Error::Invalid(
             "A mapping needs a profile, or a shared secret.".into(),
         )),
+    }
+}
+
+/// The code page in which a new mapping's names are spelt.
+pub(super) fn ccsid_of(host: &HostRow, given: Option<u32>) -> Result<Ccsid> {
+    match given {
+        None | Some(0) => Ok(read_options::<HostOptions>(&host.options)?.ccsid),
+        Some(number) => host_form::ccsid(number),
     }
 }
 
@@ -357,7 +400,7 @@ async fn shared_secret(db: &Db, form: &MappingForm) -> Result<Option<SecretRow>>
     }
 }
 
-fn fill(row: &mut MappingRow, host: &HostRow, form: &MappingForm) -> Result<()> {
+fn fill(row: &mut MappingRow, form: &MappingForm) -> Result<()> {
     if let Some(text) = &form.description {
         row.description = parse::line("description", text)?;
     }
@@ -367,10 +410,6 @@ fn fill(row: &mut MappingRow, host: &HostRow, form: &MappingForm) -> Result<()> 
     if let Some(text) = &form.expires {
         row.expires_at = parse::expiry(text)?;
     }
-    let mut session = read_options(&row.options)?;
-    form.session.apply(&mut session)?;
-    read_options::<HostOptions>(&host.options)?.variables(&session)?;
-    row.options = write_options(&session);
     Ok(())
 }
 
@@ -380,6 +419,7 @@ async fn listing(db: &Db, id: GrantId) -> Result<MappingListing> {
 
 fn info(found: MappingListing) -> Result<MappingInfo> {
     let row = found.mapping;
+    let options: MappingOptions = read_options(&row.options)?;
     Ok(MappingInfo {
         id: row.id,
         user: found.user_name,
@@ -398,7 +438,9 @@ fn info(found: MappingListing) -> Result<MappingInfo> {
             .or(found.unconfirmed_at.map(|_| HOST_UNCONFIRMED.into())),
         networks: row.networks.iter().map(ToString::to_string).collect(),
         expires_at: row.expires_at,
-        session: read_options(&row.options)?,
+        ccsid: options.ccsid,
+        terminal_type: options.terminal_type,
+        session: options.session,
         created_at: row.created_at,
     })
 }

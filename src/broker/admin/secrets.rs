@@ -8,6 +8,7 @@ use zeroize::Zeroizing;
 
 use super::parse;
 use crate::broker::hosts::read_options;
+use crate::broker::sign_on::PRECAUTION;
 use crate::broker::totp::TotpKey;
 use crate::broker::{
     Actor, Broker, Change, Error, Event, Factor, HostOptions, Need, Page, Result, Search, SecretId,
@@ -16,6 +17,7 @@ use crate::broker::{
 use crate::host::KerberosSource;
 use crate::store::{Db, HostRow, SecretListing, SecretRow};
 use crate::tn5250::Profile;
+use crate::tn5250::ccsid::Ccsid;
 
 pub(super) const HOST_UNCONFIRMED: &str =
     "The host's address or trust changed, and no admin has confirmed it.";
@@ -154,8 +156,10 @@ impl Broker {
             return Err(parse::taken("secret", &name));
         }
         let host = self.host_named(&tx, host).await?;
+        let ccsid = read_options::<HostOptions>(&host.options)?.ccsid;
+        let profile = Profile::spelt(profile, ccsid)?;
         let secret = self
-            .create_secret(&tx, Some(name), &host, &profile.parse()?, &form)
+            .create_secret(&tx, Some(name), &host, &profile, &form, None)
             .await?;
         tx.record(about("secret.add", actor, &secret, &host.name).detail(form.parts().join(", ")));
         finish(tx, secret.id).await
@@ -170,7 +174,7 @@ impl Broker {
         let mut tx = self.begin_as_admin(actor).await?;
         let secret = secret_named(&tx, which).await?;
         let id = secret.id;
-        self.replace_secret(&mut tx, actor, secret, &form, form.replaces())
+        self.replace_secret(&mut tx, actor, secret, &form, None, form.replaces())
             .await?;
         finish(tx, id).await
     }
@@ -195,7 +199,12 @@ impl Broker {
                 None => "That secret is not suspended.".into(),
             }));
         }
-        let count = tx.release_secrets(&secret).await?;
+        let mut count = tx
+            .release_secrets_suspended_for(&secret, PRECAUTION)
+            .await?;
+        for copy in self.copies_of(&tx, &secret).await? {
+            count += tx.release_secret(copy.id).await?;
+        }
         let mut state = tx.profile(&secret).await?;
         state.strikes = 0;
         tx.save_profile(&secret, &state).await?;
@@ -233,6 +242,7 @@ impl Broker {
         host: &HostRow,
         profile: &Profile,
         form: &CredentialForm,
+        ccsid: Option<Ccsid>,
     ) -> Result<SecretRow> {
         let mut secret = SecretRow {
             id: SecretId::random(),
@@ -250,8 +260,8 @@ impl Broker {
             suspended_at: None,
             suspended_for: None,
         };
-        self.fill_secret(&mut secret, host, form)?;
-        inherit_suspension(db, &mut secret).await?;
+        self.fill_secret(&mut secret, host, form, ccsid)?;
+        self.inherit_suspension(db, &mut secret).await?;
         db.insert(&secret).await?;
         Ok(secret)
     }
@@ -264,6 +274,7 @@ impl Broker {
         actor: Actor<'_>,
         before: SecretRow,
         form: &CredentialForm,
+        ccsid: Option<Ccsid>,
         vouches: bool,
     ) -> Result<SecretRow> {
         let host: HostRow = tx
@@ -271,14 +282,14 @@ impl Broker {
             .await?
             .ok_or_else(|| parse::missing("host", ""))?;
         let mut secret = before.clone();
-        self.fill_secret(&mut secret, &host, form)?;
+        self.fill_secret(&mut secret, &host, form, ccsid)?;
         if secret.fingerprint == before.fingerprint && !vouches {
             return Ok(before);
         }
         (secret.worked_at, secret.suspended_at, secret.suspended_for) = (None, None, None);
         secret.changed_at = Time::now();
         if !vouches {
-            inherit_suspension(tx, &mut secret).await?;
+            self.inherit_suspension(tx, &mut secret).await?;
         }
         tx.update(&secret).await?;
         tx.record(
@@ -287,11 +298,22 @@ impl Broker {
         Ok(secret)
     }
 
+    /// What a host has refused is not tried again just because it was entered somewhere else.
+    async fn inherit_suspension(&self, db: &Db, secret: &mut SecretRow) -> Result<()> {
+        let suspended = db.secrets_like(secret, true).await?;
+        if let Some(copy) = self.copies_among(db, secret, suspended).await?.pop() {
+            (secret.suspended_at, secret.suspended_for) = (copy.suspended_at, copy.suspended_for);
+        }
+        Ok(())
+    }
+
+    /// A password may be spelt as `ccsid` shows it, or with none as the host's code page does.
     fn fill_secret(
         &self,
         secret: &mut SecretRow,
         host: &HostRow,
         form: &CredentialForm,
+        ccsid: Option<Ccsid>,
     ) -> Result<()> {
         let invalid = |sentence: &str| Err(Error::Invalid(sentence.into()));
         let sources = [
@@ -324,14 +346,14 @@ impl Broker {
         let mut parts = self.open_secret(secret)?;
 
         if let Some(password) = &form.password {
-            match (&secret.principal, password.expose_secret()) {
-                (None, text) => read_options::<HostOptions>(&host.options)?
-                    .password_form()
-                    .check(text)?,
+            parts.password = Some(match (&secret.principal, password.expose_secret()) {
+                (None, _) => {
+                    let options: HostOptions = read_options(&host.options)?;
+                    options.accept_password(password, ccsid.unwrap_or(options.ccsid))?
+                }
                 (Some(_), "") => return invalid("The password is empty."),
-                (Some(_), _) => {}
-            }
-            parts.password = Some(password.clone());
+                (Some(_), _) => password.clone(),
+            });
         }
         if let Some(keytab) = &form.keytab {
             let (Some(principal), Ok(bytes)) = (
@@ -372,14 +394,6 @@ pub(super) async fn secret_named(db: &Db, which: &str) -> Result<SecretRow> {
         found = db.find(id).await?;
     }
     found.ok_or_else(|| parse::missing("secret", which))
-}
-
-/// What a host has refused is not tried again just because it was entered somewhere else.
-async fn inherit_suspension(db: &Db, secret: &mut SecretRow) -> Result<()> {
-    if let Some(copy) = db.suspended_copy(secret).await? {
-        (secret.suspended_at, secret.suspended_for) = (copy.suspended_at, copy.suspended_for);
-    }
-    Ok(())
 }
 
 async fn finish(tx: Change, id: SecretId) -> Result<SecretInfo> {

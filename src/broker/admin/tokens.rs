@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::parse;
+use crate::broker::grants::ccsid_of;
 use crate::broker::identity::{Proof, TokenLimits};
 use crate::broker::sign_in::Guess;
 use crate::broker::vault::bearer_value;
@@ -15,6 +16,7 @@ use crate::broker::{
     Search, Time, TokenId,
 };
 use crate::store::{Db, TokenListing, TokenRow, UserRow};
+use crate::tn5250::Profile;
 
 /// Lets a secret scanner know one when it sees one.
 const PREFIX: &str = "g5250_";
@@ -313,8 +315,10 @@ async fn named_mappings(db: &Db, user: &UserRow, names: &[String]) -> Result<Vec
             .split_once('/')
             .map_or((&*name, None), |(host, profile)| (host, Some(profile)));
         let mut matches = reaching.iter().filter(|found| {
-            let by_name = found.host_name == host
-                && profile.is_none_or(|p| p.eq_ignore_ascii_case(&found.profile));
+            let is_profile = |text| {
+                ccsid_of(found).is_ok_and(|ccsid| Profile::is_spelling(text, &found.profile, ccsid))
+            };
+            let by_name = found.host_name == host && profile.is_none_or(is_profile);
             by_name || found.mapping.id.to_string() == name
         });
         let first = matches.next().ok_or_else(|| {

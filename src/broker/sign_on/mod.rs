@@ -1,5 +1,7 @@
 //! Deciding that a secret may be sent to a host, and learning from the answer.
 
+mod devices;
+mod outcome;
 mod permit;
 mod plan;
 #[cfg(test)]
@@ -13,9 +15,12 @@ use std::time::Duration;
 use secrecy::SecretString;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-pub use self::permit::{Outcome, Permit};
+pub use self::devices::DeviceFault;
+pub(super) use self::devices::device_faults;
+pub use self::outcome::{Bypass, Outcome};
+pub use self::permit::Permit;
 use self::plan::{Obstacle, Plan};
-pub(super) use self::verdict::Verdict;
+pub(super) use self::verdict::{Attempt, PRECAUTION, Verdict};
 use super::{
     Actor, Broker, Error, Event, GrantId, HostId, Identity, Result, SessionId, Time, lock,
 };
@@ -38,11 +43,25 @@ pub struct Ask {
     pub factor: Option<SecretString>,
 }
 
+impl Ask {
+    /// With nothing typed.
+    pub fn new(grant: GrantId, session: SessionId) -> Self {
+        Self {
+            grant,
+            session,
+            password: None,
+            factor: None,
+        }
+    }
+}
+
 type Progress<'a> = &'a (dyn Fn(&str) + Sync);
 
 #[derive(Clone, Copy)]
 enum Asker<'a> {
     User(&'a Identity),
+    /// A user who has asked the host for a second job in this session of theirs.
+    SecondJob(&'a Identity, SessionId),
     /// A user's own emulator, as a printer.
     Printer(&'a Identity, &'a Login),
     /// An admin who tries out a mapping, and is shown no screen.
@@ -52,7 +71,7 @@ enum Asker<'a> {
 impl<'a> Asker<'a> {
     fn actor(self) -> Actor<'a> {
         match self {
-            Self::User(who) | Self::Printer(who, _) => who.actor(),
+            Self::User(who) | Self::SecondJob(who, _) | Self::Printer(who, _) => who.actor(),
             Self::Tester(actor) => actor,
         }
     }
@@ -63,6 +82,18 @@ impl Broker {
     /// `progress` is told in a sentence what is being waited for.
     pub async fn permit(&self, who: &Identity, ask: Ask, progress: Progress<'_>) -> Result<Permit> {
         Box::pin(self.decide(Asker::User(who), &ask, progress)).await
+    }
+
+    /// A permit to fill in the sign-on panel within the session `first`. It takes no device name
+    /// and is under no session limit, and its seat is to be released at once.
+    pub async fn permit_second_job(
+        &self,
+        who: &Identity,
+        grant: GrantId,
+        first: SessionId,
+    ) -> Result<Permit> {
+        let ask = Ask::new(grant, SessionId::random());
+        Box::pin(self.decide(Asker::SecondJob(who, first), &ask, &|_| ())).await
     }
 
     /// A permit for an emulator's printer session. It takes a place and a device name like a
@@ -80,12 +111,7 @@ impl Broker {
             credential: Credential::None,
             variables,
         };
-        let ask = Ask {
-            grant,
-            session,
-            password: None,
-            factor: None,
-        };
+        let ask = Ask::new(grant, session);
         Box::pin(self.decide(Asker::Printer(who, &login), &ask, &|_| ())).await
     }
 

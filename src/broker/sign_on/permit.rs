@@ -1,58 +1,45 @@
-//! Leave for one sign-on: what to send, the device names to offer, and the settling of it.
+//! Permission to send a secret to a host, once: what to send, the device names to offer, and the
+//! recording of what came of it.
 
-use std::collections::HashSet;
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::devices::{self, free_name};
+use super::outcome::Outcome;
 use super::plan::Plan;
-use super::verdict::Verdict;
+use super::verdict::{Attempt, Verdict};
 use crate::broker::device_pattern::DevicePattern;
 use crate::broker::ledger::Parting;
 use crate::broker::{Actor, Broker, Change, Error, Event, Factor, Host, Result, Seat, Time, totp};
-use crate::host::Login;
-use crate::store::{Db, SecretRow, SessionRow, SessionStage};
+use crate::host::{Credential, Login};
+use crate::store::{SecretRow, SessionRow, SessionStage};
+use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::{DeviceName, Profile, StartupCode, printer};
 
-/// The most device names offered on one connection.
+/// The most device names offered for one sign-on.
 const MOST_NAMES: usize = 64;
+/// The most of them that may be faulty, since each of those costs a new connection.
+const MOST_FAULTS: usize = 16;
+/// For this long after a sign-on went unanswered, the host must show that it answers again.
+const SUSPICION_TIME: Duration = Duration::from_hours(1);
 
 /// Dropping it gives up its place and its device name.
 pub struct Permit {
     broker: Broker,
     seat: Seat,
     row: SessionRow,
-    secret: SecretRow,
+    attempt: Attempt,
     /// A printer does not sign on, so what happens to it says nothing of the secret.
     printer: bool,
+    follows_silence: bool,
     host: Arc<Host>,
     profile: Profile,
     login: Login,
-    /// The TOTP step that was taken for a stored factor.
-    step: Option<u64>,
+    ccsid: Ccsid,
     pattern: Option<DevicePattern>,
-    offered: Vec<Option<DeviceName>>,
-}
-
-/// How a sign-on ended.
-#[derive(Debug, Clone)]
-pub enum Outcome {
-    SignedOn {
-        device: Option<DeviceName>,
-    },
-    /// I906: connected, but the host did not look at the secret.
-    NotSignedOn,
-    /// I906, and the sign-on panel was not filled in, for this reason.
-    PanelMismatch(String),
-    Refused(StartupCode),
-    /// The sign-on panel came up after the secret was sent.
-    PanelRefused,
-    /// The KDC refused the principal's keytab or password.
-    KdcRefused {
-        reason: String,
-    },
-    NoAnswer {
-        secret_sent: bool,
-        reason: String,
-    },
+    /// The names that the host has refused.
+    refused: Vec<DeviceName>,
+    faults: usize,
 }
 
 impl Permit {
@@ -65,27 +52,32 @@ impl Permit {
         let now = totp::step_at(Time::now());
         let host = broker.share(&plan.host)?;
         let printer = plan.printer.is_some();
+        let ccsid = plan.options.ccsid_for(&plan.mapping);
         let login = match plan.printer {
             Some(login) if login.variables.is_empty() => Login {
-                variables: printer::Options::default().variables(host.ccsid)?,
+                variables: printer::Options::default().variables(ccsid)?,
                 ..login.clone()
             },
             Some(login) => login.clone(),
             None => Login {
-                terminal_type: host.terminal_type.clone(),
+                terminal_type: plan.options.terminal_type_for(&plan.mapping).into(),
                 credential: plan.credential(broker, now)?,
-                variables: plan.options.variables(&plan.session)?,
+                variables: plan.options.variables(&plan.mapping)?,
             },
         };
         let Plan {
             mut row,
             secret,
             options,
-            session,
+            mapping,
+            mut state,
+            first_job,
             ..
         } = plan;
         let profile = secret.profile.parse()?;
-        let mut pattern = session.device.or(options.session.device);
+        let mut pattern = mapping.session.device.or(options.session.device);
+        // A second job shares the first one's device.
+        pattern.take_if(|_| first_job.is_some());
         if printer {
             let own = tx.emulator_printers(row.user_id, row.host_id).await?;
             if !own.is_empty() {
@@ -93,35 +85,46 @@ impl Permit {
             }
         }
         if let Some(pattern) = &pattern {
-            row.device = Some(free_name(&tx, pattern, &row, &[]).await?.to_string());
+            let name = free_name(&tx, pattern, &row, &[]).await?;
+            let name = name.ok_or_else(|| devices::all_in_use(pattern, &row, ""))?;
+            row.device = Some(name.to_string());
         }
         let step = (secret.factor == Factor::Stored && !printer).then_some(now);
         if let Some(factor_step) = step {
-            let mut state = tx.profile(&secret).await?;
             state.factor_step = factor_step;
             tx.save_profile(&secret, &state).await?;
         }
         tx.insert(&row).await?;
-        let event = match printer {
+        let mut event = match printer {
             true => Event::new("session.printer").detail(&login.terminal_type),
             false => Event::new("secret.use").detail(describe(&secret)),
         };
+        if let Some(first) = first_job {
+            event = event.detail(format_args!("for a second job in session {first}"));
+        }
         tx.record(event.by(actor).about(&row));
         let mut seat = Seat::take(broker, row.clone());
         seat.parting.reason = "The sign-on was given up.".into();
         tx.commit().await?;
+        let is_recent = |at: Time| Time::now().since(at) < SUSPICION_TIME;
         Ok(Self {
             broker: broker.clone(),
             seat,
             row,
-            secret,
+            attempt: Attempt {
+                step,
+                strikes: state.strikes,
+                ..Attempt::of(secret)
+            },
             printer,
+            follows_silence: !printer && state.unanswered_at.is_some_and(is_recent),
             host,
             profile,
             login,
-            step,
+            ccsid,
             pattern,
-            offered: Vec::new(),
+            refused: Vec::new(),
+            faults: 0,
         })
     }
 
@@ -133,27 +136,49 @@ impl Permit {
         &self.profile
     }
 
-    pub fn login(&self) -> Login {
-        self.login.clone()
+    pub fn ccsid(&self) -> Ccsid {
+        self.ccsid
     }
 
-    /// The name to offer first, and after each 8902 the next. `None` lets the host pick.
-    pub async fn next_device(&mut self) -> Result<Option<DeviceName>> {
-        // A busy device is refused before the secret is looked at.
-        self.expect(false);
-        let next = if self.offered.is_empty() {
-            self.row.device.as_deref().map(str::parse).transpose()?
-        } else {
-            let leased = Box::pin(self.lease_another()).await;
-            Some(leased.inspect_err(|refusal| self.seat.parting.reason = refusal.to_string())?)
-        };
-        self.offered.push(next.clone());
-        self.expect(true);
-        Ok(next)
+    pub fn credential(&self) -> &Credential {
+        &self.login.credential
+    }
+
+    /// What goes with the Telnet negotiation.
+    pub fn login(&self) -> Login {
+        let mut login = self.login.clone();
+        if self.host.fill_panel.is_some()
+            && self.attempt.secret.principal.is_none()
+            && !self.attempt.may_go_twice(self.host.panels.learned())
+        {
+            login.credential = Credential::None;
+        }
+        login
+    }
+
+    /// The profile's last sign-on went unanswered. The secret must not go until the host has
+    /// answered a connection without one, or a stalled host would use up everyone's tries.
+    pub fn follows_silence(&self) -> bool {
+        self.follows_silence
+    }
+
+    /// The name to offer. With none, the host picks.
+    pub fn device(&self) -> Result<Option<DeviceName>> {
+        Ok(self.row.device.as_deref().map(str::parse).transpose()?)
+    }
+
+    /// Notes the name that the host has given the device.
+    pub fn set_device(&mut self, device: &DeviceName) {
+        self.row.device = Some(device.to_string());
+    }
+
+    /// Notes that the host has had the secret, and has shown its panel all the same.
+    pub fn note_ignored_bypass(&mut self) {
+        self.attempt.follows_bypass = true;
     }
 
     /// Prepares for being dropped before the host answers.
-    fn expect(&mut self, secret_sent: bool) {
+    pub fn expect(&mut self, secret_sent: bool) {
         let reason = self.seat.parting.reason.clone();
         self.seat.parting.verdict = Some(self.verdict(&Outcome::NoAnswer {
             secret_sent,
@@ -162,7 +187,7 @@ impl Permit {
     }
 
     fn verdict(&self, outcome: &Outcome) -> Box<Verdict> {
-        let verdict = Verdict::new(self.secret.clone(), self.step, outcome);
+        let verdict = self.attempt.judge(outcome);
         Box::new(if self.printer {
             verdict.unjudged()
         } else {
@@ -170,20 +195,34 @@ impl Permit {
         })
     }
 
-    async fn lease_another(&mut self) -> Result<DeviceName> {
-        let Some(pattern) = self
-            .pattern
-            .as_ref()
-            .filter(|_| self.offered.len() < MOST_NAMES)
-        else {
-            return Err(Error::Refused(StartupCode::DEVICE_BUSY.explain(false)));
-        };
-        let tx = self.broker.begin().await?;
-        let name = free_name(&tx, pattern, &self.row, &self.offered).await?;
-        self.row.device = Some(name.to_string());
-        self.broker.0.ledger.write(&tx, &self.row).await?;
+    /// Rests the name that the host has refused with this code, and leases the next.
+    pub async fn next_device(&mut self, code: StartupCode) -> Result<DeviceName> {
+        // A host looks at the device before the secret.
+        self.expect(false);
+        let leased = Box::pin(self.lease_another(code)).await;
+        leased.inspect_err(|refusal| self.seat.parting.reason = refusal.to_string())
+    }
+
+    async fn lease_another(&mut self, code: StartupCode) -> Result<DeviceName> {
+        let refusal = || Error::Refused(code.explain(false));
+        let pattern = self.pattern.as_ref().ok_or_else(refusal)?;
+        self.refused.extend(self.device()?);
+        self.faults += usize::from(code != StartupCode::DEVICE_BUSY);
+        let mut tx = self.broker.begin().await?;
+        devices::rest(&mut tx, &self.row, code).await?;
+        let mut name = None;
+        if self.refused.len() < MOST_NAMES && self.faults < MOST_FAULTS {
+            name = free_name(&tx, pattern, &self.row, &self.refused).await?;
+        }
+        if let Some(name) = &name {
+            self.row.device = Some(name.to_string());
+            self.broker.0.ledger.write(&tx, &self.row).await?;
+        }
         tx.commit().await?;
-        Ok(name)
+        name.ok_or_else(|| match code {
+            StartupCode::DEVICE_BUSY => devices::all_in_use(pattern, &self.row, " (8902)"),
+            _ => refusal(),
+        })
     }
 
     /// Records the outcome. There is a seat if the session is signed on, or may go on to the
@@ -195,21 +234,7 @@ impl Permit {
     async fn conclude(mut self, outcome: Outcome) -> Result<Seat> {
         let verdict = self.verdict(&outcome);
         let mut story = verdict.sentence.clone();
-        let stays = match &outcome {
-            Outcome::SignedOn { .. } => true,
-            Outcome::NotSignedOn | Outcome::PanelMismatch(_) | Outcome::PanelRefused => {
-                self.host.show_panel
-            }
-            // After a fault of the device there is no session, and so no panel.
-            Outcome::Refused(code) => self.host.show_panel && is_about_sign_on(*code),
-            Outcome::KdcRefused { .. } | Outcome::NoAnswer { .. } => false,
-        };
-        if let Outcome::SignedOn {
-            device: Some(device),
-        } = &outcome
-        {
-            self.row.device = Some(device.to_string());
-        }
+        let stays = outcome.lets_stay(self.host.show_panel);
         // If the database fails now, the ledger writes this when it is back.
         self.seat.parting = Parting {
             reason: story.clone(),
@@ -236,56 +261,16 @@ impl Permit {
         self.row.stage = SessionStage::Open;
         ledger.write(&tx, &self.row).await?;
         tx.note_device_use(&self.row).await?;
+        tx.delete_device_fault(&self.row).await?;
         tx.commit().await?;
         self.seat.parting = Parting::default();
         self.seat.notice = (!story.is_empty()).then_some(story);
+        if matches!(outcome, Outcome::NoScreen) {
+            self.attempt.strikes += 1 + u32::from(self.attempt.follows_bypass);
+            self.seat.late_success = Some(self.verdict(&Outcome::SignedOn));
+        }
         Ok(self.seat)
     }
-}
-
-fn is_about_sign_on(code: StartupCode) -> bool {
-    let code = code.as_str();
-    code.starts_with("000") || code.ends_with("000") || matches!(code, "8936" | "8937")
-}
-
-/// The first name that is neither leased nor tried. The user's own earlier names come first,
-/// because a disconnected job can be recovered only on its device.
-async fn free_name(
-    db: &Db,
-    pattern: &DevicePattern,
-    session: &SessionRow,
-    tried: &[Option<DeviceName>],
-) -> Result<DeviceName> {
-    let leased = db.leased_devices(session.host_id).await?;
-    let used = db.used_devices(session).await?;
-    let taken: HashSet<&str> = leased
-        .split(' ')
-        .chain(tried.iter().flatten().map(DeviceName::as_str))
-        .collect();
-    let used: Vec<&str> = used
-        .iter()
-        .map(String::as_str)
-        .filter(|name| !taken.contains(name))
-        .collect();
-    let mut free = pattern
-        .names(&session.user_name, &session.profile)
-        .filter(|name| !taken.contains(name.as_str()));
-    let best = if used.is_empty() {
-        free.next()
-    } else {
-        free.min_by_key(|name| {
-            used.iter()
-                .position(|own| *own == name.as_str())
-                .unwrap_or(usize::MAX)
-        })
-    };
-    best.ok_or_else(|| {
-        let code = if tried.is_empty() { "" } else { " (8902)" };
-        Error::Refused(format!(
-            "Every device name for you on {} is in use{code}. End another session, or ask an admin to widen the pool {pattern}.",
-            session.host_name
-        ))
-    })
 }
 
 /// Says which secret is used, for the audit entry.

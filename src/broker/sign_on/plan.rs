@@ -9,10 +9,11 @@ use super::{Ask, Asker};
 use crate::broker::audit::OPERATOR;
 use crate::broker::hosts::read_options;
 use crate::broker::{
-    Broker, Error, Factor, HostOptions, Origin, Result, SessionOptions, Time, UserId, Way, totp,
+    Broker, Error, Factor, HostOptions, MappingOptions, Origin, Result, SessionId, Time, UserId,
+    Way, totp,
 };
 use crate::host::{self, Credential, KerberosSource, Login};
-use crate::store::{Db, HostRow, SecretRow, SessionRow, SessionStage, UserRow};
+use crate::store::{Db, HostRow, ProfileRow, SecretRow, SessionRow, SessionStage, UserRow};
 
 /// For this long after it has worked, a secret may be in many sign-ons at once.
 const PROOF_LIFETIME: Duration = Duration::from_mins(1);
@@ -22,7 +23,11 @@ pub(super) struct Plan<'a> {
     pub secret: SecretRow,
     pub host: HostRow,
     pub options: HostOptions,
-    pub session: SessionOptions,
+    pub mapping: MappingOptions,
+    /// What the host has seen of the profile.
+    pub state: ProfileRow,
+    /// The session within which this is a second job.
+    pub first_job: Option<SessionId>,
     /// For an emulator's printer, which sends this and no secret.
     pub printer: Option<&'a Login>,
     user: Option<UserRow>,
@@ -41,7 +46,7 @@ impl<'a> Plan<'a> {
     pub async fn make(broker: &Broker, db: &Db, asker: Asker<'a>, ask: &'a Ask) -> Result<Self> {
         let gone = || Error::NotFound("There is no such mapping.".into());
         let (user, mapping) = match asker {
-            Asker::User(who) | Asker::Printer(who, _) => {
+            Asker::User(who) | Asker::SecondJob(who, _) | Asker::Printer(who, _) => {
                 let user = broker.current_user(db, who).await?;
                 (
                     Some(user),
@@ -56,12 +61,18 @@ impl<'a> Plan<'a> {
         let origin = who.map_or(Origin::new(Ipv4Addr::LOCALHOST.into(), Way::Cli), |who| {
             who.origin
         });
+        let state = db.profile(&secret).await?;
         let proven = !is_typed(&secret)
+            && state.strikes == 0
             && secret
                 .worked_at
                 .is_some_and(|at| Time::now().since(at) < PROOF_LIFETIME);
         let printer = match asker {
             Asker::Printer(_, login) => Some(login),
+            _ => None,
+        };
+        let first_job = match asker {
+            Asker::SecondJob(_, first) => Some(first),
             _ => None,
         };
         let row = SessionRow {
@@ -85,7 +96,7 @@ impl<'a> Plan<'a> {
             started_at: Time::now(),
             detached_at: None,
         };
-        let (options, session) = (
+        let (options, mapping) = (
             read_options(&host.options)?,
             read_options(&mapping.options)?,
         );
@@ -94,7 +105,9 @@ impl<'a> Plan<'a> {
             secret,
             host,
             options,
-            session,
+            mapping,
+            state,
+            first_job,
             printer,
             user,
             ask,
@@ -104,13 +117,17 @@ impl<'a> Plan<'a> {
             // Built here only to refuse what was typed wrongly before any wait.
             plan.credential(broker, 0)?;
         }
-        plan.check_limits(broker, db).await?;
+        if first_job.is_none() {
+            plan.check_limits(broker, db).await?;
+        }
         Ok(plan)
     }
 
     pub fn check_factor(&self, broker: &Broker, asker: Asker<'_>) -> Result<()> {
         match (asker, &self.user, self.secret.factor) {
-            (Asker::User(who), Some(user), Factor::Stored) => broker.allow_stored_factor(who, user),
+            (Asker::User(who) | Asker::SecondJob(who, _), Some(user), Factor::Stored) => {
+                broker.allow_stored_factor(who, user)
+            }
             _ => Ok(()),
         }
     }
@@ -175,7 +192,7 @@ impl<'a> Plan<'a> {
             && !self.options.reuse_codes
             && self.printer.is_none()
         {
-            let used = db.profile(&self.secret).await?.factor_step;
+            let used = self.state.factor_step;
             if used >= totp::step_at(Time::now()) {
                 return Ok(Some(Obstacle::CodeUsed {
                     next: totp::start_of(used + 1),
@@ -217,15 +234,18 @@ impl<'a> Plan<'a> {
                 service,
             });
         }
-        let (password, form) = (password()?, self.options.password_form());
-        form.check(password.expose_secret())?;
+        let ccsid = self.options.ccsid_for(&self.mapping);
+        let password = self.options.accept_password(&password()?, ccsid)?;
         let code = match self.secret.factor {
             Factor::None => None,
             Factor::Stored => parts
                 .totp_key
                 .as_ref()
                 .map(|key| SecretString::from(key.code(step))),
-            Factor::Prompt => Some(typed(&self.ask.factor, "the additional factor")?),
+            Factor::Prompt => Some(without_grouping(typed(
+                &self.ask.factor,
+                "the additional factor",
+            )?)),
         };
         let ccsid = self.options.factor_ccsid;
         if let Some(code) = &code {
@@ -234,10 +254,24 @@ impl<'a> Plan<'a> {
         Ok(Credential::Password {
             profile: self.secret.profile.parse()?,
             password,
-            form,
+            form: self.options.password_form(),
             factor: code.map(|code| host::Factor { code, ccsid }),
         })
     }
+}
+
+/// Authenticators show a code as `123 456`. Any other factor is an exit program's, and stays.
+fn without_grouping(factor: SecretString) -> SecretString {
+    let digits = || {
+        factor
+            .expose_secret()
+            .chars()
+            .filter(|c| !c.is_whitespace())
+    };
+    if digits().count() == totp::DIGITS && digits().all(|c| c.is_ascii_digit()) {
+        return digits().collect::<String>().into();
+    }
+    factor
 }
 
 /// Whether the user types some of it, so that no earlier success vouches for this try.

@@ -1,18 +1,38 @@
-//! What a host's answer says about a secret. A host disables a profile at its third bad try in a
-//! row, so the gateway stops at the second, and at the first if nobody could have mistyped.
+//! What a host's answer says about a secret, and about the profile's count of bad tries.
+//!
+//! A host disables a profile at its third bad try in a row. So the gateway stops every secret of
+//! the profile at the second try that the host may have counted, and stops a secret at its first
+//! refusal if nobody could have mistyped it.
 
-use super::Outcome;
+use super::outcome::{Bypass, Outcome};
 use super::plan::{holds_nothing, is_typed};
-use crate::broker::{Change, Event, Result};
-use crate::store::{SecretRow, SessionRow};
+use crate::broker::hosts::{learned_panel, read_options};
+use crate::broker::{Change, Event, HostOptions, Result, Time};
+use crate::host::LearnedPanel;
+use crate::store::{Db, HostRow, SecretRow, SessionRow, SessionStage};
 use crate::tn5250::StartupCode;
 
 const MOST_STRIKES: u32 = 2;
 
+/// Why the profile's other secrets are suspended. They are found again by these words.
+pub(in crate::broker) const PRECAUTION: &str = "The host may have counted two bad tries in a row for this profile, and a third would disable it.";
+
+/// One sending of a secret, with what was known beforehand.
+#[derive(Clone)]
+pub struct Attempt {
+    /// The secret as it was when it was sent.
+    pub secret: SecretRow,
+    /// The TOTP step that was taken for a stored factor.
+    pub step: Option<u64>,
+    /// The profile's strikes. A success clears these, and none that came meanwhile.
+    pub strikes: u32,
+    /// The host has already ignored the secret once on this connection, and may have counted that.
+    pub follows_bypass: bool,
+}
+
 #[derive(Clone)]
 pub struct Verdict {
-    /// The secret as it was when it was sent.
-    secret: SecretRow,
+    attempt: Attempt,
     finding: Finding,
     /// The outcome in words. It is empty for a sign-on.
     pub(super) sentence: String,
@@ -22,67 +42,87 @@ pub struct Verdict {
 enum Finding {
     Worked,
     /// The secret never left, so its TOTP step, if it took one, is still good.
-    Unsent(Option<u64>),
+    Unsent,
     /// The host got it and held nothing against the profile.
     Unjudged,
+    /// The host got it, and its answer is not known.
+    Unanswered,
     /// A try that may have been counted, though the secret may be right.
-    Strike,
+    Doubt,
+    /// What the user typed was refused.
+    Mistyped,
     Wrong,
     /// One more bad try disables the profile.
     LastChance,
 }
 
-impl Verdict {
-    pub fn new(secret: SecretRow, step: Option<u64>, outcome: &Outcome) -> Self {
-        let kerberos = secret.principal.is_some();
-        let wrong_unless_typed = if holds_nothing(&secret) {
-            Finding::Strike
-        } else {
-            Finding::Wrong
-        };
-        // Silence is held only against a secret that has never worked. Otherwise one stalled host
-        // would suspend the secrets of everyone who tried twice.
-        let unanswered = if secret.worked_at.is_none() && !kerberos {
-            Finding::Strike
-        } else {
-            Finding::Unjudged
-        };
-        let (finding, sentence) = match outcome {
-            Outcome::SignedOn { .. } => (Finding::Worked, String::new()),
-            Outcome::NotSignedOn => (
-                Finding::Unjudged,
-                StartupCode::BYPASS_NOT_ALLOWED.explain(kerberos),
-            ),
-            Outcome::PanelMismatch(reason) => (
-                Finding::Unjudged,
-                format!(
-                    "{} {reason}",
-                    StartupCode::BYPASS_NOT_ALLOWED.explain(kerberos)
-                ),
-            ),
-            Outcome::Refused(code) => (judge(&secret, *code), code.explain(kerberos)),
-            Outcome::PanelRefused => (
-                wrong_unless_typed,
-                "The host answered the sign-on with its sign-on panel, so it did not accept it."
-                    .into(),
-            ),
-            Outcome::KdcRefused { reason } => (wrong_unless_typed, reason.clone()),
-            Outcome::NoAnswer {
-                secret_sent: true,
-                reason,
-            } => (unanswered, reason.clone()),
-            Outcome::NoAnswer {
-                secret_sent: false,
-                reason,
-            } => (Finding::Unsent(step), reason.clone()),
-        };
+impl Attempt {
+    /// For a sign-on of which only the secret is known.
+    pub fn of(secret: SecretRow) -> Self {
         Self {
             secret,
-            finding,
-            sentence,
+            step: None,
+            strikes: 0,
+            follows_bypass: false,
         }
     }
 
+    /// For a sign-on whose gateway has gone, and so may have got as far as any can.
+    pub async fn lost(db: &Db, secret: SecretRow) -> Result<Self> {
+        let mut attempt = Self {
+            strikes: db.profile(&secret).await?.strikes,
+            ..Self::of(secret)
+        };
+        if let Some(host) = db.find::<HostRow>(attempt.secret.host_id).await? {
+            let fills = read_options::<HostOptions>(&host.options)?
+                .fill_panel
+                .is_some();
+            attempt.follows_bypass = fills && attempt.may_go_twice(learned_panel(&host));
+        }
+        Ok(attempt)
+    }
+
+    /// On a host whose panel is filled in, a password that goes with the Telnet negotiation first
+    /// could cost two tries. It is kept for the panel if two could be too many, or if the host is
+    /// known to ignore it.
+    pub fn may_go_twice(&self, panel: Option<LearnedPanel>) -> bool {
+        !is_typed(&self.secret) && self.strikes == 0 && !panel.is_some_and(|panel| panel.forced)
+    }
+
+    pub fn judge(&self, outcome: &Outcome) -> Verdict {
+        let secret = &self.secret;
+        let refused = match holds_nothing(secret) {
+            true => Finding::Mistyped,
+            false => Finding::Wrong,
+        };
+        let finding = match outcome {
+            Outcome::SignedOn => Finding::Worked,
+            Outcome::KdcRefused { .. } => refused,
+            Outcome::NeverAsked
+            | Outcome::NoAnswer {
+                secret_sent: false, ..
+            }
+            | Outcome::NotSignedOn(Bypass::NotTried, _) => Finding::Unsent,
+            // For a ticket the codes speak of EIM, and no password was tried.
+            _ if secret.principal.is_some() => Finding::Unjudged,
+            Outcome::NotSignedOn(Bypass::Forbidden, _) => Finding::Unjudged,
+            Outcome::NotSignedOn(Bypass::Ignored, _) => Finding::Doubt,
+            Outcome::Refused(code) => judge(secret, *code),
+            Outcome::PanelRefused(None) => refused,
+            Outcome::PanelRefused(Some(message)) => message
+                .code()
+                .map_or(Finding::Unjudged, |code| judge(secret, code)),
+            Outcome::NoScreen | Outcome::NoAnswer { .. } => Finding::Unanswered,
+        };
+        Verdict {
+            attempt: self.clone(),
+            finding,
+            sentence: outcome.explain(secret.principal.is_some()),
+        }
+    }
+}
+
+impl Verdict {
     pub(super) fn unjudged(self) -> Self {
         Self {
             finding: Finding::Unjudged,
@@ -92,28 +132,56 @@ impl Verdict {
 
     /// Returns whether the secret is now suspended.
     pub async fn apply(&self, tx: &mut Change, session: &SessionRow) -> Result<bool> {
-        let before = tx.profile(&self.secret).await?;
+        let Attempt { secret, step, .. } = &self.attempt;
+        let before = tx.profile(secret).await?;
         let mut state = before;
+        let tries = 1 + u32::from(self.attempt.follows_bypass);
         match self.finding {
             Finding::Worked => {
-                tx.note_secret_worked(&self.secret).await?;
-                state.strikes = 0;
+                tx.note_secret_worked(secret).await?;
+                state.strikes = state.strikes.saturating_sub(self.attempt.strikes);
+                state.unanswered_at = None;
             }
-            Finding::Unsent(step) if step == Some(state.factor_step) => state.factor_step -= 1,
-            Finding::Unsent(_) | Finding::Unjudged => {}
-            Finding::Strike | Finding::Wrong => state.strikes += 1,
-            Finding::LastChance => state.strikes = MOST_STRIKES.max(state.strikes + 1),
+            Finding::Unsent if *step == Some(state.factor_step) => state.factor_step -= 1,
+            Finding::Unsent | Finding::Unjudged => {}
+            Finding::Unanswered => {
+                state.unanswered_at = Some(Time::now());
+                // A secret that has just worked is in many sign-ons at once, and one stall of the
+                // host must not suspend it.
+                state.strikes = match session.stage {
+                    SessionStage::Starting => state.strikes.max(tries),
+                    _ => state.strikes + tries,
+                };
+            }
+            Finding::Doubt | Finding::Mistyped | Finding::Wrong => state.strikes += tries,
+            Finding::LastChance => state.strikes = MOST_STRIKES.max(state.strikes + tries),
         }
         if state != before {
-            tx.save_profile(&self.secret, &state).await?;
+            tx.save_profile(secret, &state).await?;
+        }
+        if before.strikes >= MOST_STRIKES && state.strikes < MOST_STRIKES {
+            let count = tx.release_secrets_suspended_for(secret, PRECAUTION).await?;
+            if count > 0 {
+                let event = Event::new("secret.release").about(session);
+                tx.record(event.detail(format_args!("released {count}, as the profile works")));
+            }
         }
         let at_the_brink = state.strikes > before.strikes && state.strikes >= MOST_STRIKES;
-        if !at_the_brink && self.finding != Finding::Wrong {
-            return Ok(false);
+        let is_at_fault = match self.finding {
+            Finding::Wrong | Finding::LastChance => true,
+            Finding::Mistyped => at_the_brink,
+            _ => false,
+        };
+        let mut count = 0;
+        if is_at_fault {
+            for copy in tx.broker().copies_of(tx, secret).await? {
+                count += tx.suspend_secret(copy.id, &self.sentence).await?;
+            }
         }
-        let count = tx
-            .suspend_secrets(&self.secret, at_the_brink, &self.sentence)
-            .await?;
+        if at_the_brink && secret.principal.is_none() {
+            let reason = format!("{PRECAUTION} The last one: {}", self.sentence);
+            count += tx.suspend_passwords(secret, &reason).await?;
+        }
         if count > 0 {
             let mut event = Event::new("secret.suspend")
                 .about(session)
@@ -123,24 +191,21 @@ impl Verdict {
             }
             tx.record(event);
         }
-        Ok(true)
+        Ok(is_at_fault || at_the_brink)
     }
 }
 
 fn judge(secret: &SecretRow, code: StartupCode) -> Finding {
     match code {
-        // For a ticket the same codes speak of EIM, and no password was tried.
-        _ if secret.principal.is_some() => Finding::Unjudged,
         StartupCode::LAST_TRY => Finding::LastChance,
-        StartupCode::WRONG_CREDENTIAL if is_typed(secret) => Finding::Strike,
+        StartupCode::WRONG_CREDENTIAL if is_typed(secret) => Finding::Mistyped,
         // Nothing is stored that could be retried, and the remedy is on the host.
         StartupCode::PROFILE_DISABLED | StartupCode::PASSWORD_EXPIRED if holds_nothing(secret) => {
             Finding::Unjudged
         }
-        _ if code.refuses_password() && holds_nothing(secret) => Finding::Strike,
+        _ if code.refuses_password() && holds_nothing(secret) => Finding::Mistyped,
         _ if code.refuses_password() => Finding::Wrong,
-        // No authority to the device counts as a bad try, and the other two may hide one.
-        _ if matches!(code.as_str(), "8917" | "8936" | "8937") => Finding::Strike,
+        _ if code.may_count_a_try() => Finding::Doubt,
         _ => Finding::Unjudged,
     }
 }

@@ -13,6 +13,7 @@ use super::mapping::SessionFlags;
 use super::output::{Listing, Named, Output};
 use crate::broker::{Ask, Broker, HostForm, HostInfo, MappingKey, SessionId};
 use crate::host::{self, Certificates, ClientIdentity};
+use crate::session;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -47,7 +48,7 @@ pub enum Command {
     },
     /// Confirm a change of address or trust, so that the host's secrets are sent again
     Confirm(Named),
-    /// Check DNS, TCP, TLS, negotiation and the password level, spending no sign-on attempt unless asked
+    /// Check DNS, TCP, TLS, negotiation, the sign-on panel and the password level, spending no sign-on attempt unless asked
     Check {
         #[command(flatten)]
         host: Named,
@@ -137,10 +138,14 @@ pub struct Flags {
     /// The host's Kerberos principal [default: krbsvr400/ADDRESS]
     #[arg(long, value_name = "PRINCIPAL", help_heading = "Sign-on")]
     kerberos_service: Option<String>,
-    /// Fill in the sign-on panel of a host that forbids the bypass: ROW,COLUMN of the user,
-    /// password and any factor field
-    #[arg(long, value_name = "POSITIONS", num_args = 0..=1, default_missing_value = "6,53/7,53", help_heading = "Sign-on")]
+    /// Fill in the sign-on panel of a host that forbids the bypass, wherever it has its fields
+    /// (auto) or at these positions
+    #[arg(long, value_name = "POSITIONS", num_args = 0..=1, default_missing_value = "auto", help_heading = "Sign-on")]
     fill_panel: Option<String>,
+    /// Take any screen with these fields for the sign-on panel: ROW,COLUMN of the user, password
+    /// and any factor field, as in 6,53/7,53 [default: the gateway learns the panel]
+    #[arg(long, value_name = "POSITIONS", help_heading = "Sign-on")]
+    panel: Option<String>,
     /// Leave a session that is not signed on at the host's sign-on panel
     #[arg(long, help_heading = "Sign-on")]
     show_panel: bool,
@@ -240,9 +245,7 @@ impl Command {
                 profile,
                 password,
             } => {
-                let (host, options) = broker.host_to_check(OPERATOR, &name).await?;
-                let mut report = host::check(&host.target, options.sign_on_port).await;
-                report.expect_level(options.password_level);
+                let report = session::check_host(broker, OPERATOR, &name).await?;
                 let (mut text, mut shown) = (report.to_string(), json!(report));
                 let mut passed = report.passed();
                 // With the wrong level, or through a bad connection, the attempt would be wasted.
@@ -255,7 +258,7 @@ impl Command {
                     shown["sign_on"] = json!({ "passed": passed, "detail": detail });
                 }
                 output.done(&shown, format_args!("{}", text.trim_end()));
-                ensure!(passed, "{} did not pass the check.", host.name);
+                ensure!(passed, "{name} did not pass the check.");
             }
             Self::Remove {
                 name,
@@ -279,23 +282,14 @@ async fn try_sign_on(
     let mapping = broker.find_mapping(OPERATOR, key).await?;
     broker.start_node(None).await?;
     let ask = Ask {
-        grant: mapping.id,
-        session: SessionId::random(),
         password,
-        factor: None,
+        ..Ask::new(mapping.id, SessionId::random())
     };
-    let permit = broker.permit_test(OPERATOR, ask).await?;
-    let session = Box::pin(crate::session::sign_on(permit, None)).await?;
-    let refusal = session.seat.notice().map(String::from);
-    session.connection.close().await;
-    session.seat.release("The check is over.").await;
-    match refusal {
-        Some(refusal) => Err(anyhow::anyhow!(refusal)),
-        None => Ok(format!(
-            "Signed on to {} as {}, and off again.",
-            session.system, mapping.profile
-        )),
-    }
+    let system = session::check_sign_on(broker, broker.permit_test(OPERATOR, ask).await?).await?;
+    Ok(format!(
+        "Signed on to {system} as {}, and off again.",
+        mapping.profile
+    ))
 }
 
 fn report(host: &HostInfo, verb: &str, output: Output) {
@@ -359,6 +353,7 @@ impl Flags {
             kerberos_service: self.kerberos_service,
             show_panel: switch(self.show_panel, self.no_show_panel),
             fill_panel: self.fill_panel,
+            panel: self.panel,
             ccsid: self.ccsid,
             terminal_type: self.terminal_type,
             max_sessions: self.max_sessions,

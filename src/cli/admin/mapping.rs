@@ -75,6 +75,12 @@ pub struct Flags {
     secret: Option<String>,
     #[command(flatten)]
     credential: CredentialFlags,
+    /// The code page, if it is not the host's; an empty value returns to the host's
+    #[arg(long, value_name = "N", value_parser = number_or_none, help_heading = "Sessions")]
+    ccsid: Option<u32>,
+    /// The terminal type, if it is not the host's
+    #[arg(long, value_name = "TYPE", help_heading = "Sessions")]
+    terminal_type: Option<String>,
     #[command(flatten)]
     session: SessionFlags,
 }
@@ -215,6 +221,11 @@ impl Which {
     }
 }
 
+/// To the form, 0 is none.
+fn number_or_none(text: &str) -> Result<u32, std::num::ParseIntError> {
+    if text.is_empty() { Ok(0) } else { text.parse() }
+}
+
 fn describe(mapping: &MappingInfo) -> String {
     format!(
         "the mapping of {} to {} on {}",
@@ -232,6 +243,8 @@ impl Flags {
             credential: self.credential.form()?,
             networks: given(self.network),
             expires: self.expires,
+            ccsid: self.ccsid,
+            terminal_type: self.terminal_type,
             session: self.session.into(),
         })
     }

@@ -14,9 +14,9 @@ pub use self::report::Report;
 pub use self::sign_on_server::{SignOnServer, sign_on_server};
 use super::connection::Stream;
 use super::error::Problem;
-use super::{Error, Handshake, Step, Target, dial, tls};
+use super::probe::probe_over;
+use super::{Error, Step, Target, dial, tls};
 use crate::tn5250::StartupCode;
-use crate::tn5250::negotiation::{Client, Proof};
 
 const EXPIRY_NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);
 
@@ -66,9 +66,14 @@ async fn check_telnet(target: &Target, report: &mut Report) -> Option<()> {
 
     let secured = secure(target, &addresses, socket, report).await;
     let stream = require(report, "TLS", secured)?;
-    if let Some(detail) = require(report, "Negotiation", negotiate(stream).await) {
+    let Some(probe) = require(report, "Negotiation", probe_over(stream).await) else {
+        return Some(());
+    };
+    if let Some(detail) = require(report, "Negotiation", judge_negotiation(probe.step)) {
         report.pass("Negotiation", detail);
+        report.describe_panel(probe.panel.as_ref().map(|panel| panel.positions));
     }
+    report.panel = probe.panel;
     Some(())
 }
 
@@ -128,12 +133,7 @@ async fn name_old_tls(target: &Target, addresses: &[SocketAddr]) -> Option<Error
     Some(Error::Tls(Problem::new(cause, tls::ENABLE_TLS_12)))
 }
 
-/// Asks for any display, with no profile, and leaves once the host has made one.
-async fn negotiate(stream: Box<dyn Stream>) -> Result<String, Error> {
-    let client = Client::new("IBM-3179-2".into(), Vec::new(), Proof::None, None);
-    let mut handshake = Handshake::over(stream, client);
-    let step = handshake.step().await?;
-    handshake.into_connection().close().await;
+fn judge_negotiation(step: Step) -> Result<String, Error> {
     let code = match step {
         Step::Unconfirmed => {
             return Err(Error::Protocol(Problem::new(

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::SignOnServer;
 use crate::host::certificates::Description;
 use crate::host::error::Problem;
+use crate::host::{LearnedPanel, Panel};
 use crate::tn5250::PasswordLevel;
 
 #[derive(Debug, Clone, Default, Serialize, ToSchema)]
@@ -17,6 +18,8 @@ pub struct Report {
     /// What the host showed, trusted or not.
     pub certificate: Option<Description>,
     pub sign_on_server: Option<SignOnServer>,
+    #[serde(skip)]
+    pub panel: Option<LearnedPanel>,
 }
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -60,6 +63,34 @@ impl Report {
                 format!("Set the host's --password-level to {actual}."),
             );
             self.add("Password level", Outcome::Failed, problem);
+        }
+    }
+
+    /// Warns if positions that an admin has set are not those of the panel that the host showed.
+    pub fn expect_panel(&mut self, given: Panel) {
+        let Some(shown) = self.panel.as_ref().map(|panel| panel.positions) else {
+            return;
+        };
+        if given.without_factor() != shown.without_factor() {
+            let cause = format!("The gateway is set to {given}, and the host showed {shown}");
+            let remedy = "Unless another subsystem has that panel, clear the positions (--panel '') and let the gateway find the fields (--fill-panel auto).";
+            self.warn("Panel positions", cause, remedy);
+        }
+    }
+
+    pub fn warn(&mut self, step: &'static str, cause: String, remedy: &str) {
+        self.add(step, Outcome::Warning, Problem::new(cause, remedy));
+    }
+
+    pub(super) fn describe_panel(&mut self, shown: Option<Panel>) {
+        const STEP: &str = "Sign-on panel";
+        match shown {
+            Some(panel) => self.pass(STEP, format!("Its fields are at {panel}")),
+            None => self.warn(
+                STEP,
+                "The host showed no sign-on panel to a connection with no profile".into(),
+                "Check that the interactive subsystem is active. If the panel's fields were moved, set their positions (--panel).",
+            ),
         }
     }
 

@@ -23,7 +23,8 @@ impl KerberosSource {
         }
         found.dedup();
         Err(Invalid(format!(
-            "the keytab has no key for {principal}; it has keys for {found:?}, and letter case counts"
+            "the keytab has no key for {principal}; it has keys for {}, and letter case counts",
+            found.join(", ")
         )))
     }
 }

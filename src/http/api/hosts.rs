@@ -10,6 +10,7 @@ use super::{Answer, Body, Call, Created, Done, Params, created, done};
 use crate::broker::{HostForm, HostInfo, Page, Search};
 use crate::host::{self, Report};
 use crate::http::{Problem, Routes};
+use crate::session;
 
 #[derive(OpenApi)]
 #[openapi(paths(list_hosts, add_host, show_host, change_host, remove_host, check_host))]
@@ -114,13 +115,11 @@ struct HostCheck {
 
 /// Check a host
 ///
-/// Tries DNS, TCP, TLS, negotiation and the sign-on server, and spends no sign-on attempt.
+/// Tries DNS, TCP, TLS, negotiation, the sign-on panel and the sign-on server, and spends no sign-on attempt.
 #[utoipa::path(post, path = "/api/v1/hosts/{name}/check", tag = "Hosts",
     responses((status = OK, body = HostCheck)))]
 async fn check_host(call: Call, Path(name): Path<String>) -> Answer<HostCheck> {
-    let (host, options) = call.broker().host_to_check(call.actor(), &name).await?;
-    let mut report = Box::pin(host::check(&host.target, options.sign_on_port)).await;
-    report.expect_level(options.password_level);
+    let report = session::check_host(call.broker(), call.actor(), &name).await?;
     let passed = report.passed();
     Ok(Json(HostCheck { passed, report }))
 }

@@ -44,14 +44,10 @@ pub fn choose(mut grants: Vec<Grant>, request: &SessionRequest) -> Result<Grant,
         .iter()
         .map(|grant| format!("{} as {}", grant.host, grant.profile))
         .collect();
-    let is = |wanted: &Option<String>, name: &str| {
-        wanted
-            .as_ref()
-            .is_none_or(|wanted| wanted.eq_ignore_ascii_case(name))
-    };
+    let (host, profile) = (request.host.as_deref(), request.profile.as_deref());
     grants.retain(|grant| {
-        is(&request.host, &grant.host)
-            && is(&request.profile, &grant.profile)
+        host.is_none_or(|host| host.eq_ignore_ascii_case(&grant.host))
+            && profile.is_none_or(|profile| grant.has_profile(profile))
             && request.mapping.is_none_or(|id| id == grant.id)
     });
     let (status, problem) = match (grants.pop(), grants.is_empty()) {

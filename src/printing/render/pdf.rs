@@ -50,7 +50,7 @@ pub fn write(
     }
     document
         .finish()
-        .map_err(|error| Error::Failed(format!("{error:?}")))
+        .map_err(|error| Error::Failed(error.to_string()))
 }
 
 /// The size of the paper, and where the page goes on it.

@@ -1,5 +1,7 @@
 //! The life of one session: its start, and the only teardown path.
 
+mod emulator;
+mod guard;
 mod pace;
 mod serve;
 
@@ -13,14 +15,16 @@ use futures_util::future::OptionFuture;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, Sleep, timeout};
 
+use self::emulator::Asking;
+use self::guard::Guard;
 use super::audience::{Audience, Claim, Visitor};
 use super::clock::Clock;
 use super::recorder::Recorder;
 use super::registry::Command;
-use super::sign_on::{self, SignedOn};
+use super::sign_on::{self, Device, SignedOn};
 use super::tap::Tap;
 use super::{Attachment, Ending, Error, Frame, Info, Relay, Shared};
-use crate::broker::{GrantId, Host, Permit, Seat, SessionId};
+use crate::broker::{Broker, GrantId, Host, Identity, Permit, Seat, SessionId};
 use crate::host::Connection;
 use crate::metrics;
 use crate::tn5250::display::{Keyboard, Terminal, View};
@@ -33,7 +37,7 @@ const COMMAND_QUEUE: usize = 16;
 pub struct Opening {
     pub id: SessionId,
     pub grant: GrantId,
-    pub owner: Visitor,
+    pub owner: Identity,
     pub permit: Permit,
     pub terminal_type: Option<String>,
     pub is_display: bool,
@@ -48,12 +52,14 @@ pub enum Client {
 }
 
 struct Session {
+    broker: Broker,
     host: Arc<Host>,
     connection: Connection,
     terminal: Terminal,
     /// A printer's records are only passed on.
     is_display: bool,
     seat: Seat,
+    guard: Guard,
     recorder: Option<Recorder>,
     audience: Audience,
     tap: Tap,
@@ -65,12 +71,24 @@ struct Session {
     submitted_at: Option<Instant>,
 }
 
+struct Opened {
+    session: Box<Session>,
+    /// The client, unless it was needed during the sign-on.
+    waiting: Option<Client>,
+    /// The records that a native emulator has yet to see.
+    backlog: Vec<Vec<u8>>,
+}
+
 pub async fn run(shared: Arc<Shared>, opening: Box<Opening>, client: Client) {
     let (id, changes) = (opening.id, opening.changes);
     // Boxed, so that the task does not keep the sign-on's state for its whole life.
-    let (mut session, backlog) = match Box::pin(Session::open(&shared, opening)).await {
-        Ok(opened) => opened,
-        Err(error) => return client.refuse(error),
+    let Some(Opened {
+        mut session,
+        waiting,
+        backlog,
+    }) = Box::pin(Session::open(&shared, opening, client)).await
+    else {
+        return;
     };
     let stop = shared.registry.add(id, session.audience.commands());
     if *shared.broker.changes().borrow() != changes {
@@ -78,14 +96,14 @@ pub async fn run(shared: Arc<Shared>, opening: Box<Opening>, client: Client) {
     }
     metrics::session_opened();
     let withdrawn = (!session.is_display).then(|| Box::pin(shared.broker.printer_withdrawn(id)));
-    let ending = if client.seat(&mut session.audience, backlog) {
+    let ending = if waiting.is_none_or(|client| client.seat(&mut session.audience)) {
         tokio::select! {
             biased;
             Ok(ending) = stop => ending,
             Some(()) = OptionFuture::from(withdrawn) => {
                 Ending::Revoked("The printer is no longer yours to connect.".into())
             }
-            served = AssertUnwindSafe(session.serve()).catch_unwind() => match served {
+            served = AssertUnwindSafe(session.serve(backlog)).catch_unwind() => match served {
                 Ok(Err(ending)) => ending,
                 Err(_) => Ending::Fault,
             },
@@ -99,11 +117,8 @@ pub async fn run(shared: Arc<Shared>, opening: Box<Opening>, client: Client) {
 }
 
 impl Session {
-    /// Also returns the records that a native emulator has yet to see.
-    async fn open(
-        shared: &Shared,
-        opening: Box<Opening>,
-    ) -> Result<(Box<Self>, Vec<Vec<u8>>), Error> {
+    /// If there is no session, the client has been told why.
+    async fn open(shared: &Shared, opening: Box<Opening>, client: Client) -> Option<Opened> {
         let Opening {
             id,
             grant,
@@ -113,64 +128,72 @@ impl Session {
             is_display,
             ..
         } = *opening;
-        let (host, profile) = (permit.host().clone(), permit.profile().to_string());
-        let SignedOn {
-            connection,
-            terminal,
-            seat,
-            system,
-            device,
-            backlog,
-        } = sign_on::sign_on(permit, terminal_type).await?;
+        let (host, ccsid) = (permit.host().clone(), permit.ccsid());
+        let called = match sign_on::call(permit, terminal_type).await {
+            Ok(called) => called,
+            Err(error) => {
+                client.refuse(error);
+                return None;
+            }
+        };
+        let device = called.permit.device().ok().flatten();
         let info = Info {
             id,
             grant,
-            user: owner.name.clone(),
+            user: owner.name().to_owned(),
             host: host.name.clone(),
-            system,
-            device,
-            profile,
+            system: called.system().to_owned(),
+            device: device.map(|device| device.to_string()),
+            profile: called.permit.profile().to_string(),
             recorded: is_display && shared.settings.record_sessions && host.record,
             attachment: 0,
             watching: false,
         };
-        let mut recorder = None;
-        if info.recorded {
-            match shared.archive.begin(&info, &owner).await {
-                Ok(begun) => recorder = Some(begun),
-                Err(error) => {
-                    connection.close().await;
-                    seat.release(&Ending::Unrecordable.to_string()).await;
-                    return Err(error.into());
+        let (sender, mut commands) = mpsc::channel(COMMAND_QUEUE);
+        let mut audience = Audience::new(info.clone(), Frame::default(), sender);
+        let is_emulator = matches!(client, Client::Emulator(_));
+        let mut asking = Asking::new(&mut audience, &mut commands, Some(client));
+        let device = match is_display {
+            true => Device::Display(is_emulator.then_some(&mut asking as _)),
+            false => Device::Printer,
+        };
+        let signed_on = called.finish(&shared.broker, device).await;
+        let waiting = asking.waiting;
+        let recorded = match signed_on {
+            Ok(signed_on) => begin_recording(shared, signed_on, &info, &owner).await,
+            Err(error) => Err(error),
+        };
+        let (signed_on, mut recorder) = match recorded {
+            Ok(recorded) => recorded,
+            Err(error) => {
+                match waiting {
+                    Some(client) => client.refuse(error),
+                    None => audience.dismiss(&Ending::NotSignedOn(error.to_string())),
                 }
+                return None;
             }
-        }
+        };
         tracing::info!(
             session = %id, user = info.user, host = info.host, profile = info.profile,
             device = info.device, "session opened"
         );
-        let view = Arc::new(terminal.view());
+        let view = Arc::new(signed_on.terminal.view());
         if let Some(recorder) = recorder.as_mut().filter(|_| *view != View::default()) {
             recorder.screen(&view, &host.masks);
         }
-        let (sender, commands) = mpsc::channel(COMMAND_QUEUE);
-        let mut audience = Audience::new(
-            info,
-            Frame {
-                view,
-                ..Frame::default()
-            },
-            sender,
-        );
-        if let Some(notice) = seat.notice() {
+        if let Some(notice) = &signed_on.notice {
             audience.notify(notice);
         }
-        let session = Self {
+        let guard = Guard::new(host.fill_panel.map(|_| Box::new(owner)), ccsid, &view);
+        audience.frame.view = view;
+        let session = Box::new(Self {
+            broker: shared.broker.clone(),
             host,
-            connection,
-            terminal,
+            connection: signed_on.connection,
+            terminal: signed_on.terminal,
             is_display,
-            seat,
+            seat: signed_on.seat,
+            guard,
             recorder,
             audience,
             tap: Tap::default(),
@@ -178,8 +201,12 @@ impl Session {
             clock: Clock::new(&shared.settings, Instant::now()),
             settling: None,
             submitted_at: None,
-        };
-        Ok((Box::new(session), backlog))
+        });
+        Some(Opened {
+            session,
+            waiting,
+            backlog: signed_on.backlog,
+        })
     }
 
     async fn tear_down(mut self: Box<Self>, ending: Ending) {
@@ -216,6 +243,27 @@ impl Session {
     }
 }
 
+/// A session that must be recorded and cannot be is closed.
+async fn begin_recording(
+    shared: &Shared,
+    signed_on: SignedOn,
+    info: &Info,
+    owner: &Identity,
+) -> Result<(SignedOn, Option<Recorder>), Error> {
+    if !info.recorded {
+        return Ok((signed_on, None));
+    }
+    match shared.archive.begin(info, &Visitor::from(owner)).await {
+        Ok(recorder) => Ok((signed_on, Some(recorder))),
+        Err(error) => {
+            signed_on.connection.close().await;
+            let reason = Ending::Unrecordable.to_string();
+            signed_on.seat.release(&reason).await;
+            Err(error.into())
+        }
+    }
+}
+
 impl Client {
     fn refuse(self, error: Error) {
         tracing::info!(%error, "sign-on failed");
@@ -227,10 +275,10 @@ impl Client {
     }
 
     /// Returns whether the client is still there.
-    fn seat(self, audience: &mut Audience, backlog: Vec<Vec<u8>>) -> bool {
+    fn seat(self, audience: &mut Audience) -> bool {
         match self {
             Self::Viewer(reply) => reply.send(audience.seat_viewer(Claim::Resume)).is_ok(),
-            Self::Emulator(reply) => reply.send(Ok(audience.seat_emulator(backlog))).is_ok(),
+            Self::Emulator(reply) => reply.send(Ok(audience.seat_emulator())).is_ok(),
         }
     }
 }

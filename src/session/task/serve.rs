@@ -15,8 +15,8 @@ use crate::session::audience::{Claim, Visitor};
 use crate::session::clock::Due;
 use crate::session::recorder::Recorder;
 use crate::session::registry::Command;
-use crate::session::{Attachment, Ending, Error, Input, sign_on};
-use crate::tn5250::display::{Keyboard, Output, View};
+use crate::session::{Attachment, Ending, Error, Input};
+use crate::tn5250::display::{Keyboard, Output};
 use crate::{host, metrics};
 
 /// How long a screen that only says "waiting" is held back. A prompt host then costs its client
@@ -24,7 +24,8 @@ use crate::{host, metrics};
 const SETTLE_TIME: Duration = Duration::from_millis(50);
 
 impl Session {
-    pub(super) async fn serve(&mut self) -> Result<Infallible, Ending> {
+    pub(super) async fn serve(&mut self, backlog: Vec<Vec<u8>>) -> Result<Infallible, Ending> {
+        self.forward(backlog).await;
         let mut alarm = pin!(sleep_until(self.clock.next(Instant::now())));
         let mut pace = Pace::new(Instant::now());
         loop {
@@ -88,10 +89,7 @@ impl Session {
             return Ok(());
         }
         self.terminal.receive(&record);
-        let view = self.permitted_view()?;
-        if let Some(emulator) = self.audience.emulator() {
-            emulator.forward(record);
-        }
+        let view = self.guarded_view(Some(record)).await?;
         let changed = view.cells != self.audience.frame.view.cells;
         self.audience.frame.view = Arc::new(view);
         if changed || answers.is_some() {
@@ -115,8 +113,9 @@ impl Session {
                 self.clock.note_typing(Instant::now());
                 self.connection.send(&record).await?;
             }
+            Command::Record(record) if !self.admits(&record) => {}
             Command::Record(record) => {
-                self.connection.send(&record).await?;
+                self.send(&record).await?;
                 self.terminal.follow_reply(&record);
                 if self.act_on_output().await? {
                     self.clock.note_typing(Instant::now());
@@ -168,7 +167,7 @@ impl Session {
             }
         }
         if writes_may_wait {
-            self.audience.frame.view = Arc::new(self.permitted_view()?);
+            self.audience.frame.view = Arc::new(self.guarded_view(None).await?);
             if self.audience.frame.view.keyboard != Keyboard::SystemRequest {
                 self.record_screen();
             }
@@ -181,13 +180,9 @@ impl Session {
         Ok(())
     }
 
-    /// The screen after the host's writes. It must be asked for before any typing is sent on.
-    fn permitted_view(&self) -> Result<View, Ending> {
-        let view = self.terminal.view();
-        if sign_on::is_forbidden_panel(&self.host, &view) {
-            return Err(Ending::SignedOff);
-        }
-        Ok(view)
+    async fn send(&mut self, record: &[u8]) -> Result<(), Ending> {
+        self.guard.jobs.note_sent(record);
+        Ok(self.connection.send(record).await?)
     }
 
     /// Returns whether an AID key was sent.
@@ -195,9 +190,10 @@ impl Session {
         let mut submitted = false;
         // An emulator answers the host itself.
         let answers = self.audience.emulator().is_none();
+        self.stop_typing_at_panel();
         while let Some(output) = self.terminal.next_output() {
             match output {
-                Output::Record(record) if answers => self.connection.send(&record).await?,
+                Output::Record(record) if answers => self.send(&record).await?,
                 Output::Record(_) => {}
                 Output::Alarm => {
                     self.audience.frame.alarms = self.audience.frame.alarms.wrapping_add(1);
@@ -205,6 +201,7 @@ impl Session {
                 Output::Notice(text) => self.audience.notify(&text),
                 Output::Submitted(input) => {
                     submitted = true;
+                    self.note_key(&input);
                     self.submitted_at = Some(Instant::now());
                     if let Some(recorder) = &mut self.recorder {
                         recorder.input(input, &self.host.masks);

@@ -1,6 +1,6 @@
 //! What the Attn and SysReq keys bring up.
 
-use super::{dotted, leaves, notice, page};
+use super::{dotted, leaves, notice, page, second_job};
 use crate::simulator::job::{Flow, Job, Stop};
 use crate::tn5250::compose::attribute::{BLUE, GREEN, WHITE};
 use crate::tn5250::compose::{At, Input, Screen};
@@ -21,6 +21,8 @@ pub(in crate::simulator) async fn system_request(job: &mut Job<'_>, typed: &str)
         }
     }
     match option.trim() {
+        "1" if job.is_second => Err(Stop::Transfer),
+        "1" => second_job(job).await,
         "2" => Err(Stop::EndRequest),
         "3" => job.pop_up(&about_job(job, "Current Job")).await.map(drop),
         "90" => Err(Stop::SignOff),
@@ -32,9 +34,10 @@ fn menu(job: &Job<'_>) -> Screen {
     let mut screen = page(job, "SYSREQ", "System Request", "F3=Exit   F12=Cancel", "");
     screen.text((5, 2), BLUE, "Select one of the following:");
     let options = [
-        (7, " 2.", "End the last request"),
-        (8, " 3.", "Display this job"),
-        (10, "90.", "Sign off"),
+        (7, " 1.", "Go to the other job"),
+        (8, " 2.", "End the last request"),
+        (9, " 3.", "Display this job"),
+        (11, "90.", "Sign off"),
     ];
     for (row, number, text) in options {
         screen

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::{
-    benchmark, customers, delivery, dotted, japanese, notice, order, page, stock, unused_key,
+    approval, benchmark, customers, delivery, dotted, japanese, notice, order, page, stock,
+    unused_key,
 };
 use crate::simulator::job::{Flow, Job, Stop};
 use crate::tn5250::compose::attribute::{BLUE, GREEN, HIDDEN, PINK, RED, REVERSE, WHITE};
@@ -93,6 +94,7 @@ async fn command(job: &mut Job<'_>, line: &str) -> Flow<String> {
         }
         "90" | "SIGNOFF" => Err(Stop::SignOff),
         "DISCONNECT" => Err(Stop::Disconnect),
+        "APPROVE" => approval::run(job).await,
         "BENCH" => benchmark::run(job).await,
         "STRPCCMD" => start_pc_command(job, rest).await,
         _ => Ok(format!(
@@ -147,6 +149,7 @@ fn help(job: &Job<'_>) -> Screen {
     let lines = [
         "Type an option's number and press Enter.",
         "",
+        "APPROVE        Ask for a supervisor's password",
         "BENCH          A new screen for each Enter",
         "STRPCCMD text  Offer the display a PC command",
         "DISCONNECT     End the connection",

@@ -1,5 +1,6 @@
 //! The order desk of an imaginary ship chandler.
 
+mod approval;
 mod benchmark;
 mod customers;
 pub mod data;
@@ -36,11 +37,33 @@ async fn work(job: &mut Job<'_>, signed_on: Option<Profile>) -> Flow {
         .text("IBMPROGRAM")
         .filter(|_| signed_on.is_some());
     job.user.clear();
-    job.user = match signed_on {
-        Some(profile) => profile.to_string(),
-        None => sign_on::run(job).await?.to_string(),
-    };
+    job.host.devices.sign_off(job.device);
+    job.user = sign_on::run(job, signed_on).await?.to_string();
     menu::run(job, program).await
+}
+
+/// Suspends the first job until the second signs off or goes back. A second job that was left
+/// starts again at its menu.
+async fn second_job(job: &mut Job<'_>) -> Flow {
+    let image = job.save_screen().await?;
+    let first_user = std::mem::take(&mut job.user);
+    job.is_second = true;
+    let work = async {
+        job.user = match job.waiting_user.take() {
+            Some(user) => user,
+            None => sign_on::run(job, None).await?.to_string(),
+        };
+        menu::run(job, None).await
+    };
+    let outcome = Box::pin(work).await;
+    let second_user = std::mem::replace(&mut job.user, first_user);
+    job.is_second = false;
+    match outcome {
+        Err(Stop::Transfer) => job.waiting_user = Some(second_user).filter(|user| !user.is_empty()),
+        Err(Stop::SignOff | Stop::EndRequest) | Ok(()) => {}
+        Err(stop) => return Err(stop),
+    }
+    job.restore_screen(&image).await
 }
 
 /// The heading, the key legend and the message line that all 80-column screens share.

@@ -30,6 +30,9 @@ const SET_ADDRESS: u8 = 0x11;
 const INSERT_CURSOR: u8 = 0x13;
 const STRUCTURED_FIELD: u8 = 0x15;
 const START_FIELD: u8 = 0x1D;
+/// What fits between the attributes at both ends of the error line.
+const ERROR_LENGTH: usize = 78;
+const BLANK: u8 = 0x40;
 const QUESTION_MARK: u8 = 0x6F;
 
 /// Commands for one record. An attribute goes in the column before its text or field.
@@ -100,6 +103,7 @@ impl Screen {
     }
 
     /// A message on the error line, which locks the keyboard and puts the cursor on the culprit.
+    /// A host pads it with blanks to the end of a line of 80 columns.
     pub fn error(ccsid: Ccsid, (row, column): At, message: &str) -> Self {
         let commands = [
             &WRITE_ERROR[..],
@@ -107,7 +111,10 @@ impl Screen {
         ]
         .concat();
         let mut screen = Self { ccsid, commands };
-        screen.commands.extend(screen.encode(message));
+        let mut text = screen.encode(message);
+        text.resize(text.len().max(ERROR_LENGTH), BLANK);
+        screen.commands.extend(text);
+        screen.commands.push(attribute::GREEN);
         screen
     }
 
@@ -141,7 +148,7 @@ impl Screen {
         let underlined = attribute | attribute::UNDERLINE;
         self.bytes(
             (row, column - 1),
-            &[underlined, REPEAT_TO, row, last, 0x40, attribute::GREEN],
+            &[underlined, REPEAT_TO, row, last, BLANK, attribute::GREEN],
         )
     }
 

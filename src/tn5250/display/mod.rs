@@ -17,6 +17,7 @@ mod keyboard;
 mod model;
 mod paint;
 mod screen;
+mod sign_on;
 mod stream;
 mod terminal;
 #[cfg(test)]

@@ -8,7 +8,7 @@ use super::Position;
 use super::follow::Follower;
 use super::keyboard::Typed;
 use super::model::Model;
-use super::screen::{Lock, NULL, Read, Screen};
+use super::screen::{Lock, Read, Screen};
 use super::stream::record;
 use crate::tn5250::ccsid::Ccsid;
 
@@ -49,7 +49,7 @@ pub struct Terminal {
     pub(super) follower: Follower,
     /// Lines for a trace file, while one is being captured.
     pub(super) trace: Option<String>,
-    outputs: VecDeque<Output>,
+    pub(super) outputs: VecDeque<Output>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -106,17 +106,6 @@ impl Terminal {
 
     pub fn next_output(&mut self) -> Option<Output> {
         self.outputs.pop_front()
-    }
-
-    /// Empties the non-display fields, once a secret typed there has been sent.
-    pub fn forget_hidden_fields(&mut self) {
-        let Screen { fields, buffer, .. } = &mut self.screen;
-        for field in fields.iter_mut() {
-            if field.is_hidden(buffer) {
-                buffer[field.range()].fill(NULL);
-                field.set_modified(false);
-            }
-        }
     }
 
     /// Does whatever was waiting for the host's read, or for an error to end.

@@ -1,7 +1,6 @@
 // A host's settings as fields, and the request that they make.
 
-import { viewer } from "../kit/view.js";
-import { sessionOptions } from "./session-options.js";
+import { displayFields, sessionOptions } from "./session-options.js";
 
 /** @typedef {import("../kit/fields.js").Field} Field */
 /** @typedef {import("../kit/fields.js").Values} Values */
@@ -113,11 +112,18 @@ export const SIGN_ON = [
   { name: "kerberos_service", label: "Kerberos service", blank: "krbsvr400/ADDRESS", mono: true },
   {
     name: "fill_panel",
-    label: "Fill in the sign-on panel at",
+    label: "Fill in the sign-on panel",
     blank: "Never",
     mono: true,
-    suggest: ["6,53/7,53"],
-    help: "For a host with QRMTSIGN *FRCSIGNON: ROW,COLUMN of the user and password fields, such as 6,53/7,53.",
+    suggest: ["auto"],
+    help: "For a host with QRMTSIGN *FRCSIGNON. With auto, the gateway finds the fields. Or give their positions, such as 6,53/7,53.",
+  },
+  {
+    name: "panel",
+    label: "Sign-on panel's positions",
+    blank: "Learned from the host",
+    mono: true,
+    help: "ROW,COLUMN of the user and password fields. A screen with these fields is always taken for the panel.",
   },
   {
     name: "show_panel",
@@ -132,13 +138,7 @@ export const SESSION_SECTIONS = [
   {
     title: "Sessions",
     fields: [
-      {
-        name: "ccsid",
-        label: "Code page",
-        type: "select",
-        options: viewer.ccsids.map((ccsid) => [ccsid, String(ccsid)]),
-      },
-      { name: "terminal_type", label: "Terminal type", blank: "By the code page", mono: true },
+      ...displayFields(false),
       { name: "max_sessions", label: "Most sessions at once", type: "number", blank: "No limit" },
       { name: "record", label: "Record sessions", type: "check" },
       {

@@ -71,11 +71,12 @@ export function hostsPage() {
 }
 
 /** @param {Host} host */
-function standing({ plain, pin, ca, unconfirmed_at }) {
+function standing({ plain, pin, ca, unconfirmed_at, device_faults }) {
   const trust = pin ? "TLS, pinned" : ca ? "TLS, own CA" : "TLS";
   return [
     plain ? badge("No TLS", "error") : badge(trust, "good"),
     unconfirmed_at && badge("Not confirmed", "warning"),
+    device_faults.length > 0 && badge("Devices refused", "warning"),
   ];
 }
 
@@ -129,6 +130,9 @@ export async function hostPage(name) {
     heading(host.name, {
       up: ["/console/hosts", "Hosts"],
       badges: standing(host),
+      lead: host.learned_panel
+        ? ["Its sign-on panel has its fields at ", mono(host.learned_panel), "."]
+        : "The gateway has not seen its sign-on panel yet. A check shows it.",
       actions: [
         adminButton("Check", () => check(host, report), "primary"),
         removeButton(

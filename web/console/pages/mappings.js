@@ -132,12 +132,13 @@ export async function addMapping(given) {
       title: "Add a mapping",
       fields,
       more: [LIMITS, sessionOptions(true)],
-      values: { kind: given.group ? "group" : "user", host, ...given },
+      values: { kind: given.group ? "group" : "user", host, ccsid: 0, ...given },
       action: "Add mapping",
       submit(_, all) {
         const { user, group, host, profile, description, expires, networks, session } = all;
         const form = { user, group, host, profile, description, expires, networks, session };
-        return send("POST", "/mappings", { ...form, ...secretRequest(all) });
+        const display = { ccsid: all.ccsid, terminal_type: all.terminal_type };
+        return send("POST", "/mappings", { ...form, ...display, ...secretRequest(all) });
       },
     },
     "Added the mapping.",
@@ -183,7 +184,7 @@ export async function mappingPage(id) {
       "panels",
       settingsCard(signOn, before, (_, all) => save(secretRequest(all))),
       settingsCard(LIMITS, { ...mapping, expires: expires_at }, save),
-      settingsCard(sessionOptions(true), mapping, save),
+      settingsCard(sessionOptions(true), { ...mapping, ccsid: mapping.ccsid ?? 0 }, save),
     ),
   ];
 }

@@ -1,5 +1,22 @@
 // The device and job that a session asks for, which both hosts and mappings set.
 
+import { viewer } from "../kit/view.js";
+
+/**
+ * @param {boolean} overriding Whether these take the place of a host's.
+ * @returns {import("../kit/fields.js").Field[]}
+ */
+export function displayFields(overriding) {
+  /** @type {[number, string][]} */
+  const options = viewer.ccsids.map((ccsid) => [ccsid, String(ccsid)]);
+  if (overriding) options.unshift([0, "As for the host"]);
+  const blank = overriding ? "As for the host" : "By the code page";
+  return [
+    { name: "ccsid", label: "Code page", type: "select", options },
+    { name: "terminal_type", label: "Terminal type", blank, mono: true },
+  ];
+}
+
 /**
  * @param {boolean} overriding Whether these take the place of a host's.
  * @returns {import("../kit/form.js").Section}
@@ -17,6 +34,7 @@ export function sessionOptions(overriding) {
   return {
     title: "Device and job",
     fields: [
+      ...(overriding ? displayFields(true) : []),
       option("device", "Device names", "The host picks", pattern),
       option("printer", "Associated printer", "None"),
       option("library", "Current library", "The profile's"),

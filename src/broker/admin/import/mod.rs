@@ -14,12 +14,15 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use self::sheet::{Row, Sheet};
-use super::mappings::profile_of;
-use super::{CredentialForm, MappingForm, SessionForm, UserForm, groups, parse, secrets, ssh_keys};
+use super::mappings::{ccsid_of, profile_of};
+use super::{
+    CredentialForm, MappingForm, SessionForm, UserForm, groups, host_form, parse, secrets, ssh_keys,
+};
 use crate::broker::totp::TotpKey;
 use crate::broker::{Actor, Broker, Change, Error, Event, Factor, Need, Result, Role};
 use crate::store::{GroupRow, HostRow, MappingQuery};
 use crate::tn5250::Profile;
+use crate::tn5250::ccsid::Ccsid;
 
 /// The most errors, and the most warnings, in a report.
 const MOST_FINDINGS: usize = 200;
@@ -145,8 +148,15 @@ struct Import<'a> {
 impl Import<'_> {
     async fn row(&mut self, row: &Row) -> Result<()> {
         let errors = self.report.errors.len();
+        // A bad host or code page is reported under its own column.
+        let mut ccsid = Ccsid::default();
+        if let Some(name) = row.get("host")
+            && let Ok(host) = self.host(name).await
+        {
+            ccsid = ccsid_of(&host, given_ccsid(row)).unwrap_or(ccsid);
+        }
         for (column, text) in &row.cells {
-            let checked = self.check_cell(column, text).await;
+            let checked = self.check_cell(column, text, ccsid).await;
             self.note(row, column, checked)?;
         }
         let has_mapping = row
@@ -199,13 +209,17 @@ impl Import<'_> {
         }
     }
 
-    async fn check_cell(&mut self, column: &str, text: &str) -> Result<()> {
+    async fn check_cell(&mut self, column: &str, text: &str, ccsid: Ccsid) -> Result<()> {
         match column {
             "user" if text.starts_with('@') => parse::group_name(text).map(drop),
             "user" => parse::name("user", text).map(drop),
             "host" => self.host(text).await.map(drop),
             "secret" => secrets::secret_named(&self.tx, text).await.map(drop),
-            "profile" => Ok(text.parse::<Profile>().map(drop)?),
+            "profile" => Ok(Profile::spelt(text, ccsid).map(drop)?),
+            "ccsid" => {
+                (text.parse::<Ccsid>().map(drop)).map_err(|cause| Error::Invalid(cause.to_string()))
+            }
+            "terminal_type" => host_form::terminal_type(text).map(drop),
             "factor" => text.parse::<Factor>().map(drop).map_err(Error::Invalid),
             "role" => text.parse::<Role>().map(drop).map_err(Error::Invalid),
             "totp_key" => TotpKey::parse(text).map(drop),
@@ -217,7 +231,7 @@ impl Import<'_> {
             // It needs the host's level, and is checked with the mapping.
             "password" => Ok(()),
             _ => session_form(&|name| (name == column).then(|| text.into()))
-                .apply(&mut Default::default()),
+                .apply(&mut Default::default(), ccsid),
         }
     }
 
@@ -294,9 +308,11 @@ impl Import<'_> {
             },
             networks: cell("networks").map(|networks| vec![networks]),
             expires: cell("expires"),
+            ccsid: given_ccsid(row),
+            terminal_type: cell("terminal_type"),
             session: session_form(&cell),
         };
-        let profile = profile_of(tx, row.get("profile"), &form).await?;
+        let profile = profile_of(tx, &host, row.get("profile"), &form).await?;
         let recorded = tx.recorded();
         let mapping = match tx.mapping_for(owner, host.id, profile.as_str()).await? {
             // Loading the file again must not retry a password that the host has refused.
@@ -337,6 +353,10 @@ fn session_form(cell: &dyn Fn(&str) -> Option<String>) -> SessionForm {
         program,
         variables: None,
     }
+}
+
+fn given_ccsid(row: &Row) -> Option<u32> {
+    row.get("ccsid")?.parse().ok()
 }
 
 fn group_names(cell: &str) -> impl Iterator<Item = &str> {

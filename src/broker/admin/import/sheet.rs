@@ -12,7 +12,7 @@ const TITLE_ROWS: usize = 30;
 pub const MOST_ROWS: usize = 50_000;
 
 /// Each column, and the other names it goes by, with everything but letters and digits left out.
-const COLUMNS: [(&str, &[&str]); 20] = [
+const COLUMNS: [(&str, &[&str]); 22] = [
     ("user", &["username", "login"]),
     ("host", &["hostname", "system"]),
     ("profile", &["userprofile"]),
@@ -29,6 +29,8 @@ const COLUMNS: [(&str, &[&str]); 20] = [
     ("library", &[]),
     ("menu", &[]),
     ("program", &[]),
+    ("ccsid", &["codepage"]),
+    ("terminal_type", &[]),
     ("display_name", &["fullname"]),
     ("role", &[]),
     ("groups", &["group"]),

@@ -1,21 +1,34 @@
 use futures_util::future::join_all;
 
 use super::*;
+use crate::tn5250::StartupCode;
 
 fn pool(pattern: &str) -> Value {
     json!({"session": {"device": pattern}})
 }
 
-async fn next(permit: &mut Permit) -> String {
-    permit.next_device().await.unwrap().unwrap().to_string()
+const BUSY: StartupCode = StartupCode::DEVICE_BUSY;
+const VARIED_OFF: StartupCode = StartupCode::DEVICE_VARIED_OFF;
+
+fn name(permit: &Permit) -> String {
+    permit.device().unwrap().unwrap().to_string()
 }
 
 async fn open_as(broker: &Broker, who: &Identity, grant: GrantId) -> (String, Seat) {
-    let mut permit = permit(broker, who, grant).await.unwrap();
-    (
-        next(&mut permit).await,
-        permit.settle(SIGNED_ON).await.unwrap(),
-    )
+    let permit = permit(broker, who, grant).await.unwrap();
+    (name(&permit), permit.settle(SIGNED_ON).await.unwrap())
+}
+
+/// The names that are offered to a host that refuses all with one code, and the last word.
+async fn offers(shop: &Shop, code: StartupCode) -> (Vec<String>, String) {
+    let mut permit = shop.permit().await.unwrap();
+    let mut names = vec![name(&permit)];
+    loop {
+        match permit.next_device(code).await {
+            Ok(next) => names.push(next.to_string()),
+            Err(refusal) => return (names, refusal.to_string()),
+        }
+    }
 }
 
 #[tokio::test]
@@ -42,36 +55,47 @@ async fn two_gateways_never_give_out_one_name_twice() {
 async fn a_busy_name_is_followed_by_the_next_and_never_offered_again() {
     let shop = Shop::new(pool("A,B,A,C"), stored()).await;
     for _ in 0..3 {
-        let mut permit = shop.permit().await.unwrap();
-        assert_eq!(
-            [
-                next(&mut permit).await,
-                next(&mut permit).await,
-                next(&mut permit).await
-            ],
-            ["A", "B", "C"]
-        );
-        assert_refused(permit.next_device().await, "8902");
+        let (names, refusal) = offers(&shop, BUSY).await;
+        assert_eq!(names, ["A", "B", "C"]);
+        assert!(refusal.contains("8902"));
     }
     assert!(!shop.is_suspended(shop.grant).await);
 }
 
 #[tokio::test]
-async fn the_names_offered_on_one_connection_are_bounded() {
+async fn the_names_offered_for_one_sign_on_are_bounded_and_the_next_goes_on_from_there() {
     let shop = Shop::new(pool("W{nnn}"), stored()).await;
-    let (mut permit, mut offered) = (shop.permit().await.unwrap(), 0);
-    while permit.next_device().await.is_ok() {
-        offered += 1;
-    }
-    assert_eq!(offered, 64);
+    let (names, refusal) = offers(&shop, VARIED_OFF).await;
+    assert_eq!(names.len(), 16);
+    assert!(refusal.contains("VRYCFG"));
+    let (names, _) = offers(&shop, BUSY).await;
+    assert_eq!((&*names[0], names.len()), ("W017", 64));
+}
+
+#[tokio::test]
+async fn a_faulty_name_rests_and_is_shown_until_it_works() {
+    let shop = Shop::new(pool("A,B"), stored()).await;
+    let mut first = shop.permit().await.unwrap();
+    first.next_device(VARIED_OFF).await.unwrap();
+    first.settle(SIGNED_ON).await.unwrap().release("").await;
+    let host = shop.broker.host(OPERATOR, "prod").await.unwrap();
+    assert!(host.warnings[0].contains("device A. The device is varied off"));
+    assert_eq!(shop.fixture.audit("device.rest").await[0].device, "A");
+
+    let (bob, bobs) = shop.colleague("bob", "BOB", stored()).await;
+    let (name, _seat) = open_as(&shop.broker, &bob, bobs).await;
+    assert_eq!(name, "B");
+    assert_eq!(open_as(&shop.broker, &bob, bobs).await.0, "A");
+    let host = shop.broker.host(OPERATOR, "prod").await.unwrap();
+    assert!(host.device_faults.is_empty());
 }
 
 #[tokio::test]
 async fn with_no_pattern_the_host_picks_and_is_asked_once() {
     let shop = Shop::new(json!({}), stored()).await;
     let mut permit = shop.permit().await.unwrap();
-    assert_eq!(permit.next_device().await.unwrap(), None);
-    assert_refused(permit.next_device().await, "8902");
+    assert_eq!(permit.device().unwrap(), None);
+    assert_refused(permit.next_device(BUSY).await, "8902");
 }
 
 #[tokio::test]
@@ -119,4 +143,42 @@ async fn a_mappings_variables_override_the_hosts_and_those_the_code_pages() {
         "SITE=x'01'",
     ];
     assert_eq!(sent, expected);
+}
+
+#[tokio::test]
+async fn a_mapping_has_its_own_code_page_and_terminal_type_and_spells_names_in_it() {
+    let host = json!({"ccsid": 285, "terminal_type": "IBM-3179-2", "password_level": 0});
+    let shop = Shop::new(host, json!({"credential": {"password": "pay£1"}})).await;
+    let danish =
+        json!({"ccsid": 277, "credential": {"password": "RØD"}, "session": {"library": "løn"}});
+    let (bob, danish) = shop.colleague("bob", "søren", danish).await;
+    let (cy, japanese) = shop.colleague("cy", "CY", json!({"ccsid": 939})).await;
+    let (di, wide) = shop
+        .colleague("di", "DI", json!({"terminal_type": "ibm-3477-fc"}))
+        .await;
+    for (who, grant, expected) in [
+        (&shop.ann, shop.grant, "IBM-3179-2 ALICE pay$1 UKB 285 697"),
+        (&bob, danish, "IBM-3179-2 S@REN R@D DMB 277 697 L@N"),
+        (&cy, japanese, "IBM-5555-C01 CY typed JPB 1027 1172"),
+        (&di, wide, "IBM-3477-FC DI typed UKB 285 697"),
+    ] {
+        let login = permit(&shop.broker, who, grant).await.unwrap().login();
+        let crate::host::Credential::Password {
+            profile, password, ..
+        } = &login.credential
+        else {
+            panic!("no password")
+        };
+        let password = secrecy::ExposeSecret::expose_secret(password);
+        let values = login
+            .variables
+            .iter()
+            .map(|it| str::from_utf8(it.value()).unwrap());
+        let values = values.collect::<Vec<_>>().join(" ");
+        assert_eq!(
+            format!("{} {profile} {password} {values}", login.terminal_type),
+            expected
+        );
+    }
+    assert!(shop.broker.grants(&bob).await.unwrap()[0].has_profile("Søren"));
 }

@@ -75,7 +75,10 @@ async fn a_suspension_lasts_until_the_secret_is_replaced_or_released() {
     };
     assert_eq!(password.expose_secret(), "the new one");
 
-    assert_refused(shop.answer(Outcome::PanelRefused).await, "now suspended");
+    assert_refused(
+        shop.answer(Outcome::PanelRefused(None)).await,
+        "now suspended",
+    );
     let listed = broker
         .secrets(OPERATOR, true, &Search::default())
         .await
@@ -195,45 +198,120 @@ async fn a_refusal_of_the_old_password_does_not_suspend_the_new() {
 }
 
 #[tokio::test]
-async fn silence_counts_only_against_a_secret_that_was_sent_and_never_worked() {
-    let silence = |secret_sent| Outcome::NoAnswer {
-        secret_sent,
-        reason: "No answer.".into(),
+async fn two_typed_tries_stop_a_colleagues_copy_until_the_profile_is_seen_to_work() {
+    let shop = Shop::new(json!({}), json!({})).await;
+    let (bob, copy) = shop.colleague("bob", "ALICE", stored()).await;
+    let (cy, mended) = shop.colleague("cy", "ALICE", stored()).await;
+    let open = async |who, grant| {
+        permit(&shop.broker, who, grant)
+            .await?
+            .settle(SIGNED_ON)
+            .await
     };
+    open(&bob, copy).await.unwrap();
+    for _ in 0..2 {
+        assert_refused(shop.answer(refused("0004")).await, "0004");
+    }
+    assert_refused(open(&bob, copy).await, "a third would disable it");
+    let replaced = shop.broker.replace_host_password(&cy, mended, "new".into());
+    replaced.await.unwrap();
+    open(&cy, mended).await.unwrap();
+    assert!(!shop.is_suspended(copy).await && shop.is_suspended(shop.grant).await);
+}
+
+#[tokio::test]
+async fn at_level_0_a_password_in_another_case_is_a_copy() {
+    let with = |password| json!({"credential": {"password": password}});
+    let shop = Shop::new(json!({"password_level": 0}), with("TULIP7")).await;
+    let (_, copy) = shop.colleague("bob", "ALICE", with("tulip7")).await;
+    let (_, other) = shop.colleague("cy", "ALICE", with("tulip8")).await;
+    assert_refused(shop.answer(refused("0004")).await, "now suspended");
+    let (_, late) = shop.colleague("di", "ALICE", with("Tulip7")).await;
+    assert!(shop.is_suspended(copy).await && shop.is_suspended(late).await);
+    assert!(!shop.is_suspended(other).await);
+}
+
+#[tokio::test]
+async fn a_success_does_not_clear_a_bad_try_that_came_after_it() {
     let shop = Shop::new(json!({}), stored()).await;
-    for outcome in [
-        silence(false),
-        silence(false),
-        Outcome::NotSignedOn,
-        Outcome::NotSignedOn,
-        silence(true),
-    ] {
-        assert!(shop.answer(outcome).await.is_err());
+    let (bob, typed) = shop.colleague("bob", "ALICE", json!({})).await;
+    let mistype = async || {
+        permit(&shop.broker, &bob, typed)
+            .await?
+            .settle(refused("0004"))
+            .await
+    };
+    shop.open().await.unwrap();
+    let slow = shop.permit().await.unwrap();
+    assert_refused(mistype().await, "0004");
+    slow.settle(SIGNED_ON).await.unwrap();
+    assert_refused(mistype().await, "now suspended");
+}
+
+#[tokio::test]
+async fn silence_counts_as_a_try_only_if_the_secret_was_sent() {
+    let shop = Shop::new(json!({}), stored()).await;
+    shop.open().await.unwrap();
+    let forbidden = Outcome::NotSignedOn(Bypass::Forbidden, None);
+    let never_asked = Outcome::NotSignedOn(Bypass::NotTried, None);
+    for outcome in [silence(false), forbidden, never_asked] {
+        for _ in 0..2 {
+            assert!(shop.answer(outcome.clone()).await.is_err());
+        }
+    }
+    let crowd = join_all((0..3).map(|_| shop.permit())).await;
+    for permit in crowd.into_iter().map(Result::unwrap) {
+        assert!(!permit.follows_silence());
+        assert_refused(permit.settle(silence(true)).await, "No answer.");
     }
     assert!(!shop.is_suspended(shop.grant).await);
     let mut abandoned = shop.permit().await.unwrap();
-    abandoned.next_device().await.unwrap();
+    assert!(abandoned.follows_silence());
+    abandoned.expect(true);
     drop(abandoned);
     assert_refused(shop.permit().await, "suspended");
+}
 
+#[tokio::test]
+async fn a_late_first_screen_counts_as_a_try_until_it_comes() {
     let shop = Shop::new(json!({}), stored()).await;
-    shop.open().await.unwrap();
-    for _ in 0..3 {
-        assert_refused(shop.answer(silence(true)).await, "No answer.");
+    let mut seats = [
+        shop.answer(Outcome::NoScreen).await.unwrap(),
+        shop.answer(Outcome::NoScreen).await.unwrap(),
+    ];
+    assert!(shop.is_suspended(shop.grant).await);
+    seats.iter_mut().for_each(Seat::confirm);
+    eventually(async || !shop.is_suspended(shop.grant).await).await;
+}
+
+#[tokio::test]
+async fn a_code_may_be_typed_as_authenticators_show_it() {
+    let shop = Shop::new(json!({}), prompted()).await;
+    for (typed, sent) in [
+        ("123 456", "123456"),
+        (" 123\u{A0}456 ", "123456"),
+        ("my pin 1", "my pin 1"),
+    ] {
+        let ask = Ask {
+            factor: Some(typed.into()),
+            ..ask(shop.grant)
+        };
+        let permit = shop.broker.permit(&shop.ann, ask, &|_| ()).await.unwrap();
+        assert_eq!(factor_of(&permit), sent);
     }
-    shop.open().await.unwrap();
 }
 
 #[tokio::test]
 async fn a_session_that_is_not_signed_on_stays_only_where_the_panel_is_shown() {
     let shop = Shop::new(json!({}), stored()).await;
-    assert_refused(shop.answer(Outcome::NotSignedOn).await, "QRMTSIGN");
+    let forbidden = Outcome::NotSignedOn(Bypass::Forbidden, None);
+    assert_refused(shop.answer(forbidden.clone()).await, "QRMTSIGN");
     shop.broker
         .change_host(OPERATOR, "prod", from_json(json!({"show_panel": true})))
         .await
         .unwrap();
     assert!(
-        shop.answer(Outcome::NotSignedOn)
+        shop.answer(forbidden)
             .await
             .unwrap()
             .notice()

@@ -2,6 +2,7 @@ mod access;
 mod devices;
 mod lock_out;
 mod nodes;
+mod property;
 
 use serde_json::{Value, json};
 
@@ -9,7 +10,7 @@ use crate::broker::testing::*;
 use crate::broker::*;
 
 const OPERATOR: Actor = Actor::Operator;
-const SIGNED_ON: Outcome = Outcome::SignedOn { device: None };
+const SIGNED_ON: Outcome = Outcome::SignedOn;
 
 /// The host `prod`, on which `ann` is ALICE.
 struct Shop {
@@ -86,6 +87,13 @@ async fn permit(broker: &Broker, who: &Identity, grant: GrantId) -> Result<Permi
 
 fn refused(code: &str) -> Outcome {
     Outcome::Refused(code.parse().unwrap())
+}
+
+fn silence(secret_sent: bool) -> Outcome {
+    Outcome::NoAnswer {
+        secret_sent,
+        reason: "No answer.".into(),
+    }
 }
 
 #[track_caller]

@@ -42,11 +42,8 @@ fn what_was_submitted_leaves_out_hidden_fields() {
         .keys("ANN[tab]SECRET[enter][attn]")
         .sent(&["0510F1 11030A 'ANN' 11050A 'SECRET'", "40:"]);
     assert_eq!(submitted(&station), ["enter 3,10=ANN", "attn"]);
-    station.terminal.forget_hidden_fields();
-    station
-        .host("04520000")
-        .keys("[enter]")
-        .sent(&["0510F1 11030A 'ANN'"]);
+    station.terminal.forget_input();
+    station.host("04520000").keys("[enter]").sent(&["0510F1"]);
 }
 
 #[test]
