@@ -56,9 +56,9 @@ impl Fonts {
                 .collect::<Option<_>>()?,
             installed: None,
             region: match ccsid.number() {
-                933 => " KR",
+                933 | 1364 => " KR",
                 935 | 1388 => " SC",
-                937 => " TC",
+                937 | 1371 => " TC",
                 _ => " JP",
             },
             searches_left: FRUITLESS_SEARCHES,
