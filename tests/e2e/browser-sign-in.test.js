@@ -178,7 +178,7 @@ test("the page asks for the host's password and factor when the mapping holds no
   await page.keyboard.press("Enter");
   await waitForScreen(page, "Main Menu");
   await choose(page, 1, "Work with Customers");
-  assert.equal(await page.locator("[name=password]").inputValue(), "");
+  assert.equal(await page.locator("input").count(), 0);
 });
 
 test("a stored host factor needs a fresh gateway code", async (t) => {

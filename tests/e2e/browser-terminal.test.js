@@ -319,18 +319,73 @@ test("on other layouts, a character is not taken for the US key in its place", a
   const { page } = await atMenu(t);
   const chords = await page.evaluate(async () => {
     const main = document.querySelector('script[src$="main.js"]').src;
-    const { chordOf } = await import(new URL("keymap.js", main));
+    const { chordOf } = await import(new URL("chords.js", main));
     const alt = (key, code) => chordOf(new KeyboardEvent("keydown", { key, code, altKey: true }));
-    const [french, dvorak] = [alt(",", "KeyM"), alt(".", "KeyE")];
-    Object.defineProperty(navigator, "platform", { value: "MacIntel" });
-    return { french, dvorak, polish: alt("ą", "KeyA"), american: alt("å", "KeyA") };
+    return { french: alt(",", "KeyM"), dvorak: alt(".", "KeyE"), german: alt("Dead", "Equal") };
   });
-  assert.deepEqual(chords, {
-    french: "Alt+Comma",
-    dvorak: "Alt+Period",
-    polish: null,
-    american: "Alt+A",
+  assert.deepEqual(chords, { french: "Alt+Comma", dvorak: "Alt+Period", german: "Alt+Equal" });
+});
+
+test("on a Mac, Option types its characters, and Ctrl+Option is Alt", async (t) => {
+  const { page, keyboard } = await atMenu(t);
+  await page.addInitScript(() =>
+    Object.defineProperty(navigator, "platform", { value: "MacIntel" }),
+  );
+  await page.reload();
+  await waitForScreen(page, "Main Menu");
+  /** Whether the page leaves a key to the browser, which then types its character. */
+  const types = (option, key, code, shiftKey = false) =>
+    page.evaluate(
+      (keys) =>
+        keys
+          .map((key) => ({ ...key, altKey: true, bubbles: true, cancelable: true }))
+          .every((key) => document.activeElement.dispatchEvent(new KeyboardEvent("keydown", key))),
+      [
+        { key: "Alt", code: option },
+        { key, code, shiftKey },
+      ],
+    );
+  for (const key of [
+    ["€", "Digit2"],
+    ["£", "Digit3"],
+    ["§", "Digit6"],
+    ["€", "Digit2", true],
+    ["ą", "KeyA"],
+    ["€", "KeyR"],
+    ["Dead", "KeyA"],
+  ]) {
+    assert.ok(await types("AltLeft", ...key), `${key}`);
+  }
+  assert.ok(await types("AltRight", "ç", "KeyC"));
+  assert.ok(!(await types("AltLeft", "®", "KeyR")), "left Option with R is still Reset");
+
+  await keyboard.press("Control+Alt+1");
+  await waitForScreen(page, "Type an option's number");
+  await keyboard.press("Control+K");
+  await page.getByRole("button", { name: "Remove Ctrl+Option+2 from F2" }).waitFor();
+});
+
+test("what an extension fills in is not sent to the host", async (t) => {
+  const { page, keyboard, sent } = await atMenu(t);
+  await page.locator("#input").evaluate((box) => {
+    box.value = "kestrel";
+    box.dispatchEvent(new InputEvent("input", { inputType: "insertText", bubbles: true }));
   });
+  await keyboard.type("2\n");
+  assert.deepEqual(Object.values((await waitFor(() => sent()[0])).fields), ["2"]);
+});
+
+test("the terminal's first load takes at most 30 kB of script", async (t) => {
+  const { page } = await atMenu(t);
+  const sizes = await page.evaluate(() =>
+    performance
+      .getEntriesByType("resource")
+      .filter(({ name }) => name.endsWith(".js"))
+      .map(({ encodedBodySize }) => encodedBodySize),
+  );
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  t.diagnostic(`${total} bytes`);
+  assert.ok(sizes.length > 0 && !sizes.includes(0) && total <= 30_000, `${total} of ${sizes}`);
 });
 
 test("a screen reader gets rows and fields, and the keyboard has a way out", async (t) => {
@@ -341,11 +396,11 @@ test("a screen reader gets rows and fields, and the keyboard has a way out", asy
   await waitForText(page, "#speech", "Contact, row 7 column 28, 25 characters: empty");
   assert.match(await page.getByRole("region", { name: "Screen" }).ariaSnapshot(), /Type the order/);
   await page.getByRole("button", { name: /^Approval code.*hidden$/ }).dispatchEvent("click");
-  await page.locator("#input[type=password]:focus").waitFor();
+  await page.locator("#unseen-input:focus").waitFor();
 
   await page.locator("#position").click();
   await page.getByRole("button", { name: "Ruler" }).click();
-  await page.locator("#input:focus").waitFor();
+  await page.locator("#unseen-input:focus").waitFor();
 
   await keyboard.press("Control+M");
   await page.locator("#show-keys:focus").waitFor();

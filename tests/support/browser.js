@@ -6,6 +6,9 @@ import { createRequire } from "node:module";
 import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { chromium } from "playwright-core";
+import { DesktopBrowser } from "./desktop.js";
+import { defer } from "./process.js";
+import { startDisplay } from "./xvfb.js";
 
 const PATIENCE_MS = 60_000;
 const OUTPUT = fileURLToPath(new URL("../output/", import.meta.url));
@@ -29,12 +32,28 @@ function findChromium() {
 }
 
 /** Starts Chromium. Start one for a test file, and close it in `after`. */
-export function launchBrowser() {
+export function launchBrowser(options = {}) {
   return chromium.launch({
     executablePath: findChromium(),
     timeout: 2 * PATIENCE_MS,
     args: ["--disable-gpu", "--disable-quic"],
+    ...options,
   });
+}
+
+/** Chromium in a window, as a `DesktopBrowser` that lasts as long as `t`. */
+export async function startChromium(t, baseURL) {
+  const display = await startDisplay(t);
+  const browser = await launchBrowser({ headless: false, env: display.env });
+  defer(t, () => browser.close());
+  const page = await browser.newPage({ viewport: null, ignoreHTTPSErrors: true });
+  await display.fill(await display.focus("chrom"));
+  const driver = {
+    navigate: (url) => page.goto(url),
+    execute: (script, args) =>
+      page.evaluate(`(function () {${script}})(...${JSON.stringify(args)})`),
+  };
+  return new DesktopBrowser(display, driver, baseURL);
 }
 
 /**

@@ -21,7 +21,16 @@ export class DesktopBrowser {
   /** The first truthy result of a function that runs in the page, which may still be loading. */
   async until(probe, ...args) {
     let fault = "";
-    const look = () => this.evaluate(probe, ...args).catch((error) => void (fault = error));
+    const look = async () => {
+      try {
+        const result = await this.evaluate(probe, ...args);
+        // Chromium drops the keys and clicks that come before a page's first picture.
+        if (result) await this.#drawn();
+        return result;
+      } catch (error) {
+        fault = error;
+      }
+    };
     try {
       return await waitFor(look, () => `${probe} with ${args} ${fault}`);
     } catch (cause) {
@@ -87,10 +96,24 @@ export class DesktopBrowser {
     await this.waitForScreen(text);
   }
 
+  /** Puts the cursor in a field, as a screen reader does, by words of its description. */
+  goToField(words) {
+    const press = (words) =>
+      [...document.querySelectorAll("#fields button")]
+        .find((button) => button.textContent.includes(words))
+        .click();
+    return this.evaluate(press, words);
+  }
+
   /** Saves tests/output/NAME.png once the page has been drawn. */
   async screenshot(name) {
-    const frame = "new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn, 300)))";
-    await this.driver.execute(`return ${frame}`, []);
+    await this.#drawn();
     return this.display.screenshot(name);
+  }
+
+  #drawn() {
+    return this.evaluate(async () => {
+      for (let frames = 0; frames < 3; frames++) await new Promise(requestAnimationFrame);
+    });
   }
 }

@@ -68,7 +68,10 @@ class Display {
     return this.xdotool(...steps);
   }
 
-  /** Types text. A line feed is the Enter key, and a tab is the Tab key. */
+  /**
+   * Types text. A line feed is the Enter key, and a tab is the Tab key. A character that the
+   * layout lacks may be lost.
+   */
   type(text) {
     return this.xdotool("type", "--", text.replaceAll("\n", "\r"));
   }

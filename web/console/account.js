@@ -58,7 +58,10 @@ function passwordCard({ has_password }) {
         required: true,
         autocomplete: "current-password",
       },
-      ...NEW_PASSWORD,
+      ...NEW_PASSWORD.map((field) => ({
+        ...field,
+        autocomplete: /** @type {const} */ ("new-password"),
+      })),
     ],
     action: "Change password",
     submit: (values) => send("PUT", "/account/password", typedTwice(values)),

@@ -1,12 +1,11 @@
 // Which key does what. The defaults are those of IBM ACS, plus a letter for each key that a
 // laptop lacks or a browser keeps for itself.
 
+import { MAC } from "./chords.js";
+
 /** @typedef {{ name: string, label: string, group: string, chords: string[] }} Action */
 
 const TOP_ROW = [..."1234567890", "Minus", "Equal"];
-
-/** What some Mac layouts type only with Option. */
-const OPTION_CHARACTERS = /^[@#|~^\\[\]{}ąćęłńóśźż]$/i;
 
 /** @type {Record<string, string[][]>} Name, label and default chords, by group. */
 const TABLE = {
@@ -81,58 +80,11 @@ export function bindings(changes) {
   return new Map(/** @type {[string, string][]} */ ([...defaults, ...Object.entries(changes)]));
 }
 
-/**
- * A key press as the key map writes it, such as "Ctrl+Shift+Enter". Null while only modifiers are
- * down, and when a modifier picks a character, as AltGr does.
- * @param {KeyboardEvent} event
- */
-export function chordOf(event) {
-  const { key, code, ctrlKey, altKey, shiftKey, metaKey } = event;
-  if (/^(Control|Alt|AltGraph|Shift|Meta|Process|Unidentified)$/.test(key)) return null;
-  const option = altKey && /Mac/.test(navigator.platform) && OPTION_CHARACTERS.test(key);
-  if (option || (event.getModifierState("AltGraph") && !/Mac/.test(navigator.platform))) {
-    return null;
-  }
-  let base = code.replace(/^(Key|Digit)/, "");
-  if (/^[a-z]$/i.test(key)) base = key.toUpperCase();
-  // Some layouts have these where a US keyboard has a letter, which is another chord.
-  else if (key === "," && code.startsWith("Key")) base = "Comma";
-  else if (key === "." && code.startsWith("Key")) base = "Period";
-  else if (key === "Cancel") base = "Pause";
-  else if (/^\w{2,}$/.test(key) && key !== "Dead" && code !== "NumpadEnter") base = key;
-  return [ctrlKey && "Ctrl", altKey && "Alt", shiftKey && "Shift", metaKey && "Meta", base]
-    .filter(Boolean)
-    .join("+");
-}
-
-/**
- * Reports the chords pressed in `target`. A Ctrl key that is tapped alone is a chord too.
- * @param {HTMLElement} target
- * @param {(chord: string, event: KeyboardEvent) => void} pressed
- */
-export function onChord(target, pressed) {
-  let alone = "";
-  target.addEventListener("keydown", (event) => {
-    alone = event.key === "Control" && !event.shiftKey && !event.altKey ? event.code : "";
-    // Safari ends a composition before the key that confirms it, which it marks with 229.
-    const chord = event.isComposing || event.keyCode === 229 ? null : chordOf(event);
-    if (chord) pressed(chord, event);
-  });
-  target.addEventListener("keyup", (event) => {
-    if (alone && event.code === alone) pressed(alone, event);
-    // A lone release of Alt would open the browser's menu.
-    if (event.key === "Alt") event.preventDefault();
-    alone = "";
-  });
-  for (const type of ["pointerdown", "wheel", "blur"]) {
-    addEventListener(type, () => (alone = ""), { passive: true });
-  }
-}
-
 /** @type {Record<string, string>} */
 const WORDS = {
   ControlLeft: "Left Ctrl",
   ControlRight: "Right Ctrl",
+  Alt: MAC ? "Option" : "Alt",
   Escape: "Esc",
   Minus: "-",
   Equal: "=",
@@ -147,6 +99,7 @@ const WORDS = {
  * @param {string} chord
  */
 export function chordLabel(chord) {
+  if (MAC && /^Alt.*\+(\d|Minus|Equal)$/.test(chord)) chord = `Ctrl+${chord}`;
   return chord.replace(
     /\w+/g,
     (word) => WORDS[word] ?? word.replace("Arrow", "").replace("Numpad", "Num "),

@@ -3,12 +3,12 @@
 import { Painter } from "../screen/painter.js";
 import { Screen, covering } from "../screen/screen.js";
 import { byId, element, show } from "./dom.js";
-import { keyFor, showKeys } from "./help.js";
-import { input, listenToKeyboard } from "./keyboard.js";
+import { boxes, focusTerminal, input, useBox } from "./focus.js";
+import { listenToKeyboard } from "./keyboard.js";
 import { ACTIONS } from "./keymap.js";
 import { drawPanel, drawStatus } from "./panel.js";
 import { extendSelection, hovered, listenToPointer, selected, selection } from "./pointer.js";
-import { prefer, preferences } from "./preferences.js";
+import { keyFor, prefer, preferences } from "./preferences.js";
 import { mirror } from "./reader.js";
 import { current, drawTabs, openTab, requestIn, restoreTabs, sessions, stepTab } from "./tabs.js";
 
@@ -30,7 +30,11 @@ let audio;
 
 /** @type {Record<string, () => unknown>} What the page does itself, by action. */
 const PAGE_ACTIONS = {
-  keys: () => showKeys(perform),
+  keys: () =>
+    import("../key-list/list.js").then(
+      ({ showKeys }) => showKeys(perform),
+      () => current?.tell("The gateway did not send the list of keys. Reload the page."),
+    ),
   leave: () => byId("show-keys").focus(),
   copy,
   paste: () => navigator.clipboard.readText().then(paste, clipboardRefused),
@@ -130,6 +134,7 @@ function draw() {
   const shown = current.screen;
   document.documentElement.dataset.theme = preferences.theme;
   drawStatus(current);
+  useBox(!!covering(shown.fields, shown.cursor)?.hidden);
   painter.draw(shown, {
     cursor: current.info && (document.activeElement === input ? "solid" : "hollow"),
     ruler: preferences.ruler,
@@ -140,9 +145,6 @@ function draw() {
   painter.pin(input, shown.cursor);
   if (byId("stage").matches(".zoomed"))
     input.scrollIntoView({ block: "nearest", inline: "nearest" });
-  // Screen readers do not speak, and phones do not learn, what is typed in a password box.
-  const type = covering(shown.fields, shown.cursor)?.hidden ? "password" : "text";
-  if (input.type !== type) input.type = type;
   byId("ruler").ariaPressed = `${preferences.ruler}`;
   byId("show-keypad").ariaPressed = `${!byId("keypad").hidden}`;
   byId("zoom").ariaPressed = `${byId("stage").matches(".zoomed")}`;
@@ -165,7 +167,7 @@ function changed(session, event) {
   }
   panelShown = panel;
   selection.active = false;
-  (drawPanel(current) ?? input).focus();
+  focusTerminal(drawPanel(current));
 }
 
 function buildKeypad() {
@@ -185,6 +187,7 @@ function buildKeypad() {
 }
 
 listenToKeyboard({
+  screen,
   perform,
   type: press,
   paste,
@@ -199,41 +202,44 @@ listenToPointer(painter, {
   redraw,
   focus(touch, inField) {
     // A phone's keyboard comes up for a tap in a field, and not for one on a legend.
-    if (touch) input.inputMode = inField ? "text" : "none";
-    input.focus({ preventScroll: true });
+    if (touch) for (const box of boxes) box.inputMode = inField ? "text" : "none";
+    focusTerminal();
   },
 });
 
-// A pointer leaves the focus in the terminal; a keyboard keeps its place in the toolbar.
-let byPointer = false;
-addEventListener("keydown", () => (byPointer = false));
 byId("terminal").onmousedown = (event) => {
-  byPointer = true;
   if (!(/** @type {Element} */ (event.target).closest("select, #panel, #notice-text")))
     event.preventDefault();
 };
-byId("terminal").onclick = ({ target }) => {
+byId("terminal").onclick = ({ target, detail }) => {
   const action = /** @type {Element} */ (target).closest("[data-action]");
   if (!action) return;
-  if (byPointer) input.focus({ preventScroll: true });
+  // Someone who works the keypad from a keyboard keeps their place in it.
+  if (detail || !action.closest("#keypad")) focusTerminal();
   perform(action.getAttribute("data-action") ?? "");
 };
 
 /** @type {HTMLSelectElement} */
 const theme = byId("theme");
 theme.value = preferences.theme;
+// Arrows step through the closed list, and each step is a change.
+let stepping = false;
+theme.addEventListener("keydown", ({ key, altKey }) => (stepping = /^Arrow/.test(key) && !altKey));
 theme.onchange = () => {
   store({ theme: theme.value });
-  if (byPointer) input.focus();
+  if (!stepping) focusTerminal();
+  stepping = false;
   redraw();
 };
 
-input.onfocus = input.onblur = redraw;
+for (const box of boxes) {
+  box.onfocus = box.onblur = redraw;
+  if (touchScreen) box.inputMode = "none";
+}
 addEventListener("resize", redraw);
 addEventListener("online", () => sessions.forEach((session) => session.reconnect()));
 // A page that the Back button brings out of the cache has lost its sockets.
 addEventListener("pageshow", (event) => event.persisted && location.reload());
 
-if (touchScreen) input.inputMode = "none";
 buildKeypad();
 restoreTabs(changed);

@@ -2,8 +2,9 @@
 // progress, asks for a password or says why a session ended.
 
 import { byId, show } from "./dom.js";
-import { keyFor } from "./help.js";
+import { keyFor } from "./preferences.js";
 import { closeTab } from "./tabs.js";
+import { typedOnly } from "./typed.js";
 
 /** @typedef {import("./session.js").Session} Session */
 
@@ -44,20 +45,24 @@ export function drawPanel(session) {
   byId("spinner").hidden = state !== "opening";
   byId("ending").hidden = !ended;
   form.hidden = !asking;
-  form.reset();
+  // The page holds a password box only while it asks for one.
+  byId("answers").replaceChildren();
   show("panel-title", asking ? `Sign on to ${question?.host}` : ended && headingOf(session));
   show("panel-text", text);
 
   if (asking && question) {
+    const template = /** @type {HTMLTemplateElement} */ (byId("questions"));
+    byId("answers").append(template.content.cloneNode(true));
     show("profile", question.profile);
     for (const name of /** @type {const} */ (["password", "factor", "code"])) {
-      byId(`ask-${name}`).hidden = form[name].disabled = !question[name];
+      if (!question[name]) byId(`ask-${name}`).remove();
+      else if (name !== "code") typedOnly(form[name]);
     }
     form.onsubmit = (event) => {
       event.preventDefault();
       session.start(Object.fromEntries(new FormData(form)));
     };
-    return form.querySelector("input:enabled");
+    return form.querySelector("input");
   }
   if (!ended) return null;
 

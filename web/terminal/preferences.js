@@ -1,6 +1,6 @@
 // The user's theme and key map, which the gateway stores.
 
-import { bindings } from "./keymap.js";
+import { bindings, chordLabel } from "./keymap.js";
 import { byId } from "./dom.js";
 
 /** @typedef {{ theme: string, ruler: boolean, keys: Record<string, string> }} Preferences */
@@ -9,6 +9,19 @@ import { byId } from "./dom.js";
 export const preferences = JSON.parse(byId("terminal").dataset.preferences ?? "");
 
 export let keyMap = bindings(preferences.keys);
+
+/** @param {string} name An action. */
+export function chordsOf(name) {
+  return [...keyMap].filter(([, action]) => action === name).map(([chord]) => chord);
+}
+
+/**
+ * How to press an action, for hints.
+ * @param {string} name
+ */
+export function keyFor(name) {
+  return chordLabel(chordsOf(name)[0] ?? "");
+}
 
 /** Saves go one at a time, so that the last change is the one that stays. */
 let saving = Promise.resolve(true);

@@ -3,6 +3,7 @@
 
 import { covering } from "../screen/screen.js";
 import { byId, element } from "./dom.js";
+import { focusTerminal } from "./focus.js";
 
 /** @typedef {import("../screen/screen.js").Screen} Screen */
 
@@ -30,7 +31,7 @@ export function mirror(screen, press) {
     const [row, column] = screen.locate(start);
     items[index].onclick = () => {
       press([`@${row + 1},${column + 1}`]);
-      byId("input").focus();
+      focusTerminal();
     };
   });
   if (screen.keyboard !== "waiting") announce(screen, lines);

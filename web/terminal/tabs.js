@@ -1,6 +1,7 @@
 // The open sessions, as tabs. They come back after a reload or a new sign-in.
 
 import { byId, element } from "./dom.js";
+import { focusTerminal } from "./focus.js";
 import { Session } from "./session.js";
 
 /** @typedef {import("./session.js").Request} Request */
@@ -143,6 +144,8 @@ function ask(session) {
   const dialog = byId("closing");
   dialog.returnValue = "";
   dialog.onclose = () => dialog.returnValue && closeTab(session, dialog.returnValue === "quit");
+  // A dialog gives the focus back to whatever had it.
+  focusTerminal();
   dialog.showModal();
 }
 

@@ -1,5 +1,6 @@
 // A field, described once, as a control in a form or as a fact on a page.
 
+import { typedOnly } from "../../terminal/typed.js";
 import { get } from "./api.js";
 import { button, facts, fill, h, mono, muted, sentence, toast } from "./dom.js";
 import { readBase64, readText } from "./files.js";
@@ -21,7 +22,7 @@ import { when } from "./format.js";
  * @property {string | string[]} [suggest] Words, or the route of a list whose names to offer.
  * @property {boolean} [mono]
  * @property {boolean} [half] It may share a line of a form with its neighbour.
- * @property {AutoFill} [autocomplete]
+ * @property {AutoFill} [autocomplete] A password that has none takes nothing from a password manager.
  */
 
 /**
@@ -52,8 +53,8 @@ const CONTROLS = {
     return { input, read: () => input.value.trim(), beside: suggestions(input, field.suggest) };
   },
   password(field) {
-    // With "off", browsers still fill in the admin's own password.
-    const input = box({ autocomplete: "new-password", ...field }, "password", "");
+    const input = box(field, "password", "");
+    if (!field.autocomplete) typedOnly(input);
     return { input, read: () => input.value };
   },
   number(field, value) {

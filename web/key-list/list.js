@@ -1,14 +1,16 @@
-// The overlay that lists every key, and in which the user changes them.
+// The overlay that lists every key, and in which the user changes them. It lies outside the
+// terminal's folder because it is loaded only when it is asked for.
 
-import { byId, element, show } from "./dom.js";
-import { ACTIONS, chordLabel, onChord } from "./keymap.js";
-import { keyMap, prefer, preferences } from "./preferences.js";
+import { onChord } from "../terminal/chords.js";
+import { byId, element, show } from "../terminal/dom.js";
+import { ACTIONS, chordLabel } from "../terminal/keymap.js";
+import { chordsOf, prefer, preferences } from "../terminal/preferences.js";
 
 /** @type {HTMLDialogElement} */
 const dialog = byId("keys");
 const groups = byId("key-groups");
 
-/** @type {import("./keymap.js").Action | null} The action whose new key is awaited. */
+/** @type {import("../terminal/keymap.js").Action | null} The action whose new key is awaited. */
 let awaited = null;
 
 /** @type {(action: string) => void} */
@@ -21,19 +23,6 @@ export function showKeys(perform) {
   show("key-news", "");
   list();
   dialog.showModal();
-}
-
-/**
- * How to press an action, for hints.
- * @param {string} name
- */
-export function keyFor(name) {
-  return chordLabel(chordsOf(name)[0] ?? "");
-}
-
-/** @param {string} name */
-function chordsOf(name) {
-  return [...keyMap].filter(([, action]) => action === name).map(([chord]) => chord);
 }
 
 function list() {
@@ -49,7 +38,7 @@ function list() {
   );
 }
 
-/** @param {import("./keymap.js").Action} action */
+/** @param {import("../terminal/keymap.js").Action} action */
 function row(action) {
   const { name, label } = action;
   const press = () => {
