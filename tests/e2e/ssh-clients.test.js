@@ -19,6 +19,9 @@ const gateway = await startGateway(
 );
 const outlastKeepAlives = () => sleep(5 * KEEP_ALIVE * 1000);
 
+/** By its code, since for the name xdotool would change Num Lock. */
+const KEYPAD = { minus: 82, plus: 86 };
+
 await ssh(gateway, await gateway.addUser("first"), { command: ["hosts"] });
 const KNOWN_HOSTS = join(gateway.folder, "known_hosts");
 
@@ -61,6 +64,23 @@ async function atMenu(t, client) {
 }
 
 for (const client of Object.keys(CLIENTS)) {
+  test(`in ${client}, the keypad's - and + are Field- and Field+`, async (t) => {
+    const { display, copy } = await atMenu(t, client);
+    await display.type("2\n");
+    await copy.waitFor("Enter an Order");
+    // Num Lock is off for the first two orders, and on for the others.
+    for (const [quantity, keys] of [
+      ["-11", [KEYPAD.minus]],
+      ["12", [KEYPAD.plus]],
+      ["-13", ["Num_Lock", KEYPAD.minus]],
+      ["14", [KEYPAD.plus]],
+    ]) {
+      await display.type(`1001\tZoe\tabc\t${quantity.replace("-", "")}`);
+      await display.press(...keys, "Return");
+      await copy.waitFor(` ${quantity} x ABC`);
+    }
+  });
+
   test(`in ${client}, Alt and Esc work with Caps Lock on or off`, async (t) => {
     const { display, copy, log } = await atMenu(t, client);
     await display.type("2\n");
