@@ -1,19 +1,24 @@
 //! A gateway to IBM i 5250 screens and printers. `docs/architecture.md` maps these modules.
 
+mod audit;
 mod broker;
 mod cli;
+mod cluster;
 mod host;
 mod http;
+#[cfg(test)]
+mod layers;
 mod metrics;
+mod model;
 mod net;
 mod printing;
+mod recording;
 mod session;
-mod settings;
 mod simulator;
 mod ssh;
 mod store;
-mod text;
 mod tn5250;
+mod vault;
 
 fn main() -> std::process::ExitCode {
     cli::main()

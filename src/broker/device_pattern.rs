@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::model::Result;
 use crate::tn5250::{DeviceName, Invalid, serde_as_text};
 
 const NAME_LENGTH: usize = 10;

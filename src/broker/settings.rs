@@ -1,10 +1,13 @@
 //! The broker's settings.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, Serialize, de};
+
+use crate::model::{Result, parse};
+use crate::vault::MasterKey;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default)]
@@ -85,6 +88,12 @@ impl Default for Settings {
     }
 }
 
+impl Settings {
+    pub fn master_key(&self, data_dir: &Path) -> MasterKey {
+        MasterKey::locate(data_dir, self.master_key_file.as_deref())
+    }
+}
+
 fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
-    super::admin::parse::networks(&Vec::deserialize(deserializer)?).map_err(de::Error::custom)
+    parse::networks(&Vec::deserialize(deserializer)?).map_err(de::Error::custom)
 }

@@ -4,12 +4,16 @@ use secrecy::SecretString;
 use tempfile::TempDir;
 
 use super::totp::{self, TotpKey};
-use super::*;
+use super::{Broker, Foundation, Identity, OPERATOR, PresentAdmin, *};
+use crate::audit::{AuditEntry, AuditQuery, Trail};
+use crate::model::{Clock, Origin, Reason, Result, Role, Search, Time, Way};
+use crate::store::Store;
 
 pub const HOST_PASSWORD: &str = "orchard-7-lantern";
 
 pub struct Fixture {
     pub broker: Broker,
+    pub base: Foundation,
     pub folder: TempDir,
     pub database_url: Option<String>,
 }
@@ -23,12 +27,18 @@ impl Fixture {
     pub async fn with(settings: Settings) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let database_url = crate::store::testing::fresh_database_url().await;
-        let broker = Broker::open(folder.path(), database_url.as_deref(), settings)
-            .await
-            .unwrap();
-        broker.start_node(None).await.unwrap();
+        let opened = Foundation::open(
+            folder.path(),
+            database_url.as_deref(),
+            settings,
+            Clock::default(),
+        );
+        let base = opened.await.unwrap();
+        let broker = Broker::new(&base);
+        broker.sign_ons().start_node(None).await.unwrap();
         Self {
             broker,
+            base,
             folder,
             database_url,
         }
@@ -36,18 +46,19 @@ impl Fixture {
 
     /// Another gateway on the same database.
     pub async fn second_node(&self) -> Broker {
-        let broker = self.reopen().await.unwrap();
-        broker.start_node(None).await.unwrap();
+        let broker = Broker::new(&self.reopen().await.unwrap());
+        broker.sign_ons().start_node(None).await.unwrap();
         broker
     }
 
-    pub async fn reopen(&self) -> Result<Broker> {
-        Broker::open(
-            self.folder.path(),
-            self.database_url.as_deref(),
-            self.broker.settings().clone(),
-        )
-        .await
+    pub async fn reopen(&self) -> Result<Foundation> {
+        let (url, settings) = (self.database_url.as_deref(), (*self.base.settings).clone());
+        Foundation::open(self.folder.path(), url, settings, self.clock().clone()).await
+    }
+
+    /// All the nodes of a fixture share it.
+    pub fn clock(&self) -> &Clock {
+        self.base.store.clock()
     }
 
     /// `form` is a [`HostForm`] in JSON. The password level is 4 unless it gives one.
@@ -56,7 +67,8 @@ impl Fixture {
         form.address = Some("127.0.0.1".into());
         form.password_level.get_or_insert(4);
         self.broker
-            .add_host(Actor::Operator, name, form)
+            .directory()
+            .add_host(OPERATOR, name, form)
             .await
             .unwrap()
     }
@@ -69,11 +81,13 @@ impl Fixture {
             ..UserForm::default()
         };
         self.broker
-            .add_user(Actor::Operator, name, form)
+            .directory()
+            .add_user(OPERATOR, name, form)
             .await
             .unwrap();
         done(
             self.broker
+                .identities()
                 .check_password(name, password_of(name), origin())
                 .await
                 .unwrap(),
@@ -90,7 +104,8 @@ impl Fixture {
     ) -> MappingInfo {
         let key = MappingKey::new(owner, host, Some(profile));
         self.broker
-            .add_mapping(Actor::Operator, &key, from_json(form))
+            .directory()
+            .add_mapping(OPERATOR, &key, from_json(form))
             .await
             .unwrap()
     }
@@ -107,7 +122,8 @@ impl Fixture {
         };
         let page = self
             .broker
-            .audit_entries(Actor::Operator, &query, &search)
+            .audit(OPERATOR)
+            .entries(&query, &search)
             .await
             .unwrap();
         page.items.into_iter().rev().collect()
@@ -145,7 +161,7 @@ pub fn code(key: &str, steps: u64) -> String {
 }
 
 pub async fn cookie_for(broker: &Broker, sign_in: &SignIn) -> String {
-    let cookie = broker.issue_cookie(sign_in).await.unwrap();
+    let cookie = broker.identities().issue_cookie(sign_in).await.unwrap();
     secrecy::ExposeSecret::expose_secret(&cookie.value).to_owned()
 }
 
@@ -163,4 +179,23 @@ pub async fn eventually(holds: impl AsyncFn() -> bool) {
         }
     })
     .await;
+}
+
+impl Broker {
+    pub fn store(&self) -> &Store {
+        &self.0.store
+    }
+
+    pub fn trail(&self) -> &Trail {
+        &self.0.trail
+    }
+
+    pub fn admin<'a>(&self, who: &'a Identity) -> Result<PresentAdmin<'a>> {
+        self.identities().admin(who.actor())?.present()
+    }
+}
+
+#[track_caller]
+pub fn reason<T>(result: Result<T>) -> Reason {
+    result.err().expect("it was allowed").reason
 }

@@ -7,7 +7,7 @@ use totp_rs::{Builder, Totp};
 use url::Url;
 use zeroize::Zeroizing;
 
-use super::{Error, Result, Time};
+use crate::model::{Error, Reason, Result, Time};
 
 pub(super) const DIGITS: usize = 6;
 const STEP_SECONDS: u64 = 30;
@@ -25,7 +25,12 @@ impl TotpKey {
     /// Reads Base32 in either case, with any blanks, hyphens and padding, or an `otpauth:` URI.
     pub fn parse(text: &str) -> Result<Self> {
         let text = text.trim();
-        let invalid = |fault: &str| Error::Invalid(format!("That is not a TOTP key: {fault}."));
+        let invalid = |fault: &str| {
+            Error::new(
+                Reason::InvalidFactor,
+                format!("That is not a TOTP key: {fault}."),
+            )
+        };
         let base32 = match Url::parse(text) {
             Ok(uri) if uri.scheme() == "otpauth" => secret_of(&uri).map_err(invalid)?,
             _ => Zeroizing::new(text.to_owned()),

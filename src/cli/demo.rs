@@ -13,12 +13,14 @@ use tokio::signal::unix::SignalKind;
 
 use super::Context;
 use super::serve::{Gateway, ListenFlags, StopSignals};
-use crate::broker::printers::{NewPrinter, PrinterForm};
+use super::settings::{Given, Sources};
 use crate::broker::{
-    Actor, Broker, CredentialForm, Enrolment, Factor, HostForm, MappingForm, MappingKey, Role,
+    Broker, CredentialForm, Enrolment, Foundation, HostForm, MappingForm, MappingKey, OPERATOR,
     SessionForm, UserForm,
 };
-use crate::settings::{Given, Sources};
+use crate::model::{Factor, Role};
+use crate::printing::Printers;
+use crate::printing::printers::{NewPrinter, PrinterForm};
 use crate::simulator::{self, Account};
 
 const USER: &str = "demo";
@@ -63,10 +65,10 @@ pub async fn run(args: Args, context: &Context) -> Result<()> {
         .context("cannot make a temporary folder; set TMPDIR to one that you can write")?;
     let context = demo_context(context, folder.path());
 
-    let broker = context.broker().await?;
+    let base = context.open().await?;
     let password = random_password();
-    let (_host, enrolment) = furnish(&broker, &password).await?;
-    broker.close().await;
+    let (_host, enrolment) = set_up(&base, &password).await?;
+    base.store.close().await;
     let gateway = Gateway::start(&context).await?;
 
     let known_hosts = folder.path().join("known_hosts");
@@ -128,7 +130,9 @@ fn loopback(port: u16) -> SocketAddr {
 }
 
 /// Starts the practice host, and adds it and a user whose IBM i credentials nobody is told.
-async fn furnish(broker: &Broker, password: &str) -> Result<(simulator::Running, Enrolment)> {
+async fn set_up(base: &Foundation, password: &str) -> Result<(simulator::Running, Enrolment)> {
+    let broker = Broker::new(base);
+    let printers = Printers::new(base, broker.identities().clone());
     let (host_password, host_key) = (random_password(), rand::random::<[u8; 20]>());
     let account = Account {
         profile: PROFILE.parse()?,
@@ -157,13 +161,13 @@ async fn furnish(broker: &Broker, password: &str) -> Result<(simulator::Running,
         },
         ..Default::default()
     };
-    broker.add_host(Actor::Operator, HOST, host).await?;
+    broker.directory().add_host(OPERATOR, HOST, host).await?;
     let user = UserForm {
         role: Some(Role::Admin),
         password: Some(password.into()),
         ..Default::default()
     };
-    broker.add_user(Actor::Operator, USER, user).await?;
+    broker.directory().add_user(OPERATOR, USER, user).await?;
     let key = MappingKey {
         user: Some(USER.into()),
         group: None,
@@ -177,8 +181,9 @@ async fn furnish(broker: &Broker, password: &str) -> Result<(simulator::Running,
         ..Default::default()
     };
     broker
+        .directory()
         .add_mapping(
-            Actor::Operator,
+            OPERATOR,
             &key,
             MappingForm {
                 credential,
@@ -194,8 +199,8 @@ async fn furnish(broker: &Broker, password: &str) -> Result<(simulator::Running,
             ..Default::default()
         },
     };
-    broker.add_printer(Actor::Operator, printer).await?;
-    Ok((running, broker.enrol_user(USER).await?))
+    printers.add_printer(OPERATOR, printer).await?;
+    Ok((running, broker.directory().enrol_user(USER).await?))
 }
 
 /// Keeps one line up to date on a terminal. Elsewhere it writes that line once.

@@ -6,7 +6,7 @@ use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
-use crate::settings::{LogFormat, LogLevel};
+use super::settings::{LogFormat, LogLevel};
 
 pub fn start(level: LogLevel, format: LogFormat) {
     let level = match level {

@@ -3,6 +3,7 @@
 mod admin;
 mod demo;
 mod failure;
+mod installation;
 mod logging;
 mod manual;
 mod printing;
@@ -18,8 +19,9 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
 
-use crate::broker::Broker;
-use crate::settings::{Given, LogLevel, Settings, Sources};
+use self::settings::{Given, LogLevel, Settings, Sources};
+use crate::broker::Foundation;
+use crate::model::Clock;
 
 /// A gateway to IBM i 5250 screens and printers, over SSH and in the browser.
 #[derive(Parser)]
@@ -101,7 +103,7 @@ pub struct Context {
 
 impl Context {
     /// Opens the database, making it and the data directory on first use.
-    pub async fn broker(&self) -> Result<Broker> {
+    pub async fn open(&self) -> Result<Foundation> {
         let url = self.settings.general.database_url.as_deref();
         // In the wrong folder, `audit verify` or `backup` would otherwise succeed on nothing.
         if url.is_none() && !self.data_dir.exists() {
@@ -110,7 +112,14 @@ impl Context {
                 self.data_dir.display()
             );
         }
-        Ok(Broker::open(&self.data_dir, url, self.settings.broker.clone()).await?)
+        let settings = self.settings.broker.clone();
+        Ok(Box::pin(Foundation::open(
+            &self.data_dir,
+            url,
+            settings,
+            Clock::default(),
+        ))
+        .await?)
     }
 }
 

@@ -7,11 +7,11 @@ use clap::{Args, Subcommand};
 
 use super::Context;
 use super::admin::output::{Listing, Output};
-use crate::broker::printers::{JobFormat, JobId, NewPrinter, PrinterForm, PrinterMode};
-use crate::broker::{Actor, Broker};
+use crate::broker::{Broker, OPERATOR};
+use crate::model::JobId;
 use crate::printing;
-
-const OPERATOR: Actor<'static> = Actor::Operator;
+use crate::printing::Printers;
+use crate::printing::printers::{JobFormat, NewPrinter, PrinterForm, PrinterMode};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -124,10 +124,12 @@ pub struct WhichJob {
 
 impl Command {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let broker = context.broker().await?;
+        let base = context.open().await?;
+        let broker = Broker::new(&base);
+        let printers = Printers::new(&base, broker.identities().clone());
         let outcome = match self {
-            Self::Printer(command) => Box::pin(command.run(&broker)).await,
-            Self::Print(command) => Box::pin(command.run(&broker)).await,
+            Self::Printer(command) => Box::pin(command.run(&printers)).await,
+            Self::Print(command) => Box::pin(command.run(&printers)).await,
         };
         broker.close().await;
         outcome
@@ -135,7 +137,7 @@ impl Command {
 }
 
 impl PrinterCommand {
-    async fn run(self, broker: &Broker) -> Result<()> {
+    async fn run(self, printers: &Printers) -> Result<()> {
         match self {
             Self::Add {
                 device,
@@ -143,7 +145,7 @@ impl PrinterCommand {
                 flags,
                 output,
             } => {
-                let printer = broker
+                let printer = printers
                     .add_printer(
                         OPERATOR,
                         NewPrinter {
@@ -162,7 +164,7 @@ impl PrinterCommand {
                 let columns = ["device", "host", "owner", "mode", "state", "detail"];
                 listing
                     .print(&columns, async |search| {
-                        broker.printers(OPERATOR, search).await
+                        printers.printers(OPERATOR, search).await
                     })
                     .await?;
             }
@@ -171,7 +173,7 @@ impl PrinterCommand {
                 host,
                 output,
             }) => {
-                output.show(&broker.printer(OPERATOR, &device, host.as_deref()).await?);
+                output.show(&printers.printer(OPERATOR, &device, host.as_deref()).await?);
             }
             Self::Set {
                 which:
@@ -182,7 +184,7 @@ impl PrinterCommand {
                     },
                 flags,
             } => {
-                let printer = broker
+                let printer = printers
                     .change_printer(OPERATOR, &device, host.as_deref(), flags.into())
                     .await?;
                 output.done(
@@ -198,7 +200,7 @@ impl PrinterCommand {
                 host,
                 output,
             }) => {
-                broker
+                printers
                     .remove_printer(OPERATOR, &device, host.as_deref())
                     .await?;
                 output.removed("printer", &device.to_uppercase());
@@ -209,23 +211,24 @@ impl PrinterCommand {
 }
 
 impl JobCommand {
-    async fn run(self, broker: &Broker) -> Result<()> {
+    async fn run(self, printers: &Printers) -> Result<()> {
         match self {
             Self::List { search, output } => {
-                let jobs = broker
-                    .all_print_jobs(OPERATOR, search.as_deref().unwrap_or_default())
+                let jobs = printers
+                    .all_print_jobs(OPERATOR.actor(), search.as_deref().unwrap_or_default())
                     .await?;
                 output.done(&jobs, format_args!("{}", printing::job_table(&jobs)));
             }
             Self::Show(WhichJob { id, output }) => {
-                output.show(&broker.print_job(OPERATOR, id).await?)
+                output.show(&printers.print_job(OPERATOR.actor(), id).await?)
             }
             Self::Get { id, format } => {
                 ensure!(
                     format == JobFormat::Text || !std::io::stdout().is_terminal(),
                     "the {format} format is not for a terminal: redirect the output to a file"
                 );
-                let document = printing::fetch(broker, OPERATOR, id, Some(format)).await?;
+                let document =
+                    printing::fetch(printers, OPERATOR.actor(), id, Some(format)).await?;
                 let mut stdout = std::io::stdout().lock();
                 stdout.write_all(&document.bytes)?;
                 stdout.flush()?;
@@ -234,7 +237,7 @@ impl JobCommand {
                 }
             }
             Self::Remove(WhichJob { id, output }) => {
-                broker.remove_print_job(OPERATOR, id).await?;
+                printers.remove_print_job(OPERATOR.actor(), id).await?;
                 output.removed("print job", &id.to_string());
             }
         }

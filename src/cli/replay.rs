@@ -28,7 +28,7 @@ struct State {
 
 pub fn run(file: &Path) -> Result<()> {
     let bytes = std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
-    let trace = Trace::parse(&crate::text::decode(&bytes).text)
+    let trace = Trace::parse(&crate::model::text::decode(&bytes).text)
         .with_context(|| format!("{} is not a trace", file.display()))?;
     let mut terminal = trace.terminal();
     let mut out = BufWriter::new(std::io::stdout().lock());

@@ -130,7 +130,7 @@ impl Args {
         if let Some(path) = &self.profiles_file {
             let file =
                 std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-            let text = crate::text::decode(&file).text;
+            let text = crate::model::text::decode(&file).text;
             for (number, line) in (1..)
                 .zip(text.lines())
                 .filter(|(_, line)| !line.trim().is_empty())

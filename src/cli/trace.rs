@@ -9,7 +9,8 @@ use anyhow::{Context as _, Result, bail};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::Context;
-use crate::broker::{Actor, Broker, LiveSession, Search};
+use crate::broker::{Broker, LiveSession, OPERATOR};
+use crate::model::Search;
 use crate::session;
 
 #[derive(clap::Args)]
@@ -23,7 +24,8 @@ pub struct Args {
 
 impl Args {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let broker = context.broker().await?;
+        let base = context.open().await?;
+        let broker = Broker::new(&base);
         let live = find(&broker, &self.session).await?;
         let mut out: Box<dyn Write + Send> = match &self.output {
             // It holds all that is on the user's screens.
@@ -39,11 +41,13 @@ impl Args {
         };
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut terminate = signal(SignalKind::terminate())?;
-        let mut capture = session::trace(&broker, live.id).await.inspect_err(|_| {
-            self.output
-                .iter()
-                .for_each(|empty| _ = std::fs::remove_file(empty));
-        })?;
+        let mut capture = session::trace(&broker, &base.vault, OPERATOR, live.id)
+            .await
+            .inspect_err(|_| {
+                self.output
+                    .iter()
+                    .for_each(|empty| _ = std::fs::remove_file(empty));
+            })?;
         eprintln!(
             "Tracing the session of {} on {}. Press Ctrl+C to stop.",
             live.user, live.host
@@ -72,7 +76,11 @@ async fn find(broker: &Broker, name: &str) -> Result<LiveSession> {
     };
     let mut found = Vec::new();
     loop {
-        let page = broker.live_sessions(Actor::Operator, &search).await?.items;
+        let page = broker
+            .sign_ons()
+            .live_sessions(OPERATOR, &search)
+            .await?
+            .items;
         if page.is_empty() {
             break;
         }

@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 use x509_parser::extensions::GeneralName;
 use zeroize::Zeroizing;
 
-use crate::net::tls_failure::unusable_identity;
+use crate::model::tls_failure::unusable_identity;
 use crate::tn5250::{Invalid, serde_as_text};
 
 /// The SHA-256 of a certificate's DER.

@@ -2,10 +2,9 @@
 
 use std::{fmt, io};
 
-use crate::net::tls_failure;
-use crate::tn5250::Invalid;
-use crate::tn5250::negotiation;
+use crate::model::tls_failure;
 use crate::tn5250::telnet::Oversize;
+use crate::tn5250::{Invalid, negotiation};
 
 /// `Display` is the cause and the remedy, for the user.
 #[derive(Debug, Clone)]

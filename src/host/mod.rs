@@ -26,6 +26,6 @@ pub use panel::{
     Filling, LearnedPanel, Mismatch, Panel, PanelMessage, Panels, Sighting, typed_names,
 };
 pub use probe::probe;
-pub use target::{Address, Security, Target, Trust};
+pub use target::{Security, Target, Trust};
 
 pub use crate::tn5250::negotiation::Step;

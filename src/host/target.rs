@@ -1,13 +1,9 @@
 //! Where a host is, and how the gateway knows that it has reached it.
 
 use std::fmt;
-use std::net::Ipv6Addr;
-use std::str::FromStr;
-
-use rustls::pki_types::ServerName;
 
 use super::{Certificates, ClientIdentity, Pin};
-use crate::tn5250::{Invalid, serde_as_text};
+use crate::model::Address;
 
 #[derive(Debug, Clone)]
 pub struct Target {
@@ -47,79 +43,7 @@ impl Target {
 
 impl fmt::Display for Target {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write_address(f, &self.address, Some(self.port))
-    }
-}
-
-/// `ADDRESS[:PORT]` as an operator types it. An IPv6 address with a port is in brackets.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Address {
-    pub host: String,
-    pub port: Option<u16>,
-}
-
-impl FromStr for Address {
-    type Err = Invalid;
-
-    fn from_str(text: &str) -> Result<Self, Invalid> {
-        let text = text.trim();
-        let refuse = |fault| Invalid(format!("{text:?} is not a host's address: {fault}"));
-        if text.contains("://") {
-            return Err(refuse("write NAME or NAME:PORT, with no scheme"));
-        }
-        let bare = text.ends_with(']') || text.parse::<Ipv6Addr>().is_ok();
-        let (host, port) = match text.rsplit_once(':').filter(|_| !bare) {
-            Some((host, port)) => match port.parse() {
-                Ok(port @ 1..) => (host, Some(port)),
-                _ => return Err(refuse("the port must be 1 to 65535")),
-            },
-            None => (text, None),
-        };
-        let unbracketed = host.strip_prefix('[').and_then(|h| h.strip_suffix(']'));
-        let host = unbracketed.unwrap_or(host).to_ascii_lowercase();
-        match ServerName::try_from(host.as_str()) {
-            Ok(_) => Ok(Self { host, port }),
-            Err(_) => Err(refuse("give a DNS name or an IP address")),
-        }
-    }
-}
-
-impl fmt::Display for Address {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write_address(f, &self.host, self.port)
-    }
-}
-
-serde_as_text!(Address);
-
-fn write_address(f: &mut fmt::Formatter<'_>, host: &str, port: Option<u16>) -> fmt::Result {
-    match port {
-        Some(port) if host.contains(':') => write!(f, "[{host}]:{port}"),
-        Some(port) => write!(f, "{host}:{port}"),
-        None => f.write_str(host),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn addresses_are_read_in_each_form() {
-        let forms = [
-            (" Prod.Example.com ", "prod.example.com", None),
-            ("10.0.0.5:9992", "10.0.0.5", Some(9992)),
-            ("fd00::1", "fd00::1", None),
-            ("[fd00::1]", "fd00::1", None),
-            ("[fd00::1]:992", "fd00::1", Some(992)),
-        ];
-        for (text, host, port) in forms {
-            let address: Address = text.parse().unwrap();
-            assert_eq!((address.host.as_str(), address.port), (host, port));
-            assert_eq!(address.to_string().parse(), Ok(address));
-        }
-        for text in ["", "a b", "prod:0", "prod:", "prod:x", "telnet://prod"] {
-            assert!(text.parse::<Address>().is_err(), "{text:?}");
-        }
+        let (host, port) = (self.address.clone(), Some(self.port));
+        Address { host, port }.fmt(f)
     }
 }

@@ -9,7 +9,8 @@ use axum::response::{IntoResponse, Redirect, Response};
 
 use super::sign_in::Next;
 use super::{ApiError, App, Page, PageError, Problem, cookies};
-use crate::broker::{Identity, Origin, SignIn, Way};
+use crate::broker::{Identity, SignIn};
+use crate::model::{Origin, Reason, Way};
 use crate::net;
 
 /// The connection that a request came over.
@@ -78,7 +79,7 @@ impl FromRequestParts<App> for Caller {
         let peer = Peer::of(parts)?;
         if let Some(token) = bearer_token(&parts.headers) {
             let origin = Origin::new(peer.address, Way::Api);
-            let identity = app.broker().check_token(token, origin).await?;
+            let identity = app.broker().identities().check_token(token, origin).await?;
             peer.guard.signed_in();
             return Ok(Self(identity));
         }
@@ -86,6 +87,7 @@ impl FromRequestParts<App> for Caller {
             Some(SignIn::Done(identity)) => Ok(Self(identity)),
             _ => Err(ApiError(Problem::new(
                 StatusCode::UNAUTHORIZED,
+                Reason::NotSignedIn,
                 "Sign in, or send an API token as \"Authorization: Bearer TOKEN\".",
             ))),
         }
@@ -101,7 +103,7 @@ pub(super) async fn progress(
     let Some(cookie) = cookies::SIGN_IN.read(app, headers) else {
         return Ok(None);
     };
-    let sign_in = Box::pin(app.broker().read_cookie(cookie, peer.origin())).await?;
+    let sign_in = Box::pin(app.broker().identities().read_cookie(cookie, peer.origin())).await?;
     if matches!(sign_in, Some(SignIn::Done(_))) {
         peer.guard.signed_in();
     }

@@ -9,24 +9,24 @@ use axum::response::{Html, IntoResponse, Response};
 use serde_json::json;
 
 use super::Page;
-use crate::{broker, session};
+use crate::model::{self, ErrorKind, Reason};
+use crate::session;
 
 /// What went wrong with a request. The message is a sentence for the user.
 #[derive(Debug)]
 pub struct Problem {
     pub status: StatusCode,
     pub message: String,
-    /// For programs, when the status alone does not say what to do.
-    code: Option<&'static str>,
+    reason: Reason,
     retry_after: Option<Duration>,
 }
 
 impl Problem {
-    pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
+    pub fn new(status: StatusCode, reason: Reason, message: impl Into<String>) -> Self {
         Self {
             status,
             message: message.into(),
-            code: None,
+            reason,
             retry_after: None,
         }
     }
@@ -36,6 +36,7 @@ impl Problem {
         tracing::error!(%cause, "a request failed");
         Self::new(
             StatusCode::INTERNAL_SERVER_ERROR,
+            Reason::InternalFault,
             "The gateway could not answer. Its log has the cause.",
         )
     }
@@ -54,23 +55,22 @@ impl Problem {
     }
 }
 
-impl From<broker::Error> for Problem {
-    fn from(error: broker::Error) -> Self {
-        use broker::Error::*;
-        let (status, retry_after) = match &error {
-            Invalid(_) => (StatusCode::BAD_REQUEST, None),
-            NotFound(_) => (StatusCode::NOT_FOUND, None),
-            Conflict(_) => (StatusCode::CONFLICT, None),
-            Forbidden(_) | Refused(_) | CodeNeeded => (StatusCode::FORBIDDEN, None),
-            SignInRefused => (StatusCode::UNAUTHORIZED, None),
-            Throttled { retry_after } => (StatusCode::TOO_MANY_REQUESTS, Some(*retry_after)),
-            Unavailable(_) => (StatusCode::SERVICE_UNAVAILABLE, None),
+impl From<model::Error> for Problem {
+    fn from(error: model::Error) -> Self {
+        let status = match error.kind() {
+            ErrorKind::Invalid => StatusCode::BAD_REQUEST,
+            ErrorKind::NotFound => StatusCode::NOT_FOUND,
+            ErrorKind::Conflict => StatusCode::CONFLICT,
+            ErrorKind::Forbidden => StatusCode::FORBIDDEN,
+            ErrorKind::SignInRefused => StatusCode::UNAUTHORIZED,
+            ErrorKind::Throttled => StatusCode::TOO_MANY_REQUESTS,
+            ErrorKind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
         };
         Self {
             status,
             message: error.to_string(),
-            code: (error == CodeNeeded).then_some("code_needed"),
-            retry_after,
+            reason: error.reason,
+            retry_after: error.retry_after,
         }
     }
 }
@@ -78,15 +78,16 @@ impl From<broker::Error> for Problem {
 impl From<session::Error> for Problem {
     fn from(error: session::Error) -> Self {
         use session::Error::*;
-        let status = match error {
+        let (status, reason) = match error {
             Broker(error) => return error.into(),
-            Gone => StatusCode::NOT_FOUND,
-            Moved => StatusCode::CONFLICT,
-            Refused(_) => StatusCode::FORBIDDEN,
-            Link(_) => StatusCode::SERVICE_UNAVAILABLE,
-            _ => StatusCode::BAD_GATEWAY,
+            Gone => (StatusCode::NOT_FOUND, Reason::NoSuchSession),
+            Moved => (StatusCode::CONFLICT, Reason::SessionMoved),
+            Refused(_) => (StatusCode::FORBIDDEN, Reason::SessionRefused),
+            Link(_) => (StatusCode::SERVICE_UNAVAILABLE, Reason::NodeUnreachable),
+            Ended(_) => (StatusCode::BAD_GATEWAY, Reason::SessionEnded),
+            _ => (StatusCode::BAD_GATEWAY, Reason::HostUnreachable),
         };
-        Self::new(status, error.to_string())
+        Self::new(status, reason, error.to_string())
     }
 }
 
@@ -121,7 +122,7 @@ impl IntoResponse for PageError {
     }
 }
 
-/// The error of a handler that serves JSON: `{"error": "not_found", "message": "…"}`.
+/// The error of a handler that serves JSON: `{"error": "not_found", "reason": "no_such_host", …}`.
 #[derive(Debug)]
 pub struct ApiError(pub Problem);
 
@@ -134,10 +135,12 @@ impl<E: Into<Problem>> From<E> for ApiError {
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let Self(problem) = self;
-        let error = problem.code.unwrap_or(problem.heading());
-        let error = error.to_lowercase().replace(' ', "_");
-        let mut response =
-            problem.respond(Json(json!({ "error": error, "message": problem.message })));
+        let error = match problem.reason {
+            Reason::CodeNeeded => problem.reason.to_string(),
+            _ => problem.heading().to_lowercase().replace(' ', "_"),
+        };
+        let body = json!({ "error": error, "reason": problem.reason, "message": problem.message });
+        let mut response = problem.respond(Json(body));
         if problem.status == StatusCode::UNAUTHORIZED {
             let scheme = HeaderValue::from_static("Bearer");
             response

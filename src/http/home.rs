@@ -5,7 +5,8 @@ use axum::extract::State;
 use axum::response::Response;
 
 use super::{App, Page, PageError, Routes, Visitor, render};
-use crate::broker::{Grant, LiveSession, Time, Way};
+use crate::broker::{Grant, LiveSession};
+use crate::model::{Time, Way};
 
 pub fn routes() -> Routes {
     Routes::new().get("/", show)
@@ -24,8 +25,8 @@ async fn show(
     State(app): State<App>,
     Visitor { identity, page }: Visitor,
 ) -> Result<Response, PageError> {
-    let grants = app.broker().grants(&identity).await?;
-    let sessions = app.broker().own_sessions(&identity).await?;
+    let grants = app.broker().sign_ons().grants(&identity).await?;
+    let sessions = app.broker().sign_ons().own_sessions(&identity).await?;
     render(&HomePage {
         page,
         ssh_command: app.0.site.ssh_address.command(identity.name()),

@@ -27,14 +27,16 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use url::Url;
 
-use crate::broker::Broker;
 use crate::broker::sso::Sso;
-use crate::net;
+use crate::broker::{Admin, Broker, Identity};
+use crate::printing::Printers;
+use crate::recording::Recordings;
 use crate::session::Sessions;
+use crate::{model, net};
 use caller::{Caller, Peer, Visitor};
 use error::{ApiError, PageError, Problem};
 use page::{Page, render};
-use routes::Routes;
+use routes::{Routes, api_routes};
 
 fn routes() -> Routes {
     Routes::new()
@@ -67,11 +69,15 @@ pub struct Site {
 pub async fn serve(
     listener: net::Listener,
     sessions: Sessions,
+    printers: Printers,
+    recordings: Recordings,
     site: Site,
     stop: CancellationToken,
 ) {
     let app = App(Arc::new(Shared {
         sessions,
+        printers,
+        recordings,
         site,
         stop,
         tasks: TaskTracker::new(),
@@ -94,6 +100,8 @@ struct App(Arc<Shared>);
 
 struct Shared {
     sessions: Sessions,
+    printers: Printers,
+    recordings: Recordings,
     site: Site,
     stop: CancellationToken,
     /// Connections and WebSockets.
@@ -108,6 +116,14 @@ impl App {
 
     fn sessions(&self) -> &Sessions {
         &self.0.sessions
+    }
+
+    fn printers(&self) -> &Printers {
+        &self.0.printers
+    }
+
+    fn admin<'a>(&self, who: &'a Identity) -> model::Result<Admin<'a>> {
+        self.broker().identities().admin(who.actor())
     }
 
     fn public_url(&self) -> &Url {

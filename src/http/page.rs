@@ -7,7 +7,7 @@ use axum::http::request::Parts;
 use axum::response::{Html, IntoResponse, Response};
 
 use super::{App, PageError, Problem, assets, cookies};
-use crate::broker::{Identity, Need};
+use crate::broker::Identity;
 
 /// The `page` field of each template that extends `base.html`. As an extractor it gives the frame
 /// for someone who has not signed in; [`super::Visitor`] has the one with navigation.
@@ -33,7 +33,7 @@ impl Page {
     pub(super) fn seen_by(mut self, identity: &Identity) -> Self {
         self.viewer = Some(Viewer {
             name: identity.name().to_owned(),
-            sees_console: identity.actor().require(Need::Read).is_ok(),
+            sees_console: identity.actor().auditor().is_ok(),
         });
         self
     }
@@ -80,7 +80,7 @@ impl FromRequestParts<App> for Page {
             viewer: None,
             csrf: cookies::SIGN_IN
                 .read(app, &parts.headers)
-                .map(|cookie| app.broker().csrf_token(cookie))
+                .map(|cookie| app.broker().identities().csrf_token(cookie))
                 .unwrap_or_default(),
             path: parts.uri.path().to_owned(),
         })

@@ -1,6 +1,7 @@
 //! What every request passes through: the checks against other sites, a time limit on the body,
 //! and the security headers of the response.
 
+use crate::model::Reason;
 use std::io;
 use std::time::Duration;
 
@@ -71,6 +72,7 @@ async fn admit(app: &App, request: Request) -> Result<Request, Problem> {
     if (changes || headers.contains_key(header::UPGRADE)) && !is_same_origin(app, headers) {
         return Err(Problem::new(
             StatusCode::FORBIDDEN,
+            Reason::CrossSite,
             format!(
                 "The request came from another site. Open the gateway at {}, or set public_url \
                  to the address that browsers use.",
@@ -99,7 +101,7 @@ async fn check_token(app: &App, request: Request) -> Result<Request, Problem> {
     let Some(cookie) = cookies::SIGN_IN.read(app, request.headers()) else {
         return Ok(request);
     };
-    let expected = app.broker().csrf_token(cookie);
+    let expected = app.broker().identities().csrf_token(cookie);
     let matches = |token: &str| bool::from(token.as_bytes().ct_eq(expected.as_bytes()));
     if text(request.headers(), "x-csrf-token").is_some_and(matches) {
         return Ok(request);
@@ -112,6 +114,7 @@ async fn check_token(app: &App, request: Request) -> Result<Request, Problem> {
     }
     Err(Problem::new(
         StatusCode::FORBIDDEN,
+        Reason::PageOutdated,
         "That page was out of date, so nothing was changed. Reload it and try again.",
     ))
 }
@@ -141,17 +144,26 @@ async fn explain_rejection(response: Response) -> Result<Response, Problem> {
         .unwrap_or_default();
     Err(match status {
         StatusCode::PAYLOAD_TOO_LARGE => too_large(),
-        _ if !said.is_empty() => Problem::new(status, String::from_utf8_lossy(&said)),
-        StatusCode::METHOD_NOT_ALLOWED => {
-            Problem::new(status, "This address does not take that method.")
+        _ if !said.is_empty() => {
+            Problem::new(status, Reason::InvalidValue, String::from_utf8_lossy(&said))
         }
-        _ => Problem::new(status, "There is nothing at this address."),
+        StatusCode::METHOD_NOT_ALLOWED => Problem::new(
+            status,
+            Reason::WrongMethod,
+            "This address does not take that method.",
+        ),
+        _ => Problem::new(
+            status,
+            Reason::NoSuchRoute,
+            "There is nothing at this address.",
+        ),
     })
 }
 
 fn too_large() -> Problem {
     Problem::new(
         StatusCode::PAYLOAD_TOO_LARGE,
+        Reason::TooLarge,
         "The request is larger than this address takes. Send less at a time.",
     )
 }

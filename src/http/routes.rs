@@ -7,6 +7,39 @@ use axum::routing::{self, MethodRouter};
 
 use super::App;
 
+/// Declares routes of the API, by tag: each with its summary, its handler, and what
+/// `utoipa::path` needs to describe it. It makes `routes()`, and for the test that writes the
+/// OpenAPI document, `description()`.
+macro_rules! api_routes {
+    ($($tag:tt { $(
+        $(#[doc = $doc:tt])* $method:ident $path:tt => $handler:ident { $($details:tt)* }
+    )* })*) => {
+        pub fn routes() -> $crate::http::Routes {
+            $crate::http::Routes::new()$($(.$method($path, $handler))*)*
+        }
+
+        #[cfg(test)]
+        pub fn description() -> utoipa::openapi::OpenApi {
+            #[allow(unused_imports)]
+            use $crate::model::Search;
+
+            $($(
+                $(#[doc = $doc])*
+                #[utoipa::path($method, path = $path, tag = $tag, $($details)*)]
+                #[allow(dead_code)]
+                fn $handler() {}
+            )*)*
+
+            #[derive(utoipa::OpenApi)]
+            #[openapi(paths($($($handler,)*)*))]
+            struct Description;
+
+            <Description as utoipa::OpenApi>::openapi()
+        }
+    };
+}
+pub(super) use api_routes;
+
 /// Routes, with a record of each one's method and path.
 #[derive(Default)]
 pub struct Routes {

@@ -16,9 +16,10 @@ use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tower::ServiceExt;
+use tracing::Instrument;
 
 use super::{App, Peer};
-use crate::net::tls_failure::TlsPeer;
+use crate::model::tls_failure::TlsPeer;
 use crate::net::{Client, Guard, Listener, Policy};
 
 const MAX_HEADERS: usize = 32 * 1024;
@@ -57,12 +58,15 @@ pub async fn accept(mut listener: Listener, router: Router, app: &App) {
             address,
             guard,
         };
-        app.0.tasks.spawn(async move {
+        let serve = async move {
             if let Err(error) = connection.run(stream).await {
                 let error = TlsPeer::CLIENT.cause(&error);
                 tracing::debug!(%address, error, "a web connection failed");
             }
-        });
+        };
+        app.0
+            .tasks
+            .spawn(serve.instrument(tracing::info_span!("web", client = %address)));
     }
 }
 

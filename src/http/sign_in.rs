@@ -15,6 +15,7 @@ use super::caller::progress;
 use super::cookies::{self, SetCookie};
 use super::{App, Page, PageError, Peer, Problem, Routes, render};
 use crate::broker::{Pending, SignIn};
+use crate::model::Reason;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -87,7 +88,7 @@ pub fn refuse(app: &App, page: Page, problem: Problem) -> Result<Response, PageE
 }
 
 async fn cookie_for(app: &App, sign_in: &SignIn) -> Result<SetCookie, PageError> {
-    let cookie = app.broker().issue_cookie(sign_in).await?;
+    let cookie = app.broker().identities().issue_cookie(sign_in).await?;
     Ok(cookies::SIGN_IN.set(app, cookie.value.expose_secret(), cookie.lifetime))
 }
 
@@ -125,6 +126,7 @@ async fn check_password(
     let name = given.name.trim();
     let checked = app
         .broker()
+        .identities()
         .check_password(name, given.password, peer.origin());
     match checked.await {
         Ok(sign_in) => proceed(&app, &sign_in, &given.next).await,
@@ -154,6 +156,7 @@ async fn check_code(
     };
     match app
         .broker()
+        .identities()
         .check_code(&pending, code.expose_secret())
         .await
     {
@@ -175,6 +178,7 @@ async fn confirm_enrolment(
     };
     let confirmed = app
         .broker()
+        .identities()
         .confirm_enrolment(&pending, code.expose_secret());
     match confirmed.await {
         Ok(enrolled) => {
@@ -196,7 +200,10 @@ async fn sign_out(
     headers: HeaderMap,
 ) -> Result<Response, PageError> {
     if let Some(cookie) = cookies::SIGN_IN.read(&app, &headers) {
-        app.broker().end_cookie(cookie, peer.origin()).await?;
+        app.broker()
+            .identities()
+            .end_cookie(cookie, peer.origin())
+            .await?;
     }
     Ok((cookies::SIGN_IN.remove(&app), Redirect::to("/sign-in")).into_response())
 }
@@ -256,8 +263,12 @@ impl StepForm {
 
     fn start_again(self, app: &App) -> Result<Response, PageError> {
         let expired = "That sign-in has expired. Start again.";
-        self.refused(Problem::new(StatusCode::UNAUTHORIZED, expired))
-            .password(app, "")
+        self.refused(Problem::new(
+            StatusCode::UNAUTHORIZED,
+            Reason::SignInExpired,
+            expired,
+        ))
+        .password(app, "")
     }
 
     fn password(&self, app: &App, name: &str) -> Result<Response, PageError> {
@@ -274,7 +285,7 @@ impl StepForm {
     }
 
     async fn enrolment(&self, app: &App, pending: &Pending) -> Result<Response, PageError> {
-        let enrolment = app.broker().begin_enrolment(pending).await?;
+        let enrolment = app.broker().identities().begin_enrolment(pending).await?;
         self.show(Step::Enrolment {
             qr: qr_code(&enrolment.uri)?,
             key: in_fours(&enrolment.key),

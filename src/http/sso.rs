@@ -11,6 +11,7 @@ use super::error::MessagePage;
 use super::sign_in::{self, Destination};
 use super::{App, Page, PageError, Peer, Problem, Routes, Visitor, cookies, render};
 use crate::broker::sso::{APPROVAL_PATH, Asker, CALLBACK_PATH, Callback, FLOW_TIME, Sso};
+use crate::model::Reason;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -22,7 +23,13 @@ pub fn routes() -> Routes {
 
 fn sso(app: &App) -> Result<&Sso, Problem> {
     let sso = app.0.site.sso.as_ref();
-    sso.ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, "This gateway has no single sign-on."))
+    sso.ok_or_else(|| {
+        Problem::new(
+            StatusCode::NOT_FOUND,
+            Reason::NoSuchRoute,
+            "This gateway has no single sign-on.",
+        )
+    })
 }
 
 async fn begin(
@@ -32,9 +39,9 @@ async fn begin(
     Query(Destination { next }): Query<Destination>,
 ) -> Result<Response, PageError> {
     match sso(&app)?.begin(next.path(), peer.origin()).await {
-        Ok(departure) => {
-            let cookie = cookies::SSO.set(&app, &departure.keepsake, FLOW_TIME);
-            Ok((cookie, Redirect::to(departure.url.as_str())).into_response())
+        Ok(start) => {
+            let cookie = cookies::SSO.set(&app, &start.flow_cookie, FLOW_TIME);
+            Ok((cookie, Redirect::to(start.url.as_str())).into_response())
         }
         Err(error) => sign_in::refuse(&app, page, error.into()),
     }
@@ -47,8 +54,11 @@ async fn finish(
     headers: HeaderMap,
     Query(callback): Query<Callback>,
 ) -> Result<Response, PageError> {
-    let keepsake = cookies::SSO.read(&app, &headers).unwrap_or_default();
-    let response = match sso(&app)?.finish(keepsake, callback, peer.origin()).await {
+    let flow_cookie = cookies::SSO.read(&app, &headers).unwrap_or_default();
+    let response = match sso(&app)?
+        .finish(flow_cookie, callback, peer.origin())
+        .await
+    {
         Ok((sign_in, next)) => sign_in::proceed(&app, &sign_in, &next.into()).await?,
         Err(error) => sign_in::refuse(&app, page, error.into())?,
     };

@@ -67,7 +67,7 @@ impl TryFrom<String> for Network {
 /// Where SSH clients reach the gateway.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct SshAddress(pub crate::host::Address);
+pub struct SshAddress(pub crate::model::Address);
 
 impl SshAddress {
     /// What `login` types to connect.

@@ -16,7 +16,7 @@ use rustls::sign::CertifiedKey;
 use zeroize::Zeroizing;
 
 use super::Settings;
-use super::tls_failure::unusable_identity;
+use crate::model::tls_failure::unusable_identity;
 
 const SELF_SIGNED_FILE: &str = "web-self-signed.pem";
 /// Apple's systems refuse a certificate that lasts more than 825 days.
@@ -174,7 +174,7 @@ fn read_pair(certificate: &Path, key: &Path) -> Result<CertifiedKey> {
 /// A file both as it is and as text.
 fn read_der_or_pem(path: &Path) -> Result<(Zeroizing<Vec<u8>>, Zeroizing<String>)> {
     let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let text = crate::text::decode(&bytes).text;
+    let text = crate::model::text::decode(&bytes).text;
     Ok((bytes.into(), text.into()))
 }
 

@@ -7,7 +7,6 @@ mod certificates;
 mod listener;
 mod proxy;
 mod refusal;
-pub mod tls_failure;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -129,7 +128,7 @@ impl Settings {
                 Some(host) => host.trim_matches(['[', ']']).to_owned(),
                 None => "localhost".to_owned(),
             };
-            SshAddress(crate::host::Address {
+            SshAddress(crate::model::Address {
                 host,
                 port: Some(listening.port()),
             })

@@ -10,9 +10,8 @@ use tracing::Instrument;
 
 use super::backoff::Backoff;
 use super::intake::{End, Intake};
-use super::{Settings, forward};
-use crate::broker::Broker;
-use crate::broker::printers::{HeldPrinter, Interruption, PrinterState, Spooler};
+use super::printers::{HeldPrinter, Interruption, PrinterState, Spooler};
+use super::{Printers, Settings, forward};
 use crate::host::{Connection, Credential, Handshake, Login, Step};
 use crate::tn5250::StartupCode;
 
@@ -23,7 +22,7 @@ const STEADY: Duration = Duration::from_secs(30);
 
 /// What a printer's connection and its forwarder share.
 pub struct Device {
-    pub broker: Broker,
+    pub printers: Printers,
     pub settings: Settings,
     pub printer: watch::Receiver<Arc<HeldPrinter>>,
     pub stop: CancellationToken,
@@ -31,13 +30,13 @@ pub struct Device {
 }
 
 pub async fn run(
-    broker: Broker,
+    printers: Printers,
     settings: Settings,
     printer: watch::Receiver<Arc<HeldPrinter>>,
     stop: CancellationToken,
 ) {
     let device = Device {
-        broker,
+        printers,
         settings,
         printer,
         stop,
@@ -62,7 +61,7 @@ impl Device {
 
     pub async fn report(&self, state: PrinterState, detail: &str) {
         if let Err(error) = self
-            .broker
+            .printers
             .report_printer(&self.current(), state, detail)
             .await
         {
@@ -71,7 +70,7 @@ impl Device {
     }
 
     async fn stay_connected(&self) {
-        let mut spooler = self.broker.spooler(self.current().id);
+        let mut spooler = self.printers.spooler(self.current().id);
         let mut changes = self.printer.clone();
         let mut backoff = Backoff::default();
         loop {
@@ -111,7 +110,7 @@ impl Device {
         }
         // A node that is cut off from the database must leave the device to the one that is not.
         if !self
-            .broker
+            .printers
             .holds_printer(printer.id)
             .await
             .map_err(sentence)?

@@ -11,9 +11,10 @@ use tokio::time::{sleep, timeout};
 
 use super::backoff::Backoff;
 use super::device::Device;
+use super::printers::{Destination, Forwarding, HeldPrinter, JobFormat};
 use super::render::{self, Document, Error};
-use crate::broker::printers::{Destination, Forwarding, HeldPrinter, JobFormat, JobId};
-use crate::broker::{self, Actor};
+use crate::broker::Actor;
+use crate::model::JobId;
 
 const CONNECT_LIMIT: Duration = Duration::from_secs(10);
 /// A printer that is out of paper stops reading, and starting over would print pages twice.
@@ -48,11 +49,11 @@ pub async fn run(device: &Device) {
 
 /// Returns whether there was a job.
 async fn forward_next(device: &Device, printer: &HeldPrinter) -> Result<bool, String> {
-    let broker = &device.broker;
+    let printers = &device.printers;
     let Some(destination) = &printer.forward else {
         return Ok(false);
     };
-    let Some(job) = broker
+    let Some(job) = printers
         .next_to_forward(printer.id)
         .await
         .map_err(|error| error.to_string())?
@@ -67,12 +68,12 @@ async fn forward_next(device: &Device, printer: &HeldPrinter) -> Result<bool, St
                 Some(format!("{destination} did not take the job: {error}.")),
             ),
         },
-        Err(Error::Broker(error @ broker::Error::Unavailable(_))) => return Err(error.to_string()),
+        Err(Error::Refused(error)) if error.is_unavailable() => return Err(error.to_string()),
         Err(error) => (Forwarding::Failed, Some(error.to_string())),
     };
     // Only the note is tried again, or a full disk would print the job over and over.
     let mut backoff = Backoff::default();
-    while let Err(error) = broker
+    while let Err(error) = printers
         .note_forwarding(printer, job, state, fault.as_deref())
         .await
     {
@@ -90,11 +91,11 @@ async fn document(
     job: JobId,
     format: Option<JobFormat>,
 ) -> Result<Document, Error> {
-    let job = device.broker.print_job(Actor::Operator, job).await?;
+    let job = device.printers.print_job(Actor::Operator, job).await?;
     let format = format
         .filter(|format| job.formats.contains(format))
         .unwrap_or(job.usual_format());
-    render::render(&device.broker, job, format).await
+    render::render(&device.printers, job, format).await
 }
 
 async fn deliver(document: Document, destination: &Destination) -> io::Result<()> {

@@ -9,7 +9,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::device::Device;
-use crate::broker::printers::{HeldPrinter, Interruption, Limits, PrinterState, Spooler, Stored};
+use super::printers::{HeldPrinter, Interruption, Limits, PrinterState, Spooler, Stored};
 use crate::host::{self, Connection};
 use crate::tn5250::printer::{Action, Reply, Request, Session};
 
@@ -178,7 +178,7 @@ impl<'a> Intake<'a> {
                     .report(PrinterState::Intervention, &obstacle)
                     .await;
             }
-            match self.device.broker.holds_printer(printer.id).await {
+            match self.device.printers.holds_printer(printer.id).await {
                 Ok(true) => database_seen = Instant::now(),
                 Err(_) if database_seen.elapsed() < CUT_OFF => {}
                 Ok(false) => return Err(End::Failed(End::MOVED.to_owned())),

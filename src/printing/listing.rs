@@ -1,6 +1,6 @@
 //! Jobs as a table for a terminal.
 
-use crate::broker::printers::{Job, Size};
+use super::printers::{Job, Size};
 
 /// A line of headings, then a line for each job. Titles hold no control characters.
 pub fn job_table(jobs: &[Job]) -> String {

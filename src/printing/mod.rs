@@ -5,6 +5,7 @@ mod device;
 mod forward;
 mod intake;
 mod listing;
+pub mod printers;
 mod render;
 
 use std::collections::HashMap;
@@ -18,9 +19,10 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use self::listing::job_table;
+pub use self::printers::Printers;
+use self::printers::{HeldPrinter, Size};
 pub use self::render::{Error, fetch};
-use crate::broker::printers::{HeldPrinter, PrinterId, Size};
-use crate::broker::{self, Broker, Time};
+use crate::model::{self, PrinterId};
 
 /// How often old jobs are deleted, at the longest.
 const SWEEP: Duration = Duration::from_secs(60);
@@ -53,10 +55,10 @@ impl Default for Settings {
 
 /// Keeps every printer connected that no other node holds. After `stop`, jobs under way have a few
 /// seconds to finish, and it returns once the host connections are closed.
-pub async fn serve(broker: Broker, settings: Settings, stop: CancellationToken) {
+pub async fn serve(printers: Printers, settings: Settings, stop: CancellationToken) {
     let tasks = TaskTracker::new();
     let supervisor = Supervisor {
-        broker,
+        printers,
         settings,
         stop: stop.clone(),
         tasks: tasks.clone(),
@@ -69,7 +71,7 @@ pub async fn serve(broker: Broker, settings: Settings, stop: CancellationToken) 
 
 /// Keeps a task running for each printer that this node holds.
 struct Supervisor {
-    broker: Broker,
+    printers: Printers,
     settings: Settings,
     stop: CancellationToken,
     tasks: TaskTracker,
@@ -84,7 +86,7 @@ struct Running {
 
 impl Supervisor {
     async fn run(mut self) {
-        let mut changes = self.broker.changes();
+        let mut changes = self.printers.cluster.changes();
         let retention = self.settings.print_retention;
         let sweep = if retention.is_zero() {
             SWEEP
@@ -106,8 +108,8 @@ impl Supervisor {
         }
     }
 
-    async fn reconcile(&mut self) -> broker::Result<()> {
-        let held = self.broker.hold_printers().await?;
+    async fn reconcile(&mut self) -> model::Result<()> {
+        let held = self.printers.hold_printers().await?;
         self.running.retain(|id, running| {
             if !held.iter().any(|printer| printer.id == *id) {
                 running.stop.cancel();
@@ -133,7 +135,7 @@ impl Supervisor {
         let (printer, receiver) = watch::channel(Arc::new(printer));
         let stop = self.stop.child_token();
         let run = device::run(
-            self.broker.clone(),
+            self.printers.clone(),
             self.settings.clone(),
             receiver,
             stop.clone(),
@@ -158,7 +160,7 @@ impl Supervisor {
     async fn sweep(&self) {
         let retention = self.settings.print_retention;
         if !retention.is_zero()
-            && let Err(error) = self.broker.expire_print_jobs(Time::now() - retention).await
+            && let Err(error) = self.printers.expire_print_jobs(retention).await
         {
             tracing::warn!(%error, "old print jobs were not deleted");
         }

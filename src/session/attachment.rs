@@ -7,7 +7,7 @@ use tokio::sync::{mpsc, watch};
 
 use super::Ending;
 use super::registry::Command;
-use crate::broker::{GrantId, SessionId};
+use crate::model::{MappingId, SessionId};
 use crate::tn5250::display::{Key, Position, View};
 
 /// Dropping this detaches, and the session is then held for its user.
@@ -22,7 +22,7 @@ pub struct Attachment {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Info {
     pub id: SessionId,
-    pub grant: GrantId,
+    pub grant: MappingId,
     pub user: String,
     /// The gateway's name for the host.
     pub host: String,
@@ -175,7 +175,7 @@ pub(super) mod tests {
     pub fn info() -> Info {
         Info {
             id: SessionId::random(),
-            grant: GrantId::random(),
+            grant: MappingId::random(),
             user: "ann".into(),
             host: "prod".into(),
             system: "PROD".into(),

@@ -13,8 +13,10 @@ use tokio::sync::mpsc;
 use super::attachment::{Notice, Port};
 use super::registry::Command;
 use super::relay::RelayPort;
-use super::{Attachment, Ending, Error, Frame, Info, Relay, mask};
-use crate::broker::{Identity, Way};
+use super::{Attachment, Ending, Error, Frame, Info, Relay};
+use crate::broker::Identity;
+use crate::model::Way;
+use crate::recording::mask;
 
 const EMULATOR_HAS_IT: &str = "That session is open in a native emulator, which";
 
@@ -80,7 +82,7 @@ impl Audience {
     }
 
     /// Gives a client the keyboard, taking it from any other.
-    pub fn seat_viewer(&mut self, claim: Claim) -> Result<Attachment, Error> {
+    pub fn admit_viewer(&mut self, claim: Claim) -> Result<Attachment, Error> {
         if self.emulator().is_some() {
             return Err(Error::Refused(format!(
                 "{EMULATOR_HAS_IT} cannot hand it over."
@@ -247,15 +249,15 @@ mod tests {
     #[tokio::test]
     async fn a_reconnection_cannot_take_back_a_session_that_has_moved() {
         let mut audience = audience();
-        let mut browser = audience.seat_viewer(Claim::Resume).unwrap();
-        let ssh = audience.seat_viewer(Claim::Resume).unwrap();
+        let mut browser = audience.admit_viewer(Claim::Resume).unwrap();
+        let ssh = audience.admit_viewer(Claim::Resume).unwrap();
         assert!(matches!(browser.next().await, Update::Frame(_)));
         assert!(matches!(browser.next().await, Update::Ended(Ending::Moved)));
-        let stale = audience.seat_viewer(Claim::Reconnect(browser.info().attachment));
+        let stale = audience.admit_viewer(Claim::Reconnect(browser.info().attachment));
         assert!(matches!(stale, Err(Error::Moved)));
         assert!(
             audience
-                .seat_viewer(Claim::Reconnect(ssh.info().attachment))
+                .admit_viewer(Claim::Reconnect(ssh.info().attachment))
                 .is_ok()
         );
     }
@@ -263,23 +265,23 @@ mod tests {
     #[test]
     fn a_reconnection_whose_answer_was_lost_can_be_made_again() {
         let mut audience = audience();
-        let first = audience.seat_viewer(Claim::Resume).unwrap();
+        let first = audience.admit_viewer(Claim::Resume).unwrap();
         let claim = Claim::Reconnect(first.info().attachment);
         for _ in 0..3 {
-            assert!(audience.seat_viewer(claim).is_ok());
+            assert!(audience.admit_viewer(claim).is_ok());
         }
         audience.frame.applied += 1;
-        assert!(matches!(audience.seat_viewer(claim), Err(Error::Moved)));
+        assert!(matches!(audience.admit_viewer(claim), Err(Error::Moved)));
     }
 
     #[test]
     fn of_two_clients_that_come_for_a_held_session_the_first_keeps_it() {
         let mut audience = audience();
-        assert!(audience.seat_viewer(Claim::Held).is_ok());
-        let second = audience.seat_viewer(Claim::Held);
+        assert!(audience.admit_viewer(Claim::Held).is_ok());
+        let second = audience.admit_viewer(Claim::Held);
         assert!(matches!(second, Err(Error::Moved)));
         audience.vacate();
-        assert!(audience.seat_viewer(Claim::Held).is_ok());
+        assert!(audience.admit_viewer(Claim::Held).is_ok());
     }
 
     #[test]
@@ -287,11 +289,11 @@ mod tests {
         let mut audience = audience();
         audience.notify("Month end at noon.");
         assert!(audience.seat_watcher(&[]).frame().notice.is_none());
-        let first = audience.seat_viewer(Claim::Resume).unwrap();
+        let first = audience.admit_viewer(Claim::Resume).unwrap();
         assert_eq!(&*first.frame().notice.unwrap().text, "Month end at noon.");
         assert!(
             audience
-                .seat_viewer(Claim::Resume)
+                .admit_viewer(Claim::Resume)
                 .unwrap()
                 .frame()
                 .notice

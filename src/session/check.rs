@@ -2,12 +2,13 @@
 
 use super::Error;
 use super::sign_on::{self, Device};
-use crate::broker::{self, Actor, Broker, Permit};
+use crate::broker::{Admin, Broker, Permit};
 use crate::host::{self, Report};
+use crate::model;
 
 /// Spends no sign-on try. The panel that the host shows is kept.
-pub async fn check_host(broker: &Broker, actor: Actor<'_>, name: &str) -> broker::Result<Report> {
-    let (host, info) = broker.host_to_check(actor, name).await?;
+pub async fn check_host(broker: &Broker, admin: &Admin<'_>, name: &str) -> model::Result<Report> {
+    let (host, info) = broker.directory().host_to_check(admin, name).await?;
     let mut report = Box::pin(host::check(&host.target, info.options.sign_on_port)).await;
     report.expect_level(info.options.password_level);
     for given in info.options.given_panels() {
@@ -18,7 +19,7 @@ pub async fn check_host(broker: &Broker, actor: Actor<'_>, name: &str) -> broker
         report.warn("Device", cause, &fault.detail);
     }
     if let Some(panel) = &report.panel {
-        broker.save_panel(&host, panel).await;
+        broker.sign_ons().save_panel(&host, panel).await;
     }
     Ok(report)
 }
@@ -28,8 +29,8 @@ pub async fn check_sign_on(broker: &Broker, permit: Permit) -> Result<String, Er
     let called = Box::pin(sign_on::call(permit, None)).await?;
     let system = called.system().to_owned();
     let session = Box::pin(called.finish(broker, Device::Display(None))).await?;
-    let doubt = session.seat.notice().map(String::from);
+    let doubt = session.lease.notice().map(String::from);
     session.connection.close().await;
-    session.seat.release("The check is over.").await;
+    session.lease.release("The check is over.").await;
     doubt.map_or(Ok(system), |doubt| Err(Error::Refused(doubt)))
 }

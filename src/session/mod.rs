@@ -8,8 +8,7 @@ mod clock;
 mod ending;
 mod jobs;
 mod link;
-mod mask;
-mod recorder;
+mod questions;
 mod registry;
 mod relay;
 mod revocation;
@@ -26,22 +25,25 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use tracing::Instrument;
 
 pub use self::attachment::{Attachment, Frame, Info, Input, Update};
 use self::audience::{Claim, Visitor};
 pub use self::check::{check_host, check_sign_on};
 pub use self::ending::Ending;
 use self::link::Link;
-use self::recorder::Archive;
+pub use self::questions::{Answers, Step};
 use self::registry::Registry;
 pub use self::relay::{Emulator, Relay};
 pub use self::script::{Reaction, Script};
 pub use self::settings::Settings;
 pub use self::tap::trace;
 use self::task::{Client, Opening};
-use crate::broker::{self, Ask, Broker, GrantId, Identity, LiveSession, SessionId};
+use crate::broker::{Ask, Broker, Foundation, Identity, LiveSession};
 use crate::host;
+use crate::model::{self, MappingId, Name, SessionId};
 use crate::net::Pulse;
+use crate::recording::{Archive, Recordings};
 
 /// This node's sessions, and the way to those of other nodes.
 #[derive(Clone)]
@@ -61,7 +63,7 @@ struct Shared {
 
 /// A grant to sign on with, and what its user had to type for it.
 pub struct Request {
-    pub grant: GrantId,
+    pub grant: MappingId,
     pub password: Option<SecretString>,
     pub factor: Option<SecretString>,
 }
@@ -71,19 +73,23 @@ pub type Progress<'a> = &'a (dyn Fn(&str) + Sync);
 
 impl Sessions {
     /// Joins the database's nodes.
-    pub async fn start(broker: Broker, settings: Settings) -> Result<Self, Error> {
+    pub async fn start(
+        base: &Foundation,
+        broker: Broker,
+        settings: Settings,
+    ) -> Result<Self, Error> {
         let registry = Arc::<Registry>::default();
         let stopped = CancellationToken::new();
-        let link = Link::new(&broker)?;
+        let link = Link::new(&base.vault)?;
         let (address, link_pulse) = link.listen(&settings, &registry, &stopped).await?;
-        broker.start_node(Some(address)).await?;
+        broker.sign_ons().start_node(Some(address)).await?;
         tokio::spawn(revocation::enforce(
             broker.clone(),
             registry.clone(),
             stopped.clone(),
         ));
         let archive = Archive::start(
-            broker.clone(),
+            Recordings::new(base),
             settings.recording_retention,
             stopped.clone(),
         );
@@ -156,7 +162,7 @@ impl Sessions {
             return Err(Error::Ended(Ending::Shutdown));
         }
         let broker = self.broker();
-        let changes = *broker.changes().borrow();
+        let changes = *broker.cluster().changes().borrow();
         let id = SessionId::random();
         let is_display = matches!(device, Emulator::Display(_));
         let (permit, terminal_type) = match device {
@@ -167,13 +173,17 @@ impl Sessions {
                     password,
                     factor,
                 };
-                (broker.permit(who, ask, progress).await?, terminal_type)
+                (
+                    broker.sign_ons().permit(who, ask, progress).await?,
+                    terminal_type,
+                )
             }
             Emulator::Printer {
                 terminal_type,
                 variables,
             } => (
                 broker
+                    .sign_ons()
                     .permit_printer(who, grant, id, terminal_type, variables)
                     .await?,
                 None,
@@ -194,14 +204,14 @@ impl Sessions {
             changes,
         };
         // In a task of its own, so that a client that leaves cannot lose the host's verdict.
-        self.0
-            .tasks
-            .spawn(task::run(self.0.clone(), Box::new(opening), client));
+        let task = task::run(self.0.clone(), Box::new(opening), client);
+        let span = tracing::info_span!(parent: None, "session", session = %id);
+        self.0.tasks.spawn(task.instrument(span));
         Ok(())
     }
 
     pub async fn own_sessions(&self, who: &Identity) -> Result<Vec<LiveSession>, Error> {
-        Ok(self.broker().own_sessions(who).await?)
+        Ok(self.broker().sign_ons().own_sessions(who).await?)
     }
 
     /// The sessions that are being held for this user, on one host or on all.
@@ -211,22 +221,19 @@ impl Sessions {
         host: Option<&str>,
     ) -> Result<Vec<LiveSession>, Error> {
         let mut sessions = self.own_sessions(who).await?;
-        sessions.retain(|session| {
-            session.awaits_its_user()
-                && host.is_none_or(|host| host.eq_ignore_ascii_case(&session.host))
-        });
+        sessions.retain(|session| session.awaits_its_user() && Name::picks(host, &session.host));
         Ok(sessions)
     }
 
     /// Takes over one of the user's own sessions, from whichever client has it.
     pub async fn resume(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
-        let session = self.broker().authorize_resume(who, id).await?;
+        let session = self.broker().sign_ons().authorize_resume(who, id).await?;
         self.attach(&session, who, Claim::Resume).await
     }
 
     /// Resumes a session that the user did not pick, unless another client has it by now.
     pub async fn resume_held(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
-        let session = self.broker().authorize_resume(who, id).await?;
+        let session = self.broker().sign_ons().authorize_resume(who, id).await?;
         self.attach(&session, who, Claim::Held).await
     }
 
@@ -237,14 +244,18 @@ impl Sessions {
         id: SessionId,
         attachment: u64,
     ) -> Result<Attachment, Error> {
-        let session = self.broker().authorize_resume(who, id).await?;
+        let session = self.broker().sign_ons().authorize_resume(who, id).await?;
         self.attach(&session, who, Claim::Reconnect(attachment))
             .await
     }
 
     /// Follows a session, with the host's masks applied. Its user is told, and input is ignored.
     pub async fn watch(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
-        let session = self.broker().authorize_watch(who.actor(), id).await?;
+        let session = self
+            .broker()
+            .sign_ons()
+            .authorize_watch(&who.actor().auditor()?, id)
+            .await?;
         self.attach(&session, who, Claim::Watch).await
     }
 
@@ -252,7 +263,8 @@ impl Sessions {
     pub async fn message(&self, who: &Identity, id: SessionId, text: &str) -> Result<(), Error> {
         let session = self
             .broker()
-            .authorize_message(who.actor(), id, text)
+            .sign_ons()
+            .authorize_message(&self.broker().identities().admin(who.actor())?, id, text)
             .await?;
         let text = format!("Message from {}: {text}", who.name());
         match self.link_address(&session).await? {
@@ -263,7 +275,11 @@ impl Sessions {
 
     /// Ends a session, and returns once its device is free.
     pub async fn end(&self, who: &Identity, id: SessionId) -> Result<(), Error> {
-        let session = self.broker().authorize_end(who.actor(), id).await?;
+        let session = self
+            .broker()
+            .sign_ons()
+            .authorize_end(who.actor(), id)
+            .await?;
         let ending = if session.user_id == who.user() {
             Ending::Quit
         } else {
@@ -295,10 +311,10 @@ impl Sessions {
 
     /// `None` for a session on this node.
     async fn link_address(&self, session: &LiveSession) -> Result<Option<String>, Error> {
-        if session.node == self.broker().node() {
+        if session.node == self.broker().cluster().node() {
             return Ok(None);
         }
-        let address = self.broker().node_address(session.node).await?;
+        let address = self.broker().cluster().address_of(session.node).await?;
         address.ok_or(Error::Gone).map(Some)
     }
 
@@ -336,7 +352,7 @@ impl Sessions {
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
-    Broker(#[from] broker::Error),
+    Broker(#[from] model::Error),
     #[error(transparent)]
     Host(#[from] host::Error),
     #[error("{0}")]

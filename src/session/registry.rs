@@ -8,7 +8,7 @@ use tokio::sync::{Notify, mpsc, oneshot};
 use super::audience::{Claim, Visitor};
 use super::tap::Capture;
 use super::{Attachment, Ending, Error, Input};
-use crate::broker::SessionId;
+use crate::model::SessionId;
 
 #[derive(Default)]
 pub struct Registry {

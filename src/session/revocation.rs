@@ -13,7 +13,7 @@ use crate::broker::Broker;
 const PAUSE: Duration = Duration::from_millis(250);
 
 pub async fn enforce(broker: Broker, registry: Arc<Registry>, stopped: CancellationToken) {
-    let mut changes = broker.changes();
+    let mut changes = broker.cluster().changes();
     let mut failing = false;
     loop {
         tokio::select! {
@@ -22,7 +22,7 @@ pub async fn enforce(broker: Broker, registry: Arc<Registry>, stopped: Cancellat
             () = tokio::time::sleep(PAUSE * 4), if failing => {}
             () = stopped.cancelled() => return,
         }
-        match broker.revoked_sessions().await {
+        match broker.sign_ons().revoked_sessions().await {
             Ok(revoked) => {
                 failing = false;
                 for (id, reason) in revoked {

@@ -4,8 +4,10 @@ use tokio::sync::mpsc;
 
 use super::Error;
 use super::link::Link;
-use crate::broker::{Actor, Broker, SessionId};
+use crate::broker::{Auditor, Broker};
+use crate::model::SessionId;
 use crate::tn5250::display::Terminal;
+use crate::vault::Vault;
 
 /// How many pieces may wait for the operator. A trace with a gap is useless, so it ends instead.
 pub(super) const QUEUE: usize = 1024;
@@ -14,13 +16,19 @@ pub(super) const QUEUE: usize = 1024;
 pub type Capture = mpsc::Receiver<String>;
 
 /// Traces a session on any node. The caller need not be a node itself.
-pub async fn trace(broker: &Broker, id: SessionId) -> Result<Capture, Error> {
-    let session = broker.authorize_watch(Actor::Operator, id).await?;
+pub async fn trace(
+    broker: &Broker,
+    vault: &Vault,
+    auditor: &Auditor<'_>,
+    id: SessionId,
+) -> Result<Capture, Error> {
+    let session = broker.sign_ons().authorize_watch(auditor, id).await?;
     let address = broker
-        .node_address(session.node)
+        .cluster()
+        .address_of(session.node)
         .await?
         .ok_or(Error::Gone)?;
-    Link::new(broker)?.trace(&address, id).await
+    Link::new(vault)?.trace(&address, id).await
 }
 
 /// The session's end of a [`Capture`].

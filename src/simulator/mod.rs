@@ -30,7 +30,7 @@ pub use self::faults::Fault;
 use self::identity::Identity;
 use self::printer::Spool;
 use crate::host::{Pin, Stream};
-use crate::net::tls_failure::TlsPeer;
+use crate::model::tls_failure::TlsPeer;
 use crate::tn5250::compose::At;
 use crate::tn5250::{DeviceName, PasswordLevel, Profile, StartupCode};
 

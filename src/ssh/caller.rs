@@ -2,8 +2,11 @@
 
 use std::time::Duration;
 
+use super::Server;
 use super::outcome::Failure;
 use crate::broker::{Broker, Grant, Identity};
+use crate::model::Name;
+use crate::printing::Printers;
 use crate::session::Sessions;
 
 pub const SIGNED_OUT: &str = "Your sign-in to the gateway has ended. Connect again.";
@@ -13,15 +16,17 @@ const REASON_TIME: Duration = Duration::from_secs(2);
 #[derive(Clone)]
 pub struct Caller {
     pub sessions: Sessions,
+    pub printers: Printers,
     pub identity: Identity,
     pub host: Option<String>,
     pub profile: Option<String>,
 }
 
 impl Caller {
-    pub fn new(sessions: Sessions, identity: Identity, login: &LoginName<'_>) -> Self {
+    pub fn new(server: &Server, identity: Identity, login: &LoginName<'_>) -> Self {
         Self {
-            sessions,
+            sessions: server.sessions.clone(),
+            printers: server.printers.clone(),
             identity,
             host: login.host.map(str::to_owned),
             profile: login.profile.map(str::to_owned),
@@ -34,16 +39,8 @@ impl Caller {
 
     /// Whoever came in with a key or a password must not stay once it has been taken away.
     pub async fn signed_out(&self) {
-        Box::pin(self.broker().revoked(&self.identity)).await;
+        Box::pin(self.broker().identities().revoked(&self.identity)).await;
         Box::pin(tokio::time::sleep(REASON_TIME)).await;
-    }
-
-    /// Whether `grant` needs the gateway's code now. The last may have grown too old at a question.
-    pub async fn needs_code(&self, grant: &Grant) -> Result<bool, Failure> {
-        let current = self.grants(Some(&grant.host)).await?;
-        Ok(current
-            .iter()
-            .any(|now| now.id == grant.id && now.asks_code))
     }
 
     /// The caller's grants on `host`, or on any host, for the profile that they named. Never
@@ -51,11 +48,12 @@ impl Caller {
     pub async fn grants(&self, host: Option<&str>) -> Result<Vec<Grant>, Failure> {
         let (wanted, others): (Vec<_>, Vec<_>) = self
             .broker()
+            .sign_ons()
             .grants(&self.identity)
             .await?
             .into_iter()
             .partition(|grant| {
-                is_named(host, &grant.host)
+                Name::picks(host, &grant.host)
                     && (self.profile.as_deref()).is_none_or(|profile| grant.has_profile(profile))
             });
         if !wanted.is_empty() {
@@ -82,11 +80,6 @@ impl Caller {
             offered.join(", ")
         )))
     }
-}
-
-/// Whether `name` is the one that was asked for, if any was.
-pub fn is_named(wanted: Option<&str>, name: &str) -> bool {
-    wanted.is_none_or(|wanted| wanted.eq_ignore_ascii_case(name))
 }
 
 /// The SSH user name: `USER`, `USER+HOST` or `USER+HOST+PROFILE`, with `:` as good as `+`.

@@ -1,9 +1,10 @@
 //! What a user may open or resume, and when there is no need to ask which.
 
-use super::caller::{Caller, is_named};
+use super::caller::Caller;
 use super::outcome::Failure;
 use super::text;
-use crate::broker::{Grant, LiveSession, Time};
+use crate::broker::{Grant, LiveSession};
+use crate::model::{Name, Time};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Menu {
@@ -29,7 +30,7 @@ impl Choices {
             // The grants are those of the named profile, however it was spelt.
             let has_profile = |name: &str| grants.iter().any(|grant| grant.profile == name);
             sessions.retain(|session| {
-                is_named(caller.host.as_deref(), &session.host)
+                Name::picks(caller.host.as_deref(), &session.host)
                     && (caller.profile.is_none() || has_profile(&session.profile))
             });
         }
@@ -77,7 +78,7 @@ impl Choices {
     /// The indexes of those that `typed` could mean: one by its number, those on the host of that
     /// name, or else those that hold the text.
     pub fn matching(&self, typed: &str) -> Vec<usize> {
-        let typed = typed.trim().to_lowercase();
+        let typed = String::from(Name::new(typed));
         if let Ok(number) = typed.parse::<usize>()
             && (1..=self.0.len()).contains(&number)
         {
@@ -88,7 +89,7 @@ impl Choices {
                 .filter(|&index| test(&self.0[index]))
                 .collect()
         };
-        let named: Vec<usize> = indexes(&|choice| choice.host().eq_ignore_ascii_case(&typed));
+        let named: Vec<usize> = indexes(&|choice| choice.host() == typed);
         if !named.is_empty() {
             return named;
         }

@@ -1,11 +1,10 @@
 //! The commands of `ssh USER@gateway COMMAND` that only print or change something of the user's.
 
-use super::Caller;
 use super::keys::{Action, Chord, Dialect, KeyMap};
 use super::outcome::Failure;
 use super::preferences::{Options, Preferences, Switch};
 use super::pty::Pty;
-use super::text;
+use super::{Caller, text};
 
 pub const HELP: &str = "\
 This is a gateway to IBM i screens. It has no shell.

@@ -13,12 +13,13 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use tracing::{Instrument, Span};
 
 use super::pty::{Pty, Size};
 use super::sign_in::{Attempt, Progress};
 use super::wire::{Event, Feeds, MAX_UNREAD_BYTES, Wire};
 use super::{Caller, Server, breaks, keep_alive, route, text};
-use crate::broker::{Origin, Way};
+use crate::model::{Origin, Way};
 use crate::net;
 use crate::session::Ending;
 
@@ -50,6 +51,7 @@ pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationT
         unstarted: HashMap::new(),
         feeds: feeds.clone(),
         tasks: tasks.clone(),
+        span: Span::current(),
         stop: stop.clone(),
     };
 
@@ -116,6 +118,8 @@ struct Connection {
     unstarted: HashMap<ChannelId, Box<Unstarted>>,
     feeds: Arc<Feeds>,
     tasks: TaskTracker,
+    /// The library calls this handler from a task of its own, which has no span.
+    span: Span,
     stop: CancellationToken,
 }
 
@@ -135,11 +139,7 @@ impl Connection {
             .attempt
             .signed_in()
             .ok_or(russh::Error::NotAuthenticated)?;
-        Ok(Caller::new(
-            self.server.sessions.clone(),
-            identity.clone(),
-            &login,
-        ))
+        Ok(Caller::new(&self.server, identity.clone(), &login))
     }
 
     /// Why no more channels may be opened, if that is so.
@@ -171,12 +171,8 @@ impl Connection {
             no_colour,
             ..pty
         }));
-        self.tasks.spawn(route::session(
-            wire,
-            self.caller()?,
-            command,
-            self.stop.child_token(),
-        ));
+        let task = route::session(wire, self.caller()?, command, self.stop.child_token());
+        self.tasks.spawn(task.instrument(self.span.clone()));
         session.channel_success(channel)
     }
 
@@ -279,13 +275,14 @@ impl Handler for Connection {
             return Ok(());
         }
         let wire = self.feeds.open(channel);
-        self.tasks.spawn(route::tunnel(
+        let task = route::tunnel(
             wire,
             self.caller()?,
             host.to_owned(),
             reply,
             self.stop.clone(),
-        ));
+        );
+        self.tasks.spawn(task.instrument(self.span.clone()));
         Ok(())
     }
 

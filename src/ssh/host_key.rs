@@ -7,11 +7,11 @@ use russh::keys::PrivateKey;
 use russh::keys::ssh_key::private::Ed25519Keypair;
 use zeroize::Zeroizing;
 
-use crate::broker::Broker;
+use crate::vault::{Purpose, Vault};
 
 /// It comes from the vault, so every node has the same one, and so does a restored backup.
-pub fn derive(broker: &Broker) -> PrivateKey {
-    let seed = Zeroizing::new(broker.data_key("ssh").mac(&[b"ed25519 host key"]));
+pub fn derive(vault: &Vault) -> PrivateKey {
+    let seed = Zeroizing::new(vault.key(Purpose::SshHostKey).mac(&[b"ed25519 host key"]));
     Ed25519Keypair::from_seed(&seed).into()
 }
 
@@ -31,13 +31,12 @@ pub fn read(path: &Path) -> anyhow::Result<PrivateKey> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::broker::testing::Fixture;
 
-    #[tokio::test]
-    async fn each_gateway_has_a_key_of_its_own() {
-        let (one, other) = (Fixture::new().await, Fixture::new().await);
-        assert_eq!(derive(&one.broker), derive(&one.broker));
-        assert_ne!(derive(&one.broker), derive(&other.broker));
+    #[test]
+    fn each_gateway_has_a_key_of_its_own() {
+        let (one, other) = (Vault::random(), Vault::random());
+        assert_eq!(derive(&one), derive(&one));
+        assert_ne!(derive(&one), derive(&other));
     }
 
     #[test]

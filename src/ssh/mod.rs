@@ -37,14 +37,18 @@ use russh::{Preferred, kex};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use tracing::Instrument;
 
 use crate::broker::sso::Sso;
 use crate::net;
+use crate::printing::Printers;
 use crate::session::Sessions;
+use crate::vault::Vault;
 use caller::Caller;
 
 pub struct Server {
     sessions: Sessions,
+    printers: Printers,
     settings: Settings,
     config: Arc<russh::server::Config>,
     host_key: PublicKey,
@@ -52,18 +56,24 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn new(sessions: Sessions, settings: Settings) -> anyhow::Result<Self> {
+    pub fn new(
+        sessions: Sessions,
+        printers: Printers,
+        vault: &Vault,
+        settings: Settings,
+    ) -> anyhow::Result<Self> {
         anyhow::ensure!(
             !settings.ssh_keep_alive.is_zero(),
             "ssh_keep_alive must be longer than 0 s"
         );
         let key = match &settings.ssh_host_key_file {
             Some(path) => host_key::read(path)?,
-            None => host_key::derive(sessions.broker()),
+            None => host_key::derive(vault),
         };
         breaks::listen()?;
         Ok(Self {
             sessions,
+            printers,
             host_key: key.public_key().clone(),
             config: Arc::new(config(key)),
             settings,
@@ -91,11 +101,9 @@ impl Server {
         let server = Arc::new(self);
         let connections = TaskTracker::new();
         while let Some(client) = stop.run_until_cancelled(listener.accept()).await {
-            connections.spawn(connection::serve(
-                server.clone(),
-                client,
-                stop.child_token(),
-            ));
+            let span = tracing::info_span!("ssh", client = %client.address);
+            let connection = connection::serve(server.clone(), client, stop.child_token());
+            connections.spawn(connection.instrument(span));
         }
         drop(listener);
         connections.close();

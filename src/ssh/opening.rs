@@ -1,6 +1,6 @@
 //! From a signed-in user to an attached session: the choice, the questions, and the wait.
 
-use secrecy::{ExposeSecret, SecretString};
+use secrecy::SecretString;
 use tokio::sync::mpsc;
 
 use super::choices::{Choice, Choices, Menu};
@@ -10,7 +10,7 @@ use super::screen::Abilities;
 use super::wire::{Event, MAX_UNREAD_BYTES, Wire};
 use super::{Caller, menu};
 use crate::broker::Grant;
-use crate::session::{Attachment, Request};
+use crate::session::{Answers, Attachment, Step};
 
 /// `screen` is `None` in line mode.
 pub async fn open(
@@ -58,26 +58,24 @@ pub async fn open(
 
 async fn sign_on(wire: &mut Wire, caller: &Caller, grant: &Grant) -> Result<Attachment, Failure> {
     let whose = format!("{} on {}", grant.profile, grant.host);
-    let mut request = Request {
-        grant: grant.id,
-        password: None,
-        factor: None,
+    let mut answers = Answers::default();
+    let (identity, request) = loop {
+        let step = caller
+            .sessions
+            .prepare(&caller.identity, grant.id, &answers);
+        let (answer, question) = match step.await? {
+            Step::Ready(identity, request) => break (identity, request),
+            Step::Ask(grant) => match answers.missing(&grant) {
+                [true, ..] => (&mut answers.password, format!("IBM i password for {whose}")),
+                [_, true, _] => (
+                    &mut answers.factor,
+                    format!("IBM i authentication code for {whose}"),
+                ),
+                _ => (&mut answers.code, "Verification code".into()),
+            },
+        };
+        *answer = Some(secret(wire, &question).await?);
     };
-    if grant.asks_password {
-        request.password = Some(secret(wire, &format!("IBM i password for {whose}")).await?);
-    }
-    if grant.asks_factor {
-        request.factor =
-            Some(secret(wire, &format!("IBM i authentication code for {whose}")).await?);
-    }
-    let mut identity = caller.identity.clone();
-    if caller.needs_code(grant).await? {
-        let code = secret(wire, "Verification code").await?;
-        identity = caller
-            .broker()
-            .step_up(&identity, code.expose_secret().trim())
-            .await?;
-    }
 
     let (sender, mut progress) = mpsc::unbounded_channel();
     // The receiver outlives the sign-on.
@@ -110,7 +108,7 @@ async fn sign_on(wire: &mut Wire, caller: &Caller, grant: &Grant) -> Result<Atta
     Ok(attachment)
 }
 
-/// An empty answer is never sent on: the host would count it against the profile.
+/// An empty answer ends it, or a script would be asked for ever.
 async fn secret(wire: &mut Wire, what: &str) -> Result<SecretString, Failure> {
     match Dialogue::new(wire)
         .ask(&format!("{what}: "), Echo::Off)

@@ -1,6 +1,6 @@
 //! How a channel ends: a sentence for the user and an exit status for a script.
 
-use crate::{broker, session};
+use crate::{model, session};
 
 /// `Ok` holds parting words, if there are any, and is exit status 0.
 pub type Outcome = Result<Option<String>, Failure>;
@@ -43,8 +43,8 @@ pub fn of_ending(ending: &session::Ending) -> Outcome {
     }
 }
 
-impl From<broker::Error> for Failure {
-    fn from(error: broker::Error) -> Self {
+impl From<model::Error> for Failure {
+    fn from(error: model::Error) -> Self {
         Self::Refused(error.to_string())
     }
 }

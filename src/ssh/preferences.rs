@@ -74,7 +74,12 @@ impl Preferences {
     /// Preferences that this release cannot read give way to the defaults, so that they never
     /// keep anyone from their work.
     pub async fn load(caller: &Caller) -> Result<Self, Failure> {
-        let Some(stored) = caller.broker().preference(&caller.identity, NAME).await? else {
+        let Some(stored) = caller
+            .broker()
+            .accounts()
+            .preference(&caller.identity, NAME)
+            .await?
+        else {
             return Ok(Self::default());
         };
         Ok(Self::parse(&stored).unwrap_or_else(|| {
@@ -90,6 +95,7 @@ impl Preferences {
         let stored = self.to_json();
         Ok(caller
             .broker()
+            .accounts()
             .set_preference(&caller.identity, NAME, Some(&stored))
             .await?)
     }

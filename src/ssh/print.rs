@@ -4,8 +4,9 @@ use super::Caller;
 use super::dialogue::Dialogue;
 use super::outcome::{Failure, Outcome};
 use super::wire::Wire;
-use crate::broker::printers::{JobFormat, JobId};
+use crate::model::JobId;
 use crate::printing;
+use crate::printing::printers::JobFormat;
 
 const USAGE: &str = "Usage:
   print list [--json]                     your print jobs, the newest first
@@ -29,7 +30,7 @@ pub async fn run(wire: &mut Wire, caller: &Caller, arguments: &[&str]) -> Outcom
         }
         ["remove", id] => {
             caller
-                .broker()
+                .printers
                 .remove_print_job(caller.identity.actor(), job_id(id)?)
                 .await?;
             Ok(None)
@@ -45,7 +46,7 @@ fn job_id(text: &str) -> Result<JobId, Failure> {
 
 async fn list(wire: &mut Wire, caller: &Caller, json: bool) -> Outcome {
     let jobs = caller
-        .broker()
+        .printers
         .all_print_jobs(caller.identity.actor(), "")
         .await?;
     let report = if json {
@@ -68,7 +69,8 @@ async fn get(wire: &mut Wire, caller: &Caller, id: JobId, format: Option<JobForm
             "The {format} format is not for a terminal. Leave out ssh -t, and redirect the output to a file."
         )));
     }
-    let fetched = printing::fetch(caller.broker(), caller.identity.actor(), id, Some(format)).await;
+    let fetched =
+        printing::fetch(&caller.printers, caller.identity.actor(), id, Some(format)).await;
     let document = fetched.map_err(|error| Failure::Refused(error.to_string()))?;
     if at_terminal {
         Dialogue::new(wire)

@@ -41,7 +41,7 @@ async fn serve(
     stop: &CancellationToken,
 ) -> Outcome {
     // A connection can outlive the right to use it.
-    Box::pin(caller.broker().still_valid(&caller.identity)).await?;
+    Box::pin(caller.broker().identities().still_valid(&caller.identity)).await?;
     let words: Vec<&str> = command.split_whitespace().collect();
     let report = match words[..] {
         [] => return display(wire, caller, Menu::IfNeeded, stop).await,
@@ -78,7 +78,7 @@ async fn display(
     let attachment = tokio::select! {
         opened = Box::pin(opening::open(wire, caller, menu, abilities)) => opened?,
         () = stop.cancelled() => return outcome::of_ending(&Ending::Shutdown),
-        () = Box::pin(caller.broker().revoked(&caller.identity)) => {
+        () = Box::pin(caller.broker().identities().revoked(&caller.identity)) => {
             return Err(Failure::Refused(SIGNED_OUT.into()));
         }
         () = tokio::time::sleep(CHOOSING_TIME) => {

@@ -11,7 +11,8 @@ use tokio::sync::watch;
 use super::caller::LoginName;
 use super::{qr, text};
 use crate::broker::sso::{Approval, Sso};
-use crate::broker::{self, Broker, Identity, Origin, Pending, SignIn};
+use crate::broker::{self, Broker, Identity, Pending, SignIn};
+use crate::model::{self, ErrorKind, Origin};
 
 /// Refusals of any kind on one connection. An agent may offer many keys before the right one.
 pub const MAX_REFUSALS: usize = 24;
@@ -96,7 +97,12 @@ impl Attempt {
         if !self.is_at_first_step(login) || is_sha1 {
             return self.refuse();
         }
-        match self.broker.knows_ssh_key(self.user(), key).await {
+        match self
+            .broker
+            .identities()
+            .knows_ssh_key(self.user(), key)
+            .await
+        {
             Ok(true) => return Auth::Accept,
             Ok(false) => self.offered_unknown_key = true,
             Err(error) => self.stop(&error),
@@ -111,6 +117,7 @@ impl Attempt {
         }
         let verdict = self
             .broker
+            .identities()
             .check_ssh_key(self.user(), key, self.origin)
             .await;
         self.after_first_step(verdict)
@@ -122,6 +129,7 @@ impl Attempt {
         }
         let verdict = self
             .broker
+            .identities()
             .check_password(self.user(), password, self.origin)
             .await;
         self.after_first_step(verdict)
@@ -146,13 +154,15 @@ impl Attempt {
                 ),
             ),
             Stage::Code(_) => question(complaint, "Verification code: ".into()),
-            Stage::Enrolment(pending) => match self.broker.begin_enrolment(pending).await {
-                Ok(enrolment) => question(complaint, enrolment_prompt(&enrolment)),
-                Err(error) => {
-                    self.stage = Stage::Stopped;
-                    statement(error.to_string())
+            Stage::Enrolment(pending) => {
+                match self.broker.identities().begin_enrolment(pending).await {
+                    Ok(enrolment) => question(complaint, enrolment_prompt(&enrolment)),
+                    Err(error) => {
+                        self.stage = Stage::Stopped;
+                        statement(error.to_string())
+                    }
                 }
-            },
+            }
             Stage::Enrolled(_) | Stage::Stopped | Stage::Done(_) => self.refuse(),
         }
     }
@@ -171,8 +181,13 @@ impl Attempt {
                     _ => self.question(login).await,
                 };
             }
-            Stage::Code(pending) => self.broker.check_code(pending, code).await,
-            Stage::Enrolment(pending) => match self.broker.confirm_enrolment(pending, code).await {
+            Stage::Code(pending) => self.broker.identities().check_code(pending, code).await,
+            Stage::Enrolment(pending) => match self
+                .broker
+                .identities()
+                .confirm_enrolment(pending, code)
+                .await
+            {
                 Ok(enrolled) => {
                     self.stage = Stage::Enrolled(enrolled.identity);
                     return question(String::new(), recovery_prompt(&enrolled.recovery_codes));
@@ -211,7 +226,7 @@ impl Attempt {
         self.after_first_step(verdict)
     }
 
-    fn after_first_step(&mut self, verdict: broker::Result<SignIn>) -> Auth {
+    fn after_first_step(&mut self, verdict: model::Result<SignIn>) -> Auth {
         self.offered_unknown_key = false;
         self.complaint = None;
         self.stage = match verdict {
@@ -237,19 +252,17 @@ impl Attempt {
         Auth::Accept
     }
 
-    fn note_refusal(&mut self, error: &broker::Error) {
+    fn note_refusal(&mut self, error: &model::Error) {
         self.guesses += 1;
-        match error {
-            broker::Error::SignInRefused | broker::Error::Invalid(_)
-                if self.guesses < MAX_GUESSES =>
-            {
+        match error.kind() {
+            ErrorKind::SignInRefused | ErrorKind::Invalid if self.guesses < MAX_GUESSES => {
                 self.complaint = Some(error.to_string());
             }
             _ => self.stop(error),
         }
     }
 
-    fn stop(&mut self, error: &broker::Error) {
+    fn stop(&mut self, error: &model::Error) {
         self.stage = Stage::Stopped;
         self.complaint = Some(error.to_string());
     }
@@ -296,7 +309,7 @@ impl Drop for Attempt {
         {
             let (broker, user, origin) = (self.broker.clone(), self.user().to_owned(), self.origin);
             runtime.spawn(async move {
-                if let Err(error) = broker.note_unknown_key(&user, origin).await {
+                if let Err(error) = broker.identities().note_unknown_key(&user, origin).await {
                     tracing::debug!(%error, "an unknown SSH key was not audited");
                 }
             });

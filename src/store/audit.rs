@@ -1,6 +1,7 @@
 //! Audit entries.
 
-use super::{Db, Page, Result, Search, Time, ToValue, Value, args, record};
+use super::{Reader, Result, ToValue, Value, args, record};
+use crate::model::{Name, Page, Search, Time};
 
 record! {
     pub struct AuditRow in "audit" {
@@ -39,7 +40,7 @@ pub struct AuditQuery {
 impl AuditQuery {
     /// Only the conditions that apply, so that the planner can use an index for them.
     fn clause(&self) -> (String, Vec<Value>) {
-        let lower = |text: &Option<String>| text.as_ref().map(|text| text.trim().to_lowercase());
+        let lower = |text: &Option<String>| text.as_deref().map(Name::new);
         let conditions = [
             (
                 "(user_name = $n OR actor = $n)",
@@ -66,7 +67,7 @@ impl AuditQuery {
     }
 }
 
-impl Db {
+impl Reader {
     /// The newest first.
     pub async fn audit_page(&self, query: &AuditQuery, search: &Search) -> Result<Page<AuditRow>> {
         let (mut clause, mut values) = query.clause();

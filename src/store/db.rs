@@ -13,6 +13,7 @@ use sqlx::{AssertSqlSafe, Column as _, Postgres, Row as _, Sqlite, TypeInfo, Val
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::{Error, Pools, Result, Row, Value};
+use crate::model::{Clock, Time};
 
 /// How long one PostgreSQL statement may take. A server that stalls then counts as down.
 const STATEMENT_TIME: Duration = Duration::from_secs(60);
@@ -22,10 +23,16 @@ const BEGIN_EXCLUSIVE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
     SET LOCAL idle_in_transaction_session_timeout = '30s'; \
     SELECT pg_advisory_xact_lock(7449363237540410672)";
 
-/// Where statements run: on the pool, or in a transaction.
+/// Runs queries, on the pool or in a transaction.
 ///
 /// SQL text is always the program's own. Whatever came from outside is a bound value.
-pub struct Db(Link);
+pub struct Reader {
+    link: Link,
+    clock: Clock,
+}
+
+/// Also runs statements that change something.
+pub struct Writer(Reader);
 
 enum Link {
     Pool(Pools),
@@ -46,21 +53,22 @@ macro_rules! query {
     };
 }
 
-impl Db {
-    pub(super) fn pooled(pools: Pools) -> Self {
-        Self(Link::Pool(pools))
-    }
-
-    pub fn is_postgres(&self) -> bool {
-        matches!(self.0, Link::Pool(Pools::Postgres(_)) | Link::Postgres(_))
+impl Writer {
+    pub(super) fn pooled(pools: Pools, clock: Clock) -> Self {
+        let link = Link::Pool(pools);
+        Self(Reader { link, clock })
     }
 
     /// Runs a statement, and returns how many rows it changed.
-    pub fn execute<'a>(&'a self, sql: &'a str, args: &'a [Value]) -> BoxFuture<'a, Result<u64>> {
+    pub(super) fn execute<'a>(
+        &'a self,
+        sql: &'a str,
+        args: &'a [Value],
+    ) -> BoxFuture<'a, Result<u64>> {
         Box::pin(async move {
             let sqlite = || query!(Sqlite, sql, args);
             let postgres = || query!(Postgres, sql, args);
-            Ok(match &self.0 {
+            Ok(match &self.link {
                 Link::Pool(Pools::Sqlite { writer, .. }) => {
                     sqlite().execute(writer).await?.rows_affected()
                 }
@@ -80,13 +88,34 @@ impl Db {
             })
         })
     }
+}
 
-    /// Runs a query, or a statement with `RETURNING`.
-    pub fn rows<'a>(&'a self, sql: &'a str, args: &'a [Value]) -> BoxFuture<'a, Result<Vec<Row>>> {
+impl Reader {
+    pub fn is_postgres(&self) -> bool {
+        matches!(
+            self.link,
+            Link::Pool(Pools::Postgres(_)) | Link::Postgres(_)
+        )
+    }
+
+    /// What has expired is judged by this.
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    pub fn now(&self) -> Time {
+        self.clock.now()
+    }
+
+    pub(super) fn rows<'a>(
+        &'a self,
+        sql: &'a str,
+        args: &'a [Value],
+    ) -> BoxFuture<'a, Result<Vec<Row>>> {
         Box::pin(async move {
             let sqlite = || query!(Sqlite, sql, args);
             let postgres = || query!(Postgres, sql, args);
-            Ok(match &self.0 {
+            Ok(match &self.link {
                 Link::Pool(Pools::Sqlite { writer, readers }) => {
                     let reads = sql.trim_start().starts_with("SELECT");
                     let pool = if reads { readers } else { writer };
@@ -110,13 +139,18 @@ impl Db {
 
 /// Statements that take effect together. Dropping it rolls them back.
 pub struct Transaction {
-    db: Db,
+    db: Writer,
     _turn: Option<OwnedMutexGuard<()>>,
 }
+
+/// A transaction that no other exclusive one overlaps, in any process. What it reads stays true
+/// until it commits, so a rule needs no more than a read and a write.
+pub struct Exclusive(pub(super) Transaction);
 
 impl Transaction {
     pub(super) fn begin(
         pools: &Pools,
+        clock: Clock,
         turn: Option<OwnedMutexGuard<()>>,
     ) -> BoxFuture<'_, Result<Self>> {
         let pools = pools.clone();
@@ -137,7 +171,7 @@ impl Transaction {
                 }
             };
             Ok(Self {
-                db: Db(link),
+                db: Writer(Reader { link, clock }),
                 _turn: turn,
             })
         });
@@ -152,7 +186,7 @@ impl Transaction {
     pub fn commit(self) -> BoxFuture<'static, Result<()>> {
         let Self { db, _turn: turn } = self;
         Box::pin(async move {
-            match db.0 {
+            match db.0.link {
                 Link::Pool(_) => {}
                 Link::Sqlite(open) => open.into_inner().commit().await?,
                 Link::Postgres(open) => in_time(open.into_inner().commit()).await?,
@@ -163,11 +197,33 @@ impl Transaction {
     }
 }
 
-impl Deref for Transaction {
-    type Target = Db;
+impl Exclusive {
+    pub fn commit(self) -> BoxFuture<'static, Result<()>> {
+        self.0.commit()
+    }
+}
 
-    fn deref(&self) -> &Db {
+impl Deref for Writer {
+    type Target = Reader;
+
+    fn deref(&self) -> &Reader {
+        &self.0
+    }
+}
+
+impl Deref for Transaction {
+    type Target = Writer;
+
+    fn deref(&self) -> &Writer {
         &self.db
+    }
+}
+
+impl Deref for Exclusive {
+    type Target = Writer;
+
+    fn deref(&self) -> &Writer {
+        &self.0
     }
 }
 

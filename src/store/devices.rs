@@ -1,6 +1,7 @@
 //! Device names that a host has refused.
 
-use super::{Db, HostId, Result, SessionRow, Time, args, record};
+use super::{Reader, Result, SessionRow, Writer, args, record};
+use crate::model::{HostId, Time};
 
 record! {
     pub struct DeviceFaultRow {
@@ -10,14 +11,16 @@ record! {
     }
 }
 
-impl Db {
+impl Reader {
     /// The latest first.
     pub async fn device_faults(&self, host: HostId, since: Time) -> Result<Vec<DeviceFaultRow>> {
         let sql = "SELECT device, code, at FROM device_faults WHERE host_id = $1 AND at > $2
             ORDER BY at DESC, device";
         self.all(sql, args![host, since]).await
     }
+}
 
+impl Writer {
     /// Also deletes the host's faults from before `oldest`. Does nothing if the host is gone.
     pub async fn save_device_fault(
         &self,

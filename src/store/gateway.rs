@@ -5,7 +5,8 @@ use std::time::Duration;
 use sqlx::postgres::PgListener;
 use tokio::time::{sleep, timeout};
 
-use super::{Db, Pools, Result, Store, Time, args, record};
+use super::{Pools, Reader, Result, Store, Writer, args, record};
+use crate::model::Time;
 
 const CHANNEL: &str = "gate5250";
 /// How often the revision is read when nothing can tell us of a change.
@@ -27,7 +28,7 @@ impl GatewayRow {
     pub const ID: i64 = 1;
 }
 
-impl Db {
+impl Reader {
     pub async fn gateway(&self) -> Result<GatewayRow> {
         self.one(
             "SELECT id, root_key, revision, audit_sequence, audit_link FROM gateway",
@@ -40,6 +41,16 @@ impl Db {
         self.one("SELECT revision FROM gateway", &[]).await
     }
 
+    /// When a grant or a token next runs out.
+    pub async fn next_expiry(&self, after: Time) -> Result<Option<Time>> {
+        let sql = "SELECT min(at) FROM (
+            SELECT min(expires_at) AS at FROM mappings WHERE expires_at > $1
+            UNION ALL SELECT min(expires_at) FROM tokens WHERE expires_at > $1) AS soonest";
+        self.one(sql, args![after]).await
+    }
+}
+
+impl Writer {
     /// Wakes every [`Listener`] once the transaction commits.
     pub async fn notify(&self) -> Result<()> {
         if self.is_postgres() {
@@ -47,14 +58,6 @@ impl Db {
                 .await?;
         }
         Ok(())
-    }
-
-    /// When a grant or a token next runs out.
-    pub async fn next_expiry(&self, after: Time) -> Result<Option<Time>> {
-        let sql = "SELECT min(at) FROM (
-            SELECT min(expires_at) AS at FROM mappings WHERE expires_at > $1
-            UNION ALL SELECT min(expires_at) FROM tokens WHERE expires_at > $1) AS soonest";
-        self.one(sql, args![after]).await
     }
 }
 
@@ -66,6 +69,11 @@ pub struct Listener {
 }
 
 impl Store {
+    /// Wakes this process's [`Listener`] now, and not at its next poll.
+    pub fn wake_listener(&self) {
+        self.0.changed.notify_one();
+    }
+
     pub fn listener(&self) -> Listener {
         Listener {
             store: self.clone(),
@@ -76,6 +84,14 @@ impl Store {
 
 impl Listener {
     pub async fn wait(&mut self) {
+        let store = self.store.clone();
+        tokio::select! {
+            () = store.0.changed.notified() => {}
+            () = self.wait_for_others() => {}
+        }
+    }
+
+    async fn wait_for_others(&mut self) {
         let Pools::Postgres(pool) = &self.store.0.pools else {
             return sleep(POLL).await;
         };

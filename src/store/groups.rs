@@ -1,6 +1,7 @@
 //! Groups and who is in them.
 
-use super::{Db, GroupId, Page, Result, Search, Time, UserId, args, listing, record};
+use super::{Reader, Result, Writer, args, listing, record};
+use crate::model::{GroupId, Name, Page, Search, Time, UserId};
 
 record! {
     pub struct GroupRow in "user_groups" {
@@ -19,8 +20,8 @@ const LISTED: &str = "g.*,
     (SELECT count(*) FROM memberships WHERE group_id = g.id) AS members,
     (SELECT count(*) FROM mappings WHERE group_id = g.id) AS mappings";
 
-impl Db {
-    pub async fn group_by_name(&self, name: &str) -> Result<Option<GroupRow>> {
+impl Reader {
+    pub async fn group_by_name(&self, name: &Name) -> Result<Option<GroupRow>> {
         Ok(self.select("WHERE name = $1", args![name]).await?.pop())
     }
 
@@ -44,7 +45,9 @@ impl Db {
             "WHERE id IN (SELECT group_id FROM memberships WHERE user_id = $1) ORDER BY name";
         self.select(clause, args![user]).await
     }
+}
 
+impl Writer {
     /// Returns whether the user was not a member before.
     pub async fn add_member(&self, group: GroupId, user: UserId, from_sso: bool) -> Result<bool> {
         let sql = "INSERT INTO memberships (group_id, user_id, from_sso) VALUES ($1, $2, $3)

@@ -1,6 +1,7 @@
 //! IBM i systems.
 
-use super::{Db, HostId, Page, Result, Search, Time, args, record};
+use super::{Reader, Result, Writer, args, record};
+use crate::model::{HostId, Name, Page, Search, Time};
 
 record! {
     #[derive(Clone, PartialEq)]
@@ -17,14 +18,9 @@ record! {
     }
 }
 
-impl Db {
-    pub async fn host_by_name(&self, name: &str) -> Result<Option<HostRow>> {
+impl Reader {
+    pub async fn host_by_name(&self, name: &Name) -> Result<Option<HostRow>> {
         Ok(self.select("WHERE name = $1", args![name]).await?.pop())
-    }
-
-    pub async fn save_panel(&self, host: HostId, panel: &str) -> Result<()> {
-        let sql = "UPDATE hosts SET panel = $2 WHERE id = $1";
-        self.execute(sql, args![host, panel]).await.map(drop)
     }
 
     pub async fn host_page(&self, search: &Search) -> Result<Page<HostRow>> {
@@ -32,5 +28,12 @@ impl Db {
             WHERE lower(name || ' ' || description || ' ' || address) LIKE lower($1) ESCAPE '!'";
         self.page(["*", from, "name"], args![search.pattern()], search)
             .await
+    }
+}
+
+impl Writer {
+    pub async fn save_panel(&self, host: HostId, panel: &str) -> Result<()> {
+        let sql = "UPDATE hosts SET panel = $2 WHERE id = $1";
+        self.execute(sql, args![host, panel]).await.map(drop)
     }
 }

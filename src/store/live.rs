@@ -4,9 +4,9 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::{
-    Db, GrantId, HostId, NodeId, Page, Result, Search, SecretRow, SessionId, Time, TokenId, UserId,
-    args, record, words,
+use super::{Reader, Result, SecretRow, Writer, args, record};
+use crate::model::{
+    HostId, MappingId, NodeId, Page, Search, SessionId, Time, TokenId, UserId, Way, words,
 };
 
 record! {
@@ -14,16 +14,6 @@ record! {
         id: NodeId,
         link_address: Option<String>,
         seen_at: Time,
-    }
-}
-
-words! {
-    /// How someone reached the gateway.
-    pub enum Way {
-        Ssh = "ssh",
-        Web = "web",
-        Api = "api",
-        Cli = "cli",
     }
 }
 
@@ -45,7 +35,7 @@ record! {
         user_id: UserId,
         user_name: String,
         token_id: Option<TokenId>,
-        mapping_id: GrantId,
+        mapping_id: MappingId,
         host_id: HostId,
         host_name: String,
         profile: String,
@@ -67,8 +57,8 @@ record! {
 }
 
 record! {
-    /// What a session still rests on. The networks are `None` when their row is gone.
-    pub struct SessionFooting {
+    /// What a session needs in order to go on. The networks are `None` when their row is gone.
+    pub struct SessionConditions {
         id: SessionId,
         address: IpAddr,
         user_networks: Option<Vec<IpNet>>,
@@ -81,13 +71,7 @@ record! {
     }
 }
 
-impl Db {
-    /// Returns whether the node's row is still there.
-    pub async fn touch_node(&self, node: NodeId) -> Result<bool> {
-        let sql = "UPDATE nodes SET seen_at = $2 WHERE id = $1";
-        Ok(self.execute(sql, args![node, Time::now()]).await? > 0)
-    }
-
+impl Reader {
     pub async fn other_nodes(&self, than: NodeId) -> Result<Vec<NodeRow>> {
         self.select("WHERE id <> $1", args![than]).await
     }
@@ -128,21 +112,6 @@ impl Db {
         .await
     }
 
-    /// Writes a session's row, unless another session holds its device name.
-    pub async fn save_session(&self, row: &SessionRow) -> Result<bool> {
-        let holders =
-            "SELECT count(*) FROM live_sessions WHERE host_id = $1 AND device = $2 AND id <> $3";
-        if self
-            .one(holders, args![row.host_id, row.device, row.id])
-            .await?
-        {
-            return Ok(false);
-        }
-        self.delete::<SessionRow>(row.id).await?;
-        self.insert(row).await?;
-        Ok(true)
-    }
-
     /// The names leased on a host, with blanks between: one row is far cheaper than thousands.
     pub async fn leased_devices(&self, host: HostId) -> Result<String> {
         let sql =
@@ -159,13 +128,51 @@ impl Db {
             .await
     }
 
+    pub async fn session_conditions(&self, node: NodeId) -> Result<Vec<SessionConditions>> {
+        let sql = "SELECT s.id, s.address, u.networks AS user_networks, u.disabled,
+                m.networks AS mapping_networks, m.expires_at,
+                (m.user_id = s.user_id OR EXISTS (SELECT 1 FROM memberships
+                    WHERE group_id = m.group_id AND user_id = s.user_id)) AS granted,
+                (s.token_id IS NOT NULL AND t.id IS NULL) AS token_ended,
+                EXISTS (SELECT 1 FROM session_stops WHERE session_id = s.id) AS stopped
+            FROM live_sessions s
+            LEFT JOIN users u ON u.id = s.user_id
+            LEFT JOIN mappings m ON m.id = s.mapping_id
+            LEFT JOIN tokens t ON t.id = s.token_id AND t.expires_at > $2
+            WHERE s.node_id = $1";
+        self.all(sql, args![node, self.now()]).await
+    }
+}
+
+impl Writer {
+    /// Returns whether the node's row is still there.
+    pub async fn touch_node(&self, node: NodeId) -> Result<bool> {
+        let sql = "UPDATE nodes SET seen_at = $2 WHERE id = $1";
+        Ok(self.execute(sql, args![node, self.now()]).await? > 0)
+    }
+
+    /// Writes a session's row, unless another session holds its device name.
+    pub async fn save_session(&self, row: &SessionRow) -> Result<bool> {
+        let holders =
+            "SELECT count(*) FROM live_sessions WHERE host_id = $1 AND device = $2 AND id <> $3";
+        if self
+            .one(holders, args![row.host_id, row.device, row.id])
+            .await?
+        {
+            return Ok(false);
+        }
+        self.delete::<SessionRow>(row.id).await?;
+        self.insert(row).await?;
+        Ok(true)
+    }
+
     /// Does nothing if the session has no device name, or its user or host is gone.
     pub async fn note_device_use(&self, by: &SessionRow) -> Result<()> {
         let sql = "INSERT INTO used_devices (user_id, host_id, profile, device, used_at)
             SELECT u.id, h.id, $3, $4, $5 FROM users u, hosts h
             WHERE u.id = $1 AND h.id = $2 AND $4 IS NOT NULL
             ON CONFLICT (user_id, host_id, profile, device) DO UPDATE SET used_at = $5";
-        let now = Time::now();
+        let now = self.now();
         self.execute(
             sql,
             args![by.user_id, by.host_id, by.profile, by.device, now],
@@ -180,20 +187,5 @@ impl Db {
         self.execute(obeyed, &[]).await?;
         let sql = "INSERT INTO session_stops (session_id) VALUES ($1) ON CONFLICT DO NOTHING";
         self.execute(sql, args![session]).await.map(drop)
-    }
-
-    pub async fn session_footings(&self, node: NodeId) -> Result<Vec<SessionFooting>> {
-        let sql = "SELECT s.id, s.address, u.networks AS user_networks, u.disabled,
-                m.networks AS mapping_networks, m.expires_at,
-                (m.user_id = s.user_id OR EXISTS (SELECT 1 FROM memberships
-                    WHERE group_id = m.group_id AND user_id = s.user_id)) AS granted,
-                (s.token_id IS NOT NULL AND t.id IS NULL) AS token_ended,
-                EXISTS (SELECT 1 FROM session_stops WHERE session_id = s.id) AS stopped
-            FROM live_sessions s
-            LEFT JOIN users u ON u.id = s.user_id
-            LEFT JOIN mappings m ON m.id = s.mapping_id
-            LEFT JOIN tokens t ON t.id = s.token_id AND t.expires_at > $2
-            WHERE s.node_id = $1";
-        self.all(sql, args![node, Time::now()]).await
     }
 }

@@ -2,15 +2,15 @@
 
 use ipnet::IpNet;
 
-use super::{
-    Db, Factor, GrantId, GroupId, HostId, Page, Result, Search, SecretId, Time, UserId, args,
-    listing, record,
+use super::{Reader, Result, args, listing, record};
+use crate::model::{
+    CredentialKind, Factor, GroupId, HostId, MappingId, Page, Search, SecretId, Time, UserId,
 };
 
 record! {
     #[derive(Clone, PartialEq)]
     pub struct MappingRow in "mappings" {
-        id: GrantId,
+        id: MappingId,
         user_id: Option<UserId>,
         group_id: Option<GroupId>,
         secret_id: SecretId,
@@ -42,6 +42,12 @@ listing! {
     }
 }
 
+impl MappingListing {
+    pub fn kind(&self) -> CredentialKind {
+        CredentialKind::of(self.principal.is_some(), self.has_password, self.has_keytab)
+    }
+}
+
 /// Narrows a list of mappings. What is `None` matches all.
 #[derive(Default)]
 pub struct MappingQuery {
@@ -59,8 +65,8 @@ const JOINED: &str = "FROM mappings m
     JOIN secrets s ON s.id = m.secret_id JOIN hosts h ON h.id = s.host_id
     LEFT JOIN users u ON u.id = m.user_id LEFT JOIN user_groups g ON g.id = m.group_id";
 
-impl Db {
-    pub async fn mapping_listing(&self, id: GrantId) -> Result<Option<MappingListing>> {
+impl Reader {
+    pub async fn mapping_listing(&self, id: MappingId) -> Result<Option<MappingListing>> {
         self.optional(
             &format!("SELECT {LISTED} {JOINED} WHERE m.id = $1"),
             args![id],
@@ -114,6 +120,6 @@ impl Db {
             AND (m.expires_at IS NULL OR m.expires_at > $2)
             ORDER BY h.name, s.profile, coalesce(g.name, '')"
         );
-        self.all(&sql, args![user, Time::now()]).await
+        self.all(&sql, args![user, self.now()]).await
     }
 }

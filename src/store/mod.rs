@@ -1,10 +1,10 @@
 //! All SQL, for SQLite and PostgreSQL alike.
 //!
-//! [`Db`] runs statements, on the pool or in a transaction, and only it knows that there are two
+//! A [`Reader`] runs queries and a [`Writer`] runs changes, and only they know that there are two
 //! drivers. The other files hold the typed queries of one subject each.
 
 mod audit;
-mod credentials;
+mod bearer_values;
 mod db;
 mod devices;
 mod gateway;
@@ -16,7 +16,6 @@ mod migrations;
 pub mod printers;
 mod record;
 mod recordings;
-mod scalar;
 mod secrets;
 mod sso;
 #[cfg(test)]
@@ -35,30 +34,27 @@ use sqlx::migrate::MigrateError;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, Notify};
 
 use self::migrations::migrator;
-use crate::net::tls_failure::{self, TlsPeer};
+use crate::model::tls_failure::{self, TlsPeer};
+use crate::model::{self, Clock, Reason};
 
 pub use self::audit::{AuditQuery, AuditRow};
-pub use self::credentials::{CookieRow, CookieStage, Scope, TicketRow, TokenListing, TokenRow};
-pub use self::db::{Db, Transaction};
+pub use self::bearer_values::{CookieRow, CookieStage, TicketRow, TokenListing, TokenRow};
+pub use self::db::{Exclusive, Reader, Transaction, Writer};
 pub use self::devices::DeviceFaultRow;
 pub use self::gateway::GatewayRow;
 pub use self::groups::{GroupListing, GroupRow};
 pub use self::hosts::HostRow;
-pub use self::live::{NodeRow, SessionFooting, SessionRow, SessionStage, Way};
+pub use self::live::{NodeRow, SessionConditions, SessionRow, SessionStage};
 pub use self::mappings::{MappingListing, MappingQuery, MappingRow};
-pub use self::record::{FromRow, Page, Record, Row, Search};
+pub use self::record::{FromRow, Record, Row};
 pub(crate) use self::record::{args, listing, record};
 pub use self::recordings::{ChunkRow, RecordingListing, RecordingRow, RecordingScope};
-pub use self::scalar::{
-    GrantId, GroupId, HostId, KeyId, NodeId, SecretId, SessionId, SignInId, Time, TokenId, UserId,
-};
-pub(crate) use self::scalar::{id, words};
-pub use self::secrets::{Factor, ProfileRow, SecretListing, SecretRow};
+pub use self::secrets::{ProfileRow, SecretListing, SecretRow};
 pub use self::sso::SsoLink;
-pub use self::users::{Role, SshKeyRow, UserRow};
+pub use self::users::{SshKeyRow, UserRow};
 pub use self::value::{Column, ToValue, Value};
 
 /// How long a caller waits for a connection before it hears that PostgreSQL is down.
@@ -66,13 +62,15 @@ const CONNECT_TIME: Duration = Duration::from_secs(5);
 /// How long a caller waits for its turn to write.
 const LOCK_TIME: Duration = Duration::from_secs(60);
 
-/// An open database. It dereferences to [`Db`], for statements outside a transaction.
+/// An open database. It dereferences to a [`Reader`], for queries outside a transaction.
 #[derive(Clone)]
 pub struct Store(Arc<Inner>);
 
 struct Inner {
     pools: Pools,
-    db: Db,
+    db: Writer,
+    /// This process has just committed a change that its own listeners must hear of.
+    changed: Notify,
     /// Queues this process's exclusive transactions, so that only one of them ties up a connection.
     turn: Arc<Mutex<()>>,
 }
@@ -90,7 +88,7 @@ enum Pools {
 impl Store {
     /// Opens a SQLite file, creating and migrating it as needed. The caller keeps other processes
     /// from doing the same meanwhile.
-    pub async fn open_sqlite(path: &Path) -> Result<Self> {
+    pub async fn open_sqlite(path: &Path, clock: Clock) -> Result<Self> {
         let options = SqliteConnectOptions::new()
             .filename(path)
             .create_if_missing(true)
@@ -107,11 +105,11 @@ impl Store {
         let writer = pool(1).connect_with(options.clone()).await?;
         migrator().run(&writer).await?;
         let readers = pool(4).connect_lazy_with(options.pragma("query_only", "on"));
-        Ok(Self::new(Pools::Sqlite { writer, readers }))
+        Ok(Self::new(Pools::Sqlite { writer, readers }, clock))
     }
 
     /// Connects to PostgreSQL and migrates the database.
-    pub async fn open_postgres(url: &str) -> Result<Self> {
+    pub async fn open_postgres(url: &str, clock: Clock) -> Result<Self> {
         let options = PgConnectOptions::from_str(url)?.disable_statement_logging();
         // A pool would retry in silence and then report only that time ran out.
         let mut first = tokio::time::timeout(LOCK_TIME, options.connect())
@@ -129,30 +127,34 @@ impl Store {
             .max_connections(10)
             .acquire_timeout(CONNECT_TIME)
             .connect_lazy_with(options);
-        Ok(Self::new(Pools::Postgres(pool)))
+        Ok(Self::new(Pools::Postgres(pool), clock))
     }
 
-    fn new(pools: Pools) -> Self {
+    fn new(pools: Pools, clock: Clock) -> Self {
         Self(Arc::new(Inner {
-            db: Db::pooled(pools.clone()),
+            db: Writer::pooled(pools.clone(), clock),
+            changed: Notify::new(),
             pools,
             turn: Arc::default(),
         }))
     }
 
-    /// Begins a transaction. On SQLite it holds the only writer, so its holder must not write
-    /// through the store.
-    pub async fn begin(&self) -> Result<Transaction> {
-        Transaction::begin(&self.0.pools, None).await
+    /// For one statement that needs no transaction. SQLite has one writer, so whoever holds a
+    /// transaction must not wait for this.
+    pub fn writer(&self) -> &Writer {
+        &self.0.db
     }
 
-    /// Begins a transaction that no other exclusive one overlaps, in any process. What it reads
-    /// stays true until it commits, so a rule needs no more than a read and a write.
-    pub async fn begin_exclusive(&self) -> Result<Transaction> {
+    pub async fn begin(&self) -> Result<Transaction> {
+        Transaction::begin(&self.0.pools, self.clock().clone(), None).await
+    }
+
+    pub async fn begin_exclusive(&self) -> Result<Exclusive> {
         let turn = tokio::time::timeout(LOCK_TIME, self.0.turn.clone().lock_owned())
             .await
             .map_err(|_| Error::TimedOut)?;
-        Transaction::begin(&self.0.pools, Some(turn)).await
+        let begun = Transaction::begin(&self.0.pools, self.clock().clone(), Some(turn));
+        begun.await.map(Exclusive)
     }
 
     /// Waits for statements under way, and closes every connection.
@@ -168,9 +170,9 @@ impl Store {
 }
 
 impl Deref for Store {
-    type Target = Db;
+    type Target = Reader;
 
-    fn deref(&self) -> &Db {
+    fn deref(&self) -> &Reader {
         &self.0.db
     }
 }
@@ -224,5 +226,16 @@ impl From<MigrateError> for Error {
             MigrateError::VersionMissing(_) => Self::Newer,
             other => Self::Migration(other),
         }
+    }
+}
+
+impl From<Error> for model::Error {
+    fn from(cause: Error) -> Self {
+        // The cause may name servers and files, which users have no need to know.
+        tracing::error!(%cause, "the database failed");
+        Self::new(
+            Reason::DatabaseUnavailable,
+            "The gateway's database is not available. Try again shortly; the gateway's log has the cause.",
+        )
     }
 }

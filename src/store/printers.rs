@@ -1,12 +1,7 @@
 //! Printers, the nodes that hold them, and their jobs.
 
-use super::{
-    Db, GroupId, HostId, NodeId, Page, Result, Search, Time, UserId, args, id, listing, record,
-    words,
-};
-
-id!(PrinterId);
-id!(JobId);
+use super::{Reader, Result, Writer, args, listing, record};
+use crate::model::{GroupId, HostId, JobId, NodeId, Page, PrinterId, Search, Time, UserId, words};
 
 words! {
     /// Who connects a printer to its host.
@@ -153,7 +148,7 @@ fn listed_printers() -> (String, String) {
     (columns, from)
 }
 
-impl Db {
+impl Reader {
     pub async fn printer_page(
         &self,
         owner: Option<UserId>,
@@ -196,26 +191,6 @@ impl Db {
         self.one(sql, args![PrinterMode::Gateway]).await
     }
 
-    pub async fn lease_free_printers(&self, node: NodeId) -> Result<()> {
-        let sql = "INSERT INTO printer_leases (printer_id, node_id, state, detail)
-            SELECT id, $1, $2, '' FROM printers WHERE mode = $3 ON CONFLICT DO NOTHING";
-        self.execute(
-            sql,
-            args![node, PrinterState::Connecting, PrinterMode::Gateway],
-        )
-        .await
-        .map(drop)
-    }
-
-    pub async fn end_printer_lease(&self, printer: PrinterId) -> Result<()> {
-        self.execute(
-            "DELETE FROM printer_leases WHERE printer_id = $1",
-            args![printer],
-        )
-        .await
-        .map(drop)
-    }
-
     pub async fn leased_printers(&self, node: NodeId) -> Result<Vec<PrinterRow>> {
         self.select(
             "WHERE id IN (SELECT printer_id FROM printer_leases WHERE node_id = $1)",
@@ -234,73 +209,10 @@ impl Db {
         Ok(self.select(clause, args![printer, node]).await?.pop())
     }
 
-    /// Returns whether that is news.
-    pub async fn set_printer_state(
-        &self,
-        printer: PrinterId,
-        node: NodeId,
-        state: PrinterState,
-        detail: &str,
-    ) -> Result<bool> {
-        let sql = "UPDATE printer_leases SET state = $3, detail = $4
-            WHERE printer_id = $1 AND node_id = $2 AND (state <> $3 OR detail <> $4)";
-        Ok(self
-            .execute(sql, args![printer, node, state, detail])
-            .await?
-            > 0)
-    }
-
-    /// Makes this transaction wait for the disk, even where PostgreSQL is set not to. SQLite is
-    /// opened so that every transaction does.
-    pub async fn insist_on_durability(&self) -> Result<()> {
-        if self.is_postgres() {
-            let sql = "SELECT set_config('synchronous_commit', 'on', true)
-                WHERE current_setting('synchronous_commit') = 'off'";
-            self.execute(sql, &[]).await?;
-        }
-        Ok(())
-    }
-
-    /// Adds the part that `job` counts last, unless the job has ended. It may be repeated, for
-    /// when the answer to a commit was lost.
-    pub async fn add_part(&self, job: &JobRow, body: &[u8]) -> Result<bool> {
-        let grow = "UPDATE print_jobs SET size = $2, parts = $3, summary = $4 WHERE id = $1 AND state = $5";
-        if self
-            .execute(
-                grow,
-                args![
-                    job.id,
-                    job.size,
-                    job.parts,
-                    job.summary,
-                    JobState::Receiving
-                ],
-            )
-            .await?
-            == 0
-        {
-            return Ok(false);
-        }
-        let insert = "INSERT INTO print_parts (job_id, sequence, body) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
-        self.execute(insert, args![job.id, job.parts, body])
-            .await
-            .map(|_| true)
-    }
-
     /// Some of the parts that follow the first `after`. Parts count from 1.
     pub async fn parts_after(&self, job: JobId, after: u64) -> Result<Vec<Vec<u8>>> {
         let sql = "SELECT body FROM print_parts WHERE job_id = $1 AND sequence > $2 ORDER BY sequence LIMIT 128";
         self.all(sql, args![job, after]).await
-    }
-
-    pub async fn end_job(&self, job: &JobRow) -> Result<()> {
-        let sql = "UPDATE print_jobs SET state = $2, reason = $3, ended_at = $4, forwarding = $5 WHERE id = $1";
-        self.execute(
-            sql,
-            args![job.id, job.state, job.reason, job.ended_at, job.forwarding],
-        )
-        .await
-        .map(drop)
     }
 
     pub async fn last_job_end(&self) -> Result<Option<Time>> {
@@ -378,6 +290,98 @@ impl Db {
             .await
     }
 
+    /// Jobs that ended before a time, but for those that their printer has yet to forward.
+    pub async fn expired_jobs(&self, before: Time) -> Result<Vec<JobId>> {
+        let sql = "SELECT id FROM print_jobs WHERE ended_at < $1
+            AND NOT (coalesce(forwarding, '') = $2 AND printer_id IN (SELECT id FROM printers))";
+        self.all(sql, args![before, Forwarding::Waiting]).await
+    }
+}
+
+impl Writer {
+    pub async fn lease_free_printers(&self, node: NodeId) -> Result<()> {
+        let sql = "INSERT INTO printer_leases (printer_id, node_id, state, detail)
+            SELECT id, $1, $2, '' FROM printers WHERE mode = $3 ON CONFLICT DO NOTHING";
+        self.execute(
+            sql,
+            args![node, PrinterState::Connecting, PrinterMode::Gateway],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub async fn end_printer_lease(&self, printer: PrinterId) -> Result<()> {
+        self.execute(
+            "DELETE FROM printer_leases WHERE printer_id = $1",
+            args![printer],
+        )
+        .await
+        .map(drop)
+    }
+
+    /// Returns whether that is news.
+    pub async fn set_printer_state(
+        &self,
+        printer: PrinterId,
+        node: NodeId,
+        state: PrinterState,
+        detail: &str,
+    ) -> Result<bool> {
+        let sql = "UPDATE printer_leases SET state = $3, detail = $4
+            WHERE printer_id = $1 AND node_id = $2 AND (state <> $3 OR detail <> $4)";
+        Ok(self
+            .execute(sql, args![printer, node, state, detail])
+            .await?
+            > 0)
+    }
+
+    /// Makes this transaction wait for the disk, even where PostgreSQL is set not to. SQLite is
+    /// opened so that every transaction does.
+    pub async fn insist_on_durability(&self) -> Result<()> {
+        if self.is_postgres() {
+            let sql = "SELECT set_config('synchronous_commit', 'on', true)
+                WHERE current_setting('synchronous_commit') = 'off'";
+            self.execute(sql, &[]).await?;
+        }
+        Ok(())
+    }
+
+    /// Adds the part that `job` counts last, unless the job has ended. It may be repeated, for
+    /// when the answer to a commit was lost.
+    pub async fn add_part(&self, job: &JobRow, body: &[u8]) -> Result<bool> {
+        let grow = "UPDATE print_jobs SET size = $2, parts = $3, summary = $4 WHERE id = $1 AND state = $5";
+        if self
+            .execute(
+                grow,
+                args![
+                    job.id,
+                    job.size,
+                    job.parts,
+                    job.summary,
+                    JobState::Receiving
+                ],
+            )
+            .await?
+            == 0
+        {
+            return Ok(false);
+        }
+        let insert = "INSERT INTO print_parts (job_id, sequence, body) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+        self.execute(insert, args![job.id, job.parts, body])
+            .await
+            .map(|_| true)
+    }
+
+    pub async fn end_job(&self, job: &JobRow) -> Result<()> {
+        let sql = "UPDATE print_jobs SET state = $2, reason = $3, ended_at = $4, forwarding = $5 WHERE id = $1";
+        self.execute(
+            sql,
+            args![job.id, job.state, job.reason, job.ended_at, job.forwarding],
+        )
+        .await
+        .map(drop)
+    }
+
     pub async fn set_forwarding(
         &self,
         job: JobId,
@@ -396,12 +400,5 @@ impl Db {
         self.execute(sql, args![printer, Forwarding::Waiting])
             .await
             .map(drop)
-    }
-
-    /// Jobs that ended before a time, but for those that their printer has yet to forward.
-    pub async fn expired_jobs(&self, before: Time) -> Result<Vec<JobId>> {
-        let sql = "SELECT id FROM print_jobs WHERE ended_at < $1
-            AND NOT (coalesce(forwarding, '') = $2 AND printer_id IN (SELECT id FROM printers))";
-        self.all(sql, args![before, Forwarding::Waiting]).await
     }
 }

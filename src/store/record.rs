@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+use super::{Column, Error, Exclusive, Reader, Result, ToValue, Value, Writer};
+use crate::model::{Page, Search};
 
-use super::{Column, Db, Error, Result, ToValue, Value};
-
-/// Bound values: `args![name, Time::now()]`.
+/// Bound values: `args![name, self.now()]`.
 macro_rules! args {
     ($($value:expr),* $(,)?) => { &[$($crate::store::ToValue::to_value(&$value)),*] };
 }
@@ -124,7 +122,7 @@ impl Row {
     }
 }
 
-impl Db {
+impl Reader {
     pub async fn all<T: FromRow>(&self, sql: &str, args: &[Value]) -> Result<Vec<T>> {
         self.rows(sql, args)
             .await?
@@ -162,6 +160,26 @@ impl Db {
         Ok(self.select(&clause, args![key]).await?.pop())
     }
 
+    /// One page of `SELECT {columns} {from} ORDER BY {order}`, and the number of rows in all.
+    pub async fn page<T: FromRow>(
+        &self,
+        [columns, from, order]: [&str; 3],
+        args: &[Value],
+        search: &Search,
+    ) -> Result<Page<T>> {
+        let total = self.one(&format!("SELECT count(*) {from}"), args).await?;
+        let (limit, offset) = (args.len() + 1, args.len() + 2);
+        let sql =
+            format!("SELECT {columns} {from} ORDER BY {order} LIMIT ${limit} OFFSET ${offset}");
+        let args = [args, args![search.size(), search.offset]].concat();
+        Ok(Page {
+            items: self.all(&sql, &args).await?,
+            total,
+        })
+    }
+}
+
+impl Writer {
     pub async fn insert<T: Record>(&self, row: &T) -> Result<()> {
         self.execute(&insert_sql(T::TABLE, T::COLUMNS, 1), &row.values())
             .await
@@ -183,35 +201,19 @@ impl Db {
         Ok(())
     }
 
-    /// Writes every column, so the row must have been read in the same exclusive transaction.
-    pub async fn update<T: Record>(&self, row: &T) -> Result<()> {
-        self.execute(&update_sql(T::TABLE, T::COLUMNS), &row.values())
-            .await
-            .map(drop)
-    }
-
     /// Returns whether there was such a row.
     pub async fn delete<T: Record>(&self, key: impl ToValue) -> Result<bool> {
         let sql = format!("DELETE FROM {} WHERE {} = $1", T::TABLE, T::COLUMNS[0]);
         Ok(self.execute(&sql, args![key]).await? > 0)
     }
+}
 
-    /// One page of `SELECT {columns} {from} ORDER BY {order}`, and the number of rows in all.
-    pub async fn page<T: FromRow>(
-        &self,
-        [columns, from, order]: [&str; 3],
-        args: &[Value],
-        search: &Search,
-    ) -> Result<Page<T>> {
-        let total = self.one(&format!("SELECT count(*) {from}"), args).await?;
-        let (limit, offset) = (args.len() + 1, args.len() + 2);
-        let sql =
-            format!("SELECT {columns} {from} ORDER BY {order} LIMIT ${limit} OFFSET ${offset}");
-        let args = [args, args![search.size(), search.offset]].concat();
-        Ok(Page {
-            items: self.all(&sql, &args).await?,
-            total,
-        })
+impl Exclusive {
+    /// Writes every column, so the row must have been read in this same transaction.
+    pub async fn update<T: Record>(&self, row: &T) -> Result<()> {
+        self.execute(&update_sql(T::TABLE, T::COLUMNS), &row.values())
+            .await
+            .map(drop)
     }
 }
 
@@ -242,69 +244,4 @@ fn update_sql(table: &str, columns: &[&str]) -> String {
         pairs[1..].join(", "),
         pairs[0]
     )
-}
-
-/// Which part of a list is wanted.
-#[derive(Debug, Clone, Default, Deserialize, IntoParams)]
-#[serde(default)]
-#[into_params(parameter_in = Query)]
-pub struct Search {
-    /// Only items that contain this text, in any letter case.
-    pub text: String,
-    /// How many items to skip.
-    pub offset: u32,
-    /// How many items to return: 50 unless given, and at most 1,000.
-    pub limit: u32,
-}
-
-impl Search {
-    pub const MAX_LIMIT: u32 = 1000;
-
-    pub fn size(&self) -> u32 {
-        if self.limit == 0 {
-            50
-        } else {
-            self.limit.min(Self::MAX_LIMIT)
-        }
-    }
-
-    /// The text as a pattern for `lower(...) LIKE lower($n) ESCAPE '!'`.
-    pub fn pattern(&self) -> String {
-        let literal = self
-            .text
-            .trim()
-            .replace('!', "!!")
-            .replace('%', "!%")
-            .replace('_', "!_");
-        format!("%{literal}%")
-    }
-}
-
-/// Part of a list.
-#[derive(Debug, Serialize, ToSchema)]
-pub struct Page<T> {
-    pub items: Vec<T>,
-    /// How many items match, on all pages.
-    pub total: u64,
-}
-
-impl<T> Page<T> {
-    pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
-        Page {
-            items: self.items.into_iter().map(convert).collect(),
-            total: self.total,
-        }
-    }
-
-    pub fn try_map<U, E>(self, convert: impl FnMut(T) -> Result<U, E>) -> Result<Page<U>, E> {
-        let items = self
-            .items
-            .into_iter()
-            .map(convert)
-            .collect::<Result<_, E>>()?;
-        Ok(Page {
-            items,
-            total: self.total,
-        })
-    }
 }

@@ -3,7 +3,8 @@
 use std::net::IpAddr;
 
 use super::record::insert_sql;
-use super::{Db, Page, Record, Result, Search, SessionId, Time, Value, Way, args, listing, record};
+use super::{Reader, Record, Result, Value, Writer, args, listing, record};
+use crate::model::{Name, Page, Search, SessionId, Time, Way};
 
 /// How many chunks one statement inserts.
 const INSERT_ROWS: usize = 64;
@@ -51,7 +52,7 @@ pub struct RecordingScope<'a> {
     pub until: Option<Time>,
 }
 
-impl Db {
+impl Reader {
     pub async fn recordings(&self, search: &Search) -> Result<Page<RecordingListing>> {
         let from = "FROM recordings r WHERE lower(r.user_name || ' ' || r.host_name || ' ' || \
             r.profile || ' ' || coalesce(r.device, '')) LIKE lower($1) ESCAPE '!'";
@@ -86,10 +87,10 @@ impl Db {
             require("id = ?", args![id]);
         }
         if let Some(user) = scope.user {
-            require("user_name = ?", args![user.trim().to_lowercase()]);
+            require("user_name = ?", args![Name::new(user)]);
         }
         if let Some(host) = scope.host {
-            require("lower(host_name) = lower(?)", args![host.trim()]);
+            require("host_name = ?", args![Name::new(host)]);
         }
         if let Some(since) = scope.since {
             require("(ended_at IS NULL OR ended_at >= ?)", args![since]);
@@ -116,7 +117,9 @@ impl Db {
             ORDER BY first_step LIMIT $3";
         self.select(clause, args![id, first, limit]).await
     }
+}
 
+impl Writer {
     /// A chunk that is there already is left alone: its commit's answer may have been lost. One
     /// whose recording has expired is dropped, as it would fail the others for ever.
     pub async fn insert_chunks(&self, chunks: &[ChunkRow]) -> Result<()> {

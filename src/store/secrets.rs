@@ -1,19 +1,7 @@
 //! Sealed host credentials, and what each host has seen of each profile.
 
-use super::{Db, HostId, Page, Result, Search, SecretId, Time, args, listing, record, words};
-
-words! {
-    /// Where the host's additional factor comes from.
-    #[derive(Default)]
-    pub enum Factor {
-        #[default]
-        None = "none",
-        /// The gateway holds the profile's TOTP key and makes the code.
-        Stored = "stored",
-        /// The user types it.
-        Prompt = "prompt",
-    }
-}
+use super::{Reader, Result, Writer, args, listing, record};
+use crate::model::{CredentialKind, Factor, HostId, Name, Page, Search, SecretId, Time};
 
 record! {
     #[derive(Clone, PartialEq)]
@@ -32,6 +20,16 @@ record! {
         worked_at: Option<Time>,
         suspended_at: Option<Time>,
         suspended_for: Option<String>,
+    }
+}
+
+impl SecretRow {
+    pub fn kind(&self) -> CredentialKind {
+        CredentialKind::of(
+            self.principal.is_some(),
+            self.password.is_some(),
+            self.keytab.is_some(),
+        )
     }
 }
 
@@ -62,8 +60,8 @@ const JOINED: &str = "FROM secrets s JOIN hosts h ON h.id = s.host_id
     LEFT JOIN mappings m ON s.name IS NULL AND m.secret_id = s.id
     LEFT JOIN users u ON u.id = m.user_id LEFT JOIN user_groups g ON g.id = m.group_id";
 
-impl Db {
-    pub async fn secret_by_name(&self, name: &str) -> Result<Option<SecretRow>> {
+impl Reader {
+    pub async fn secret_by_name(&self, name: &Name) -> Result<Option<SecretRow>> {
         Ok(self.select("WHERE name = $1", args![name]).await?.pop())
     }
 
@@ -98,6 +96,24 @@ impl Db {
         .await
     }
 
+    /// The secrets of the same profile on the same host, or only those that are suspended.
+    pub async fn secrets_like(&self, like: &SecretRow, suspended: bool) -> Result<Vec<SecretRow>> {
+        let clause = "WHERE host_id = $1 AND profile = $2 AND ($3 = 0 OR suspended_at > 0)";
+        self.select(clause, args![like.host_id, like.profile, suspended])
+            .await
+    }
+
+    pub async fn profile(&self, of: &SecretRow) -> Result<ProfileRow> {
+        let sql = "SELECT strikes, factor_step, unanswered_at FROM profiles
+            WHERE host_id = $1 AND profile = $2";
+        Ok(self
+            .optional(sql, args![of.host_id, counted_as(of)])
+            .await?
+            .unwrap_or_default())
+    }
+}
+
+impl Writer {
     /// Deletes the unnamed secrets whose mapping is gone.
     pub async fn delete_orphaned_secrets(&self) -> Result<()> {
         let sql = "DELETE FROM secrets
@@ -111,25 +127,18 @@ impl Db {
         self.execute(sql, args![host]).await.map(drop)
     }
 
-    /// The secrets of the same profile on the same host, or only those that are suspended.
-    pub async fn secrets_like(&self, like: &SecretRow, suspended: bool) -> Result<Vec<SecretRow>> {
-        let clause = "WHERE host_id = $1 AND profile = $2 AND ($3 = 0 OR suspended_at > 0)";
-        self.select(clause, args![like.host_id, like.profile, suspended])
-            .await
-    }
-
     /// Returns 1 if it was in use until now.
     pub async fn suspend_secret(&self, id: SecretId, reason: &str) -> Result<u64> {
         let sql = "UPDATE secrets SET suspended_at = $2, suspended_for = $3, worked_at = NULL
             WHERE id = $1 AND suspended_at IS NULL";
-        self.execute(sql, args![id, Time::now(), reason]).await
+        self.execute(sql, args![id, self.now(), reason]).await
     }
 
     /// Suspends all of a profile's secrets but those for Kerberos. Returns how many were in use.
     pub async fn suspend_passwords(&self, like: &SecretRow, reason: &str) -> Result<u64> {
         let sql = "UPDATE secrets SET suspended_at = $3, suspended_for = $4
             WHERE host_id = $1 AND profile = $2 AND suspended_at IS NULL AND principal IS NULL";
-        self.execute(sql, args![like.host_id, like.profile, Time::now(), reason])
+        self.execute(sql, args![like.host_id, like.profile, self.now(), reason])
             .await
     }
 
@@ -155,18 +164,9 @@ impl Db {
     pub async fn note_secret_worked(&self, used: &SecretRow) -> Result<()> {
         let sql = "UPDATE secrets SET worked_at = $3
             WHERE id = $1 AND fingerprint = $2 AND suspended_at IS NULL";
-        self.execute(sql, args![used.id, used.fingerprint, Time::now()])
+        self.execute(sql, args![used.id, used.fingerprint, self.now()])
             .await
             .map(drop)
-    }
-
-    pub async fn profile(&self, of: &SecretRow) -> Result<ProfileRow> {
-        let sql = "SELECT strikes, factor_step, unanswered_at FROM profiles
-            WHERE host_id = $1 AND profile = $2";
-        Ok(self
-            .optional(sql, args![of.host_id, counted_as(of)])
-            .await?
-            .unwrap_or_default())
     }
 
     /// Does nothing if the host is gone.

@@ -3,7 +3,8 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Db, GroupRow, Result, UserId, UserRow, args, record};
+use super::{GroupRow, Reader, Result, UserRow, Writer, args, record};
+use crate::model::UserId;
 
 record! {
     #[derive(Serialize, ToSchema)]
@@ -15,7 +16,7 @@ record! {
     }
 }
 
-impl Db {
+impl Reader {
     pub async fn sso_user(&self, issuer: &str, subject: &str) -> Result<Option<UserRow>> {
         let clause =
             "WHERE id IN (SELECT user_id FROM sso_identities WHERE issuer = $1 AND subject = $2)";
@@ -30,6 +31,15 @@ impl Db {
         self.all(sql, args![user]).await
     }
 
+    /// The groups that a user is in on the provider's word.
+    pub async fn sso_groups(&self, user: UserId) -> Result<Vec<GroupRow>> {
+        let clause =
+            "WHERE id IN (SELECT group_id FROM memberships WHERE user_id = $1 AND from_sso = 1)";
+        self.select(clause, args![user]).await
+    }
+}
+
+impl Writer {
     pub async fn add_sso_link(&self, issuer: &str, subject: &str, user: UserId) -> Result<()> {
         let sql = "INSERT INTO sso_identities (issuer, subject, user_id) VALUES ($1, $2, $3)";
         self.execute(sql, args![issuer, subject, user])
@@ -43,12 +53,5 @@ impl Db {
             .await?;
         let sql = "DELETE FROM memberships WHERE user_id = $1 AND from_sso = 1";
         self.execute(sql, args![user]).await.map(drop)
-    }
-
-    /// The groups that a user is in on the provider's word.
-    pub async fn sso_groups(&self, user: UserId) -> Result<Vec<GroupRow>> {
-        let clause =
-            "WHERE id IN (SELECT group_id FROM memberships WHERE user_id = $1 AND from_sso = 1)";
-        self.select(clause, args![user]).await
     }
 }

@@ -1,5 +1,7 @@
 //! A fresh database for each test.
 
+use super::{Store, Value};
+
 use sqlx::postgres::PgConnection;
 use sqlx::{AssertSqlSafe, Connection};
 
@@ -20,4 +22,11 @@ pub async fn fresh_database_url() -> Option<String> {
     let mut url = url::Url::parse(&server).unwrap();
     url.set_path(&name);
     Some(url.into())
+}
+
+impl Store {
+    /// Changes the database behind the gateway's back. Returns how many rows changed.
+    pub async fn tamper(&self, sql: &str, args: &[Value]) -> u64 {
+        self.writer().execute(sql, args).await.unwrap()
+    }
 }

@@ -1,12 +1,60 @@
 //! Copies of a whole SQLite database: into a file, or into PostgreSQL.
 
 use super::record::insert_sql;
-use super::{Db, Result, ToValue, Value, args};
+use super::{Reader, Result, ToValue, Value, Writer, args};
 
 /// Rows go over in batches this small because one of them may hold a large piece of a print job.
 const BATCH: usize = 64;
 
-impl Db {
+impl Reader {
+    /// What SQLite finds wrong with its file, if anything.
+    pub async fn damage(&self) -> Result<Option<String>> {
+        let finding: String = self.one("PRAGMA integrity_check(1)", &[]).await?;
+        Ok((finding != "ok").then_some(finding))
+    }
+
+    /// Copies every row into `target`, which has the same tables, all empty. Returns the number of
+    /// rows of each table.
+    pub async fn copy_into(&self, target: &Writer) -> Result<Vec<(String, u64)>> {
+        // In the order they were made, so each comes after the tables that it refers to.
+        let tables = "SELECT name FROM sqlite_schema WHERE type = 'table'
+            AND name NOT LIKE 'sqlite%' AND name <> '_sqlx_migrations' ORDER BY rowid";
+        let mut copied = Vec::new();
+        for table in self.all::<String>(tables, &[]).await? {
+            let rows = self.copy_table(&table, target).await?;
+            copied.push((table, rows));
+        }
+        target.recount().await?;
+        Ok(copied)
+    }
+
+    async fn copy_table(&self, table: &str, target: &Writer) -> Result<u64> {
+        let described = "SELECT name, upper(type) FROM pragma_table_info($1) ORDER BY cid";
+        let columns: Vec<(String, String)> = self.all(described, args![table]).await?;
+        let names: Vec<&str> = columns.iter().map(|(name, _)| name.as_str()).collect();
+        let read = format!(
+            "SELECT {}, rowid AS copied_to FROM {table} WHERE rowid > $1 ORDER BY rowid LIMIT {BATCH}",
+            names.join(", ")
+        );
+        let (mut last, mut count) = (i64::MIN, 0);
+        loop {
+            let rows = self.rows(&read, args![last]).await?;
+            if rows.is_empty() {
+                return Ok(count);
+            }
+            let write = insert_sql(table, &names, rows.len());
+            let mut values = Vec::new();
+            for mut row in rows {
+                last = row.take("copied_to")?;
+                let typed = row.values.into_iter().zip(&columns);
+                values.extend(typed.map(|(value, (_, kind))| with_typed_null(value, kind)));
+            }
+            count += target.execute(&write, &values).await?;
+        }
+    }
+}
+
+impl Writer {
     /// Writes a consistent copy into a new or empty file, while others go on writing.
     pub async fn snapshot_into(&self, path: &str) -> Result<()> {
         self.execute("VACUUM INTO $1", args![path]).await.map(drop)
@@ -31,12 +79,6 @@ impl Db {
             .await?;
         }
         Ok(())
-    }
-
-    /// What SQLite finds wrong with its file, if anything.
-    pub async fn damage(&self) -> Result<Option<String>> {
-        let finding: String = self.one("PRAGMA integrity_check(1)", &[]).await?;
-        Ok((finding != "ok").then_some(finding))
     }
 
     /// Marks a snapshot as a backup, and adds the files that go with it.
@@ -76,7 +118,7 @@ impl Db {
 
     /// Deletes what was true only at the time of a copy: nodes, their sessions, and sign-ins that
     /// may have been ended since.
-    pub async fn forget_the_moment(&self) -> Result<()> {
+    pub async fn delete_transient_rows(&self) -> Result<()> {
         for table in ["cookies", "tickets"] {
             self.execute(&format!("DELETE FROM {table}"), &[]).await?;
         }
@@ -96,46 +138,6 @@ impl Db {
         }
         self.execute("DELETE FROM gateway", &[]).await?;
         Ok(true)
-    }
-
-    /// Copies every row into `target`, which has the same tables, all empty. Returns the number of
-    /// rows of each table.
-    pub async fn copy_into(&self, target: &Db) -> Result<Vec<(String, u64)>> {
-        // In the order they were made, so each comes after the tables that it refers to.
-        let tables = "SELECT name FROM sqlite_schema WHERE type = 'table'
-            AND name NOT LIKE 'sqlite%' AND name <> '_sqlx_migrations' ORDER BY rowid";
-        let mut copied = Vec::new();
-        for table in self.all::<String>(tables, &[]).await? {
-            let rows = self.copy_table(&table, target).await?;
-            copied.push((table, rows));
-        }
-        target.recount().await?;
-        Ok(copied)
-    }
-
-    async fn copy_table(&self, table: &str, target: &Db) -> Result<u64> {
-        let described = "SELECT name, upper(type) FROM pragma_table_info($1) ORDER BY cid";
-        let columns: Vec<(String, String)> = self.all(described, args![table]).await?;
-        let names: Vec<&str> = columns.iter().map(|(name, _)| name.as_str()).collect();
-        let read = format!(
-            "SELECT {}, rowid AS copied_to FROM {table} WHERE rowid > $1 ORDER BY rowid LIMIT {BATCH}",
-            names.join(", ")
-        );
-        let (mut last, mut count) = (i64::MIN, 0);
-        loop {
-            let rows = self.rows(&read, args![last]).await?;
-            if rows.is_empty() {
-                return Ok(count);
-            }
-            let write = insert_sql(table, &names, rows.len());
-            let mut values = Vec::new();
-            for mut row in rows {
-                last = row.take("copied_to")?;
-                let typed = row.values.into_iter().zip(&columns);
-                values.extend(typed.map(|(value, (_, kind))| with_typed_null(value, kind)));
-            }
-            count += target.execute(&write, &values).await?;
-        }
     }
 }
 

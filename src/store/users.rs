@@ -2,20 +2,8 @@
 
 use ipnet::IpNet;
 
-use super::{Db, GroupId, KeyId, Page, Result, Search, Time, UserId, args, listing, record, words};
-
-words! {
-    /// What a person may do beyond using their own grants.
-    #[derive(Default)]
-    pub enum Role {
-        /// Reads and changes everything, but cannot read a secret back.
-        Admin = "admin",
-        /// Reads everything that an admin can, and changes nothing.
-        Auditor = "auditor",
-        #[default]
-        User = "user",
-    }
-}
+use super::{Reader, Result, Writer, args, listing, record};
+use crate::model::{GroupId, KeyId, Name, Page, Role, Search, Time, UserId};
 
 record! {
     #[derive(Clone, PartialEq)]
@@ -52,8 +40,8 @@ record! {
     }
 }
 
-impl Db {
-    pub async fn user_by_name(&self, name: &str) -> Result<Option<UserRow>> {
+impl Reader {
+    pub async fn user_by_name(&self, name: &Name) -> Result<Option<UserRow>> {
         Ok(self.select("WHERE name = $1", args![name]).await?.pop())
     }
 
@@ -94,27 +82,12 @@ impl Db {
     /// One query whether or not the user exists, so that its time tells nothing.
     pub async fn user_with_ssh_key(
         &self,
-        name: &str,
+        name: &Name,
         fingerprint: &str,
     ) -> Result<Option<UserRow>> {
         let clause = "WHERE name = $1
             AND EXISTS (SELECT 1 FROM ssh_keys WHERE user_id = users.id AND fingerprint = $2)";
         Ok(self.select(clause, args![name, fingerprint]).await?.pop())
-    }
-
-    pub async fn replace_recovery_codes(&self, user: UserId, digests: &[Vec<u8>]) -> Result<()> {
-        self.execute("DELETE FROM recovery_codes WHERE user_id = $1", args![user])
-            .await?;
-        for digest in digests {
-            let sql = "INSERT INTO recovery_codes (digest, user_id) VALUES ($1, $2)";
-            self.execute(sql, args![digest, user]).await?;
-        }
-        Ok(())
-    }
-
-    pub async fn spend_recovery_code(&self, user: UserId, digest: &[u8]) -> Result<bool> {
-        let sql = "DELETE FROM recovery_codes WHERE user_id = $1 AND digest = $2";
-        Ok(self.execute(sql, args![user, digest]).await? > 0)
     }
 
     pub async fn count_recovery_codes(&self, user: UserId) -> Result<u32> {
@@ -133,6 +106,23 @@ impl Db {
     pub async fn count_other_preferences(&self, user: UserId, than: &str) -> Result<usize> {
         let sql = "SELECT count(*) FROM preferences WHERE user_id = $1 AND name <> $2";
         self.one(sql, args![user, than]).await
+    }
+}
+
+impl Writer {
+    pub async fn replace_recovery_codes(&self, user: UserId, digests: &[Vec<u8>]) -> Result<()> {
+        self.execute("DELETE FROM recovery_codes WHERE user_id = $1", args![user])
+            .await?;
+        for digest in digests {
+            let sql = "INSERT INTO recovery_codes (digest, user_id) VALUES ($1, $2)";
+            self.execute(sql, args![digest, user]).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn spend_recovery_code(&self, user: UserId, digest: &[u8]) -> Result<bool> {
+        let sql = "DELETE FROM recovery_codes WHERE user_id = $1 AND digest = $2";
+        Ok(self.execute(sql, args![user, digest]).await? > 0)
     }
 
     pub async fn set_preference(

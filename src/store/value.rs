@@ -4,6 +4,13 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
+use super::printers::{Forwarding, JobFormat, JobState, PrinterMode, PrinterState};
+use super::{CookieStage, SessionStage};
+use crate::model::{
+    Factor, GroupId, HostId, JobId, KeyId, MappingId, Name, NodeId, PrinterId, Role, Scope,
+    SecretId, SessionId, SignInId, Time, TokenId, UserId, Way,
+};
+
 /// A bound or fetched value. A null has a kind too, because PostgreSQL types its parameters.
 #[derive(Clone, PartialEq)]
 pub enum Value {
@@ -147,20 +154,6 @@ impl Column for Vec<u8> {
     }
 }
 
-impl ToValue for IpAddr {
-    const NULL: Value = Value::Text(None);
-
-    fn to_value(&self) -> Value {
-        self.to_string().to_value()
-    }
-}
-
-impl Column for IpAddr {
-    fn from_value(value: Value) -> Option<Self> {
-        String::from_value(value)?.parse().ok()
-    }
-}
-
 /// Keeps short lists in one column, as words with blanks between.
 macro_rules! lists {
     ($($item:ty),*) => {$(
@@ -181,4 +174,44 @@ macro_rules! lists {
     )*};
 }
 
-lists!(IpNet, super::GrantId, super::Scope);
+lists!(IpNet, MappingId, Scope);
+
+/// Keeps a type as another, given the conversions to it and from it.
+macro_rules! kept_as {
+    ($kept:ty, $to:expr, $from:expr; $($type:ty),*) => {$(
+        impl ToValue for $type {
+            const NULL: Value = <$kept>::NULL;
+
+            fn to_value(&self) -> Value {
+                let convert: fn(&$type) -> $kept = $to;
+                convert(self).to_value()
+            }
+        }
+
+        impl Column for $type {
+            fn from_value(value: Value) -> Option<Self> {
+                <$kept>::from_value(value).and_then($from)
+            }
+        }
+    )*};
+}
+
+kept_as!(i64, |time| time.millis(), |millis| Some(Time::from_millis(millis)); Time);
+kept_as!(
+    i64, |id| (*id).into(), |number| Some(number.into());
+    GroupId, HostId, JobId, KeyId, MappingId, NodeId, PrinterId, SecretId, SessionId, SignInId,
+    TokenId, UserId
+);
+kept_as!(
+    String, ToString::to_string, |text| text.parse().ok();
+    CookieStage, Factor, Forwarding, IpAddr, JobFormat, JobState, PrinterMode, PrinterState, Role,
+    Scope, SessionStage, Way
+);
+
+impl ToValue for Name {
+    const NULL: Value = Value::Text(None);
+
+    fn to_value(&self) -> Value {
+        self.as_str().to_value()
+    }
+}

@@ -6,9 +6,10 @@ use std::time::Duration;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::audit::{Change, Event};
 use crate::broker::device_pattern::DevicePattern;
-use crate::broker::{Change, Error, Event, HostId, Result, Time};
-use crate::store::{Db, DeviceFaultRow, SessionRow};
+use crate::model::{AuditAction, Error, HostId, Reason, Result, Time};
+use crate::store::{DeviceFaultRow, Reader, SessionRow};
 use crate::tn5250::{DeviceName, StartupCode};
 
 /// For this long a refused name is offered only when no other is free.
@@ -32,19 +33,17 @@ pub struct DeviceFault {
 /// The first name that is neither leased nor tried. The user's own earlier names come first,
 /// because a disconnected job can be recovered only on its device. Resting names come last.
 pub(super) async fn free_name(
-    db: &Db,
+    db: &Reader,
     pattern: &DevicePattern,
     session: &SessionRow,
     tried: &[DeviceName],
 ) -> Result<Option<DeviceName>> {
     let leased = db.leased_devices(session.host_id).await?;
     let used = db.used_devices(session).await?;
-    let faults = db
-        .device_faults(session.host_id, Time::now() - REST)
-        .await?;
+    let faults = db.device_faults(session.host_id, db.now() - REST).await?;
     let resting: HashMap<&str, Time> = faults
         .iter()
-        .filter(|fault| !is_busy(fault) || Time::now().since(fault.at) < BUSY_REST)
+        .filter(|fault| !is_busy(fault) || db.now().since(fault.at) < BUSY_REST)
         .map(|fault| (fault.device.as_str(), fault.at))
         .collect();
     let taken: HashSet<&str> = leased
@@ -73,10 +72,13 @@ pub(super) async fn free_name(
 }
 
 pub(super) fn all_in_use(pattern: &DevicePattern, session: &SessionRow, code: &str) -> Error {
-    Error::Refused(format!(
-        "Every device name for you on {} is in use{code}. End another session, or ask an admin to widen the pool {pattern}.",
-        session.host_name
-    ))
+    Error::new(
+        Reason::NoFreeDevice,
+        format!(
+            "Every device name for you on {} is in use{code}. End another session, or ask an admin to widen the pool {pattern}.",
+            session.host_name
+        ),
+    )
 }
 
 /// Notes that the host has refused the session's name.
@@ -87,20 +89,23 @@ pub(super) async fn rest(tx: &mut Change, session: &SessionRow, code: StartupCod
     let fault = DeviceFaultRow {
         device,
         code: code.to_string(),
-        at: Time::now(),
+        at: tx.now(),
     };
     tx.save_device_fault(session.host_id, &fault, fault.at - SHOWN_FOR)
         .await?;
     if !is_busy(&fault) {
-        let event = Event::new("device.rest").about(session);
+        let event = Event::new(AuditAction::DeviceRest).about(session);
         tx.record(event.detail(code.explain(false)));
     }
     Ok(())
 }
 
 /// What an admin should mend, the latest first.
-pub(in crate::broker) async fn device_faults(db: &Db, host: HostId) -> Result<Vec<DeviceFault>> {
-    let faults = db.device_faults(host, Time::now() - SHOWN_FOR).await?;
+pub(in crate::broker) async fn device_faults(
+    db: &Reader,
+    host: HostId,
+) -> Result<Vec<DeviceFault>> {
+    let faults = db.device_faults(host, db.now() - SHOWN_FOR).await?;
     let shown = faults.into_iter().filter(|fault| !is_busy(fault));
     let explain = |DeviceFaultRow { device, code, at }| {
         Ok(DeviceFault {

@@ -1,14 +1,21 @@
 //! Deciding that a secret may be sent to a host, and learning from the answer.
 
 mod devices;
+mod grants;
+mod leases;
+mod live;
+mod node;
 mod outcome;
 mod permit;
 mod plan;
+mod printers;
+mod revocation;
 #[cfg(test)]
 mod tests;
 mod verdict;
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
@@ -17,15 +24,25 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 pub use self::devices::DeviceFault;
 pub(super) use self::devices::device_faults;
+pub use self::grants::Grant;
+pub(super) use self::grants::{ccsid_of, is_own_password, usable_mapping};
+pub use self::leases::Lease;
+use self::leases::Leases;
+pub use self::live::LiveSession;
+use self::node::Running;
 pub use self::outcome::{Bypass, Outcome};
 pub use self::permit::Permit;
 use self::plan::{Obstacle, Plan};
 pub(super) use self::verdict::{Attempt, PRECAUTION, Verdict};
-use super::{
-    Actor, Broker, Error, Event, GrantId, HostId, Identity, Result, SessionId, Time, lock,
-};
-use crate::host::{Credential, Login};
+use super::hosts::{InUse, write_options};
+use super::{Actor, Admin, Foundation, Host, Identities, Identity, Settings};
+use crate::audit::{Event, Trail};
+use crate::cluster::Cluster;
+use crate::host::{Credential, LearnedPanel, Login};
+use crate::model::{AuditAction, Error, HostId, MappingId, Reason, Result, SessionId, lock};
+use crate::store::Store;
 use crate::tn5250::Variable;
+use crate::vault::Vault;
 
 /// The longest wait for other sign-ons with the same profile.
 const PATIENCE: Duration = Duration::from_secs(150);
@@ -33,9 +50,24 @@ const PATIENCE: Duration = Duration::from_secs(150);
 const QUIET_WAIT: Duration = Duration::from_secs(1);
 const TRIAL_POLL: Duration = Duration::from_millis(50);
 
+/// Decides whether a secret may be sent, and keeps the record of this node's sessions.
+pub struct SignOns {
+    store: Store,
+    trail: Trail,
+    vault: Vault,
+    cluster: Arc<Cluster>,
+    settings: Arc<Settings>,
+    identities: Arc<Identities>,
+    data_dir: PathBuf,
+    queues: Queues,
+    hosts: InUse,
+    leases: Leases,
+    running: Mutex<Option<Running>>,
+}
+
 /// A request for a session.
 pub struct Ask {
-    pub grant: GrantId,
+    pub grant: MappingId,
     pub session: SessionId,
     /// For a mapping that holds none.
     pub password: Option<SecretString>,
@@ -45,7 +77,7 @@ pub struct Ask {
 
 impl Ask {
     /// With nothing typed.
-    pub fn new(grant: GrantId, session: SessionId) -> Self {
+    pub fn new(grant: MappingId, session: SessionId) -> Self {
         Self {
             grant,
             session,
@@ -77,19 +109,51 @@ impl<'a> Asker<'a> {
     }
 }
 
-impl Broker {
+impl SignOns {
+    pub(super) fn new(base: &Foundation, identities: Arc<Identities>) -> Self {
+        Self {
+            store: base.store.clone(),
+            trail: base.trail.clone(),
+            vault: base.vault.clone(),
+            cluster: base.cluster.clone(),
+            settings: base.settings.clone(),
+            identities,
+            data_dir: base.data_dir.clone(),
+            queues: Queues::default(),
+            hosts: InUse::default(),
+            leases: Leases::default(),
+            running: Mutex::default(),
+        }
+    }
+
+    /// Keeps a host's panel for other nodes and for the next start. If the database is down, it is
+    /// learned again then.
+    pub async fn save_panel(&self, host: &Host, panel: &LearnedPanel) {
+        let save = async {
+            let tx = self.trail.begin().await?;
+            tx.save_panel(host.id(), &write_options(panel)).await?;
+            tx.commit().await
+        };
+        let _ = tokio::time::timeout(Duration::from_secs(2), Box::pin(save)).await;
+    }
+
     /// Checks every rule, waits until the secret may be used, and records that it will be.
     /// `progress` is told in a sentence what is being waited for.
-    pub async fn permit(&self, who: &Identity, ask: Ask, progress: Progress<'_>) -> Result<Permit> {
+    pub async fn permit(
+        self: &Arc<Self>,
+        who: &Identity,
+        ask: Ask,
+        progress: Progress<'_>,
+    ) -> Result<Permit> {
         Box::pin(self.decide(Asker::User(who), &ask, progress)).await
     }
 
     /// A permit to fill in the sign-on panel within the session `first`. It takes no device name
-    /// and is under no session limit, and its seat is to be released at once.
+    /// and is under no session limit, and its lease is to be released at once.
     pub async fn permit_second_job(
-        &self,
+        self: &Arc<Self>,
         who: &Identity,
-        grant: GrantId,
+        grant: MappingId,
         first: SessionId,
     ) -> Result<Permit> {
         let ask = Ask::new(grant, SessionId::random());
@@ -99,9 +163,9 @@ impl Broker {
     /// A permit for an emulator's printer session. It takes a place and a device name like a
     /// display, but uses no secret.
     pub async fn permit_printer(
-        &self,
+        self: &Arc<Self>,
         who: &Identity,
-        grant: GrantId,
+        grant: MappingId,
         session: SessionId,
         terminal_type: String,
         variables: Vec<Variable>,
@@ -116,38 +180,45 @@ impl Broker {
     }
 
     /// A permit to test any mapping. It is under the same lock-out rules as a user's.
-    pub async fn permit_test(&self, actor: Actor<'_>, ask: Ask) -> Result<Permit> {
-        actor.require(super::Need::Write)?;
-        Box::pin(self.decide(Asker::Tester(actor), &ask, &|_| ())).await
+    pub async fn permit_test(self: &Arc<Self>, admin: &Admin<'_>, ask: Ask) -> Result<Permit> {
+        Box::pin(self.decide(Asker::Tester(admin.actor()), &ask, &|_| ())).await
     }
 
-    async fn decide(&self, asker: Asker<'_>, ask: &Ask, progress: Progress<'_>) -> Result<Permit> {
+    async fn decide(
+        self: &Arc<Self>,
+        asker: Asker<'_>,
+        ask: &Ask,
+        progress: Progress<'_>,
+    ) -> Result<Permit> {
         let refusal = match self.wait_and_claim(asker, ask, progress).await {
-            Err(refusal) if !matches!(refusal, Error::CodeNeeded | Error::Unavailable(_)) => {
+            Err(refusal) if refusal.reason != Reason::CodeNeeded && !refusal.is_unavailable() => {
                 refusal
             }
             decided => return decided,
         };
         let actor = asker.actor();
-        let mut event = Event::new("session.refuse").by(actor).detail(&refusal);
-        if let Some(found) = self.store().mapping_listing(ask.grant).await? {
+        let mut event = Event::new(AuditAction::SessionRefuse)
+            .by(actor)
+            .detail(&refusal);
+        if let Some(found) = self.store.mapping_listing(ask.grant).await? {
             event = event.host(found.host_name).profile(found.profile);
         }
-        self.record(event.user(actor.identity().map_or("", Identity::name)))
+        self.trail
+            .record(event.user(actor.identity().map_or("", Identity::name)))
             .await?;
         Err(refusal)
     }
 
     async fn wait_and_claim(
-        &self,
+        self: &Arc<Self>,
         asker: Asker<'_>,
         ask: &Ask,
         progress: Progress<'_>,
     ) -> Result<Permit> {
-        let first = Plan::make(self, self.store(), asker, ask).await?;
+        let first = Plan::make(self, &self.store, asker, ask).await?;
         first.check_factor(self, asker)?;
         let profile = first.secret.profile.clone();
-        let queue = self.0.queues.of(first.secret.host_id, &profile);
+        let queue = self.queues.of(first.secret.host_id, &profile);
         let factor = first.secret.factor;
         drop(first);
 
@@ -158,15 +229,16 @@ impl Broker {
             ))
         };
         let busy = |_| {
-            Error::Refused(format!(
-                "Too many sign-ons as {profile} are waiting. Try again shortly."
-            ))
+            Error::new(
+                Reason::ProfileBusy,
+                format!("Too many sign-ons as {profile} are waiting. Try again shortly."),
+            )
         };
         let _turn = timeout_at(deadline, patiently(queue.lock(), &announce))
             .await
             .map_err(busy)?;
         loop {
-            let tx = self.begin().await?;
+            let tx = self.trail.begin().await?;
             // Whatever was waited for may have ended in a suspension, or used up a limit.
             let plan = Plan::make(self, &tx, asker, ask).await?;
             // The user's code was fresh when they asked, and the wait is not their fault.
@@ -178,7 +250,7 @@ impl Broker {
                 Some(Obstacle::Trial) => {
                     drop(tx);
                     let over = async {
-                        while self.store().on_trial(&plan.secret).await? {
+                        while self.store.on_trial(&plan.secret).await? {
                             sleep(TRIAL_POLL).await;
                         }
                         Result::<()>::Ok(())
@@ -189,12 +261,17 @@ impl Broker {
                 }
                 Some(Obstacle::CodeUsed { next }) => {
                     drop(tx);
-                    let wait = next.since(Time::now());
+                    let wait = next.since(self.store.now());
                     progress(&format!(
                         "The host's present code was just used. Waiting {} seconds for the next code.",
                         wait.as_secs() + 1
                     ));
-                    timeout_at(deadline, sleep(wait)).await.map_err(busy)?;
+                    timeout_at(
+                        deadline,
+                        self.store.clock().sleep(next.since(self.store.now())),
+                    )
+                    .await
+                    .map_err(busy)?;
                 }
             }
         }
@@ -215,7 +292,7 @@ type Queue = tokio::sync::Mutex<()>;
 
 /// One queue for each profile, so that only the first who waits for it asks the database.
 #[derive(Default)]
-pub(super) struct Queues(Mutex<HashMap<(HostId, String), Weak<Queue>>>);
+struct Queues(Mutex<HashMap<(HostId, String), Weak<Queue>>>);
 
 impl Queues {
     fn of(&self, host: HostId, profile: &str) -> Arc<Queue> {

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::devices::{self, free_name};
+use super::leases::LastEntry;
 use super::outcome::Outcome;
 use super::plan::Plan;
 use super::verdict::{Attempt, Verdict};
+use crate::audit::{Change, Event};
 use crate::broker::device_pattern::DevicePattern;
-use crate::broker::ledger::Parting;
-use crate::broker::{Actor, Broker, Change, Error, Event, Factor, Host, Result, Seat, Time, totp};
+use crate::broker::{Actor, Host, Lease, SignOns, totp};
 use crate::host::{Credential, Login};
+use crate::model::{AuditAction, Error, Factor, Reason, Result, Time};
 use crate::store::{SecretRow, SessionRow, SessionStage};
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::{DeviceName, Profile, StartupCode, printer};
@@ -25,8 +27,8 @@ const SUSPICION_TIME: Duration = Duration::from_hours(1);
 
 /// Dropping it gives up its place and its device name.
 pub struct Permit {
-    broker: Broker,
-    seat: Seat,
+    sign_ons: Arc<SignOns>,
+    lease: Lease,
     row: SessionRow,
     attempt: Attempt,
     /// A printer does not sign on, so what happens to it says nothing of the secret.
@@ -44,13 +46,13 @@ pub struct Permit {
 
 impl Permit {
     pub(super) async fn claim(
-        broker: &Broker,
+        sign_ons: &Arc<SignOns>,
         mut tx: Change,
         plan: Plan<'_>,
         actor: Actor<'_>,
     ) -> Result<Self> {
-        let now = totp::step_at(Time::now());
-        let host = broker.share(&plan.host)?;
+        let now = totp::step_at(tx.now());
+        let host = sign_ons.hosts.share(&sign_ons.vault, &plan.host)?;
         let printer = plan.printer.is_some();
         let ccsid = plan.options.ccsid_for(&plan.mapping);
         let login = match plan.printer {
@@ -61,7 +63,7 @@ impl Permit {
             Some(login) => login.clone(),
             None => Login {
                 terminal_type: plan.options.terminal_type_for(&plan.mapping).into(),
-                credential: plan.credential(broker, now)?,
+                credential: plan.credential(sign_ons, now)?,
                 variables: plan.options.variables(&plan.mapping)?,
             },
         };
@@ -96,20 +98,20 @@ impl Permit {
         }
         tx.insert(&row).await?;
         let mut event = match printer {
-            true => Event::new("session.printer").detail(&login.terminal_type),
-            false => Event::new("secret.use").detail(describe(&secret)),
+            true => Event::new(AuditAction::SessionPrinter).detail(&login.terminal_type),
+            false => Event::new(AuditAction::SecretUse).detail(describe(&secret)),
         };
         if let Some(first) = first_job {
             event = event.detail(format_args!("for a second job in session {first}"));
         }
         tx.record(event.by(actor).about(&row));
-        let mut seat = Seat::take(broker, row.clone());
-        seat.parting.reason = "The sign-on was given up.".into();
+        let mut lease = Lease::take(sign_ons, row.clone());
+        lease.last_entry.reason = "The sign-on was given up.".into();
         tx.commit().await?;
-        let is_recent = |at: Time| Time::now().since(at) < SUSPICION_TIME;
+        let is_recent = |at: Time| sign_ons.store.now().since(at) < SUSPICION_TIME;
         Ok(Self {
-            broker: broker.clone(),
-            seat,
+            sign_ons: sign_ons.clone(),
+            lease,
             row,
             attempt: Attempt {
                 step,
@@ -148,7 +150,7 @@ impl Permit {
     pub fn login(&self) -> Login {
         let mut login = self.login.clone();
         if self.host.fill_panel.is_some()
-            && self.attempt.secret.principal.is_none()
+            && self.attempt.secret.kind().sends_password()
             && !self.attempt.may_go_twice(self.host.panels.learned())
         {
             login.credential = Credential::None;
@@ -179,8 +181,8 @@ impl Permit {
 
     /// Prepares for being dropped before the host answers.
     pub fn expect(&mut self, secret_sent: bool) {
-        let reason = self.seat.parting.reason.clone();
-        self.seat.parting.verdict = Some(self.verdict(&Outcome::NoAnswer {
+        let reason = self.lease.last_entry.reason.clone();
+        self.lease.last_entry.verdict = Some(self.verdict(&Outcome::NoAnswer {
             secret_sent,
             reason,
         }));
@@ -200,15 +202,15 @@ impl Permit {
         // A host looks at the device before the secret.
         self.expect(false);
         let leased = Box::pin(self.lease_another(code)).await;
-        leased.inspect_err(|refusal| self.seat.parting.reason = refusal.to_string())
+        leased.inspect_err(|refusal| self.lease.last_entry.reason = refusal.to_string())
     }
 
     async fn lease_another(&mut self, code: StartupCode) -> Result<DeviceName> {
-        let refusal = || Error::Refused(code.explain(false));
+        let refusal = || Error::new(Reason::DeviceRefused, code.explain(false));
         let pattern = self.pattern.as_ref().ok_or_else(refusal)?;
         self.refused.extend(self.device()?);
         self.faults += usize::from(code != StartupCode::DEVICE_BUSY);
-        let mut tx = self.broker.begin().await?;
+        let mut tx = self.sign_ons.trail.begin().await?;
         devices::rest(&mut tx, &self.row, code).await?;
         let mut name = None;
         if self.refused.len() < MOST_NAMES && self.faults < MOST_FAULTS {
@@ -216,7 +218,7 @@ impl Permit {
         }
         if let Some(name) = &name {
             self.row.device = Some(name.to_string());
-            self.broker.0.ledger.write(&tx, &self.row).await?;
+            self.sign_ons.leases.write(&tx, &self.row).await?;
         }
         tx.commit().await?;
         name.ok_or_else(|| match code {
@@ -225,61 +227,60 @@ impl Permit {
         })
     }
 
-    /// Records the outcome. There is a seat if the session is signed on, or may go on to the
+    /// Records the outcome. There is a lease if the session is signed on, or may go on to the
     /// host's own panel. Otherwise the error is the whole story for the user.
-    pub async fn settle(self, outcome: Outcome) -> Result<Seat> {
+    pub async fn settle(self, outcome: Outcome) -> Result<Lease> {
         Box::pin(self.conclude(outcome)).await
     }
 
-    async fn conclude(mut self, outcome: Outcome) -> Result<Seat> {
+    async fn conclude(mut self, outcome: Outcome) -> Result<Lease> {
         let verdict = self.verdict(&outcome);
         let mut story = verdict.sentence.clone();
         let stays = outcome.lets_stay(self.host.show_panel);
-        // If the database fails now, the ledger writes this when it is back.
-        self.seat.parting = Parting {
+        // If the database fails now, this is written when it is back.
+        self.lease.last_entry = LastEntry {
             reason: story.clone(),
             verdict: Some(verdict.clone()),
         };
 
-        let ledger = &self.broker.0.ledger;
-        let mut tx = self.broker.begin().await?;
+        let leases = &self.sign_ons.leases;
+        let mut tx = self.sign_ons.trail.begin().await?;
         let action = if stays {
-            "session.open"
+            AuditAction::SessionOpen
         } else {
-            "session.refuse"
+            AuditAction::SessionRefuse
         };
         tx.record(Event::new(action).within(&self.row).detail(&story));
-        if verdict.apply(&mut tx, &self.row).await? {
+        if verdict
+            .apply(&self.sign_ons.vault, &mut tx, &self.row)
+            .await?
+        {
             story += " The secret is now suspended, so that the profile is not locked out.";
         }
         if !stays {
             tx.delete::<SessionRow>(self.row.id).await?;
             tx.commit().await?;
-            ledger.forget(self.row.id);
-            return Err(Error::Refused(story));
+            leases.forget(self.row.id);
+            return Err(Error::new(Reason::SignOnFailed, story));
         }
         self.row.stage = SessionStage::Open;
-        ledger.write(&tx, &self.row).await?;
+        leases.write(&tx, &self.row).await?;
         tx.note_device_use(&self.row).await?;
         tx.delete_device_fault(&self.row).await?;
         tx.commit().await?;
-        self.seat.parting = Parting::default();
-        self.seat.notice = (!story.is_empty()).then_some(story);
+        self.lease.last_entry = LastEntry::default();
+        self.lease.notice = (!story.is_empty()).then_some(story);
         if matches!(outcome, Outcome::NoScreen) {
             self.attempt.strikes += 1 + u32::from(self.attempt.follows_bypass);
-            self.seat.late_success = Some(self.verdict(&Outcome::SignedOn));
+            self.lease.late_success = Some(self.verdict(&Outcome::SignedOn));
         }
-        Ok(self.seat)
+        Ok(self.lease)
     }
 }
 
 /// Says which secret is used, for the audit entry.
 fn describe(secret: &SecretRow) -> String {
-    let kind = match (&secret.keytab, &secret.password) {
-        (Some(_), _) => "keytab",
-        (None, Some(_)) => "stored password",
-        (None, None) => "typed password",
-    };
+    let kind = secret.kind().description();
     let name = secret.name.clone().unwrap_or_else(|| secret.id.to_string());
     match &secret.principal {
         Some(principal) => format!("secret {name}: {kind} of {principal}"),

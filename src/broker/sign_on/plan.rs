@@ -5,15 +5,16 @@ use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 
-use super::{Ask, Asker};
-use crate::broker::audit::OPERATOR;
+use super::{Ask, Asker, usable_mapping};
+use crate::audit::OPERATOR_NAME;
 use crate::broker::hosts::read_options;
-use crate::broker::{
-    Broker, Error, Factor, HostOptions, MappingOptions, Origin, Result, SessionId, Time, UserId,
-    Way, totp,
-};
+use crate::broker::secret::open_secret;
+use crate::broker::{HostOptions, MappingOptions, SignOns, totp};
 use crate::host::{self, Credential, KerberosSource, Login};
-use crate::store::{Db, HostRow, ProfileRow, SecretRow, SessionRow, SessionStage, UserRow};
+use crate::model::{
+    CredentialKind, Error, Factor, Origin, Reason, Result, SessionId, Time, UserId, Way,
+};
+use crate::store::{HostRow, ProfileRow, Reader, SecretRow, SessionRow, SessionStage, UserRow};
 
 /// For this long after it has worked, a secret may be in many sign-ons at once.
 const PROOF_LIFETIME: Duration = Duration::from_mins(1);
@@ -43,14 +44,19 @@ pub(super) enum Obstacle {
 }
 
 impl<'a> Plan<'a> {
-    pub async fn make(broker: &Broker, db: &Db, asker: Asker<'a>, ask: &'a Ask) -> Result<Self> {
-        let gone = || Error::NotFound("There is no such mapping.".into());
+    pub async fn make(
+        sign_ons: &SignOns,
+        db: &Reader,
+        asker: Asker<'a>,
+        ask: &'a Ask,
+    ) -> Result<Self> {
+        let gone = || Error::new(Reason::NoSuchMapping, "There is no such mapping.");
         let (user, mapping) = match asker {
             Asker::User(who) | Asker::SecondJob(who, _) | Asker::Printer(who, _) => {
-                let user = broker.current_user(db, who).await?;
+                let user = sign_ons.identities.current_user(db, who).await?;
                 (
                     Some(user),
-                    broker.usable_mapping(db, who, ask.grant).await?.mapping,
+                    usable_mapping(db, who, ask.grant).await?.mapping,
                 )
             }
             Asker::Tester(_) => (None, db.find(ask.grant).await?.ok_or_else(gone)?),
@@ -66,7 +72,7 @@ impl<'a> Plan<'a> {
             && state.strikes == 0
             && secret
                 .worked_at
-                .is_some_and(|at| Time::now().since(at) < PROOF_LIFETIME);
+                .is_some_and(|at| db.now().since(at) < PROOF_LIFETIME);
         let printer = match asker {
             Asker::Printer(_, login) => Some(login),
             _ => None,
@@ -77,9 +83,9 @@ impl<'a> Plan<'a> {
         };
         let row = SessionRow {
             id: ask.session,
-            node_id: broker.node(),
+            node_id: sign_ons.cluster.node(),
             user_id: who.map_or_else(UserId::random, |who| who.user),
-            user_name: who.map_or(OPERATOR, |who| who.name()).into(),
+            user_name: who.map_or(OPERATOR_NAME, |who| who.name()).into(),
             token_id: who.and_then(|who| who.token()).map(|token| token.id),
             mapping_id: mapping.id,
             host_id: host.id,
@@ -93,7 +99,7 @@ impl<'a> Plan<'a> {
             },
             way: origin.way,
             address: origin.address,
-            started_at: Time::now(),
+            started_at: db.now(),
             detached_at: None,
         };
         let (options, mapping) = (
@@ -113,43 +119,49 @@ impl<'a> Plan<'a> {
             ask,
         };
         if printer.is_none() {
-            plan.check_standing()?;
+            plan.check_suspension()?;
             // Built here only to refuse what was typed wrongly before any wait.
-            plan.credential(broker, 0)?;
+            plan.credential(sign_ons, 0)?;
         }
         if first_job.is_none() {
-            plan.check_limits(broker, db).await?;
+            plan.check_limits(sign_ons, db).await?;
         }
         Ok(plan)
     }
 
-    pub fn check_factor(&self, broker: &Broker, asker: Asker<'_>) -> Result<()> {
+    pub fn check_factor(&self, sign_ons: &SignOns, asker: Asker<'_>) -> Result<()> {
         match (asker, &self.user, self.secret.factor) {
             (Asker::User(who) | Asker::SecondJob(who, _), Some(user), Factor::Stored) => {
-                broker.allow_stored_factor(who, user)
+                sign_ons.allow_stored_factor(who, user)
             }
             _ => Ok(()),
         }
     }
 
-    fn check_standing(&self) -> Result<()> {
+    fn check_suspension(&self) -> Result<()> {
         let (profile, host) = (&self.secret.profile, &self.host.name);
         if self.host.unconfirmed_at.is_some() {
-            return Err(Error::Refused(format!(
-                "The secrets of {host} are suspended, because its address or trust was changed. An admin must confirm the change."
-            )));
+            return Err(Error::new(
+                Reason::HostUnconfirmed,
+                format!(
+                    "The secrets of {host} are suspended, because its address or trust was changed. An admin must confirm the change."
+                ),
+            ));
         }
         match &self.secret.suspended_for {
-            Some(reason) => Err(Error::Refused(format!(
-                "The secret for {profile} on {host} is suspended, so that the profile is not locked out. It must be replaced, or released by an admin. The cause: {reason}"
-            ))),
+            Some(reason) => Err(Error::new(
+                Reason::SecretSuspended,
+                format!(
+                    "The secret for {profile} on {host} is suspended, so that the profile is not locked out. It must be replaced, or released by an admin. The cause: {reason}"
+                ),
+            )),
             None => Ok(()),
         }
     }
 
-    async fn check_limits(&self, broker: &Broker, db: &Db) -> Result<()> {
+    async fn check_limits(&self, sign_ons: &SignOns, db: &Reader) -> Result<()> {
         let open = db.count_sessions(self.row.user_id, self.host.id).await?;
-        let settings = broker.settings();
+        let settings = &sign_ons.settings;
         let own_limit = self.user.as_ref().and_then(|user| user.max_sessions);
         let own_limit = own_limit.unwrap_or(settings.max_sessions_per_user);
         let limits = [
@@ -181,10 +193,12 @@ impl<'a> Plan<'a> {
             .into_iter()
             .flatten()
             .next()
-            .map_or(Ok(()), |reason| Err(Error::Refused(reason)))
+            .map_or(Ok(()), |reason| {
+                Err(Error::new(Reason::SessionLimit, reason))
+            })
     }
 
-    pub async fn obstacle(&self, db: &Db) -> Result<Option<Obstacle>> {
+    pub async fn obstacle(&self, db: &Reader) -> Result<Option<Obstacle>> {
         if self.row.stage == SessionStage::Trial && db.on_trial(&self.secret).await? {
             return Ok(Some(Obstacle::Trial));
         }
@@ -193,7 +207,7 @@ impl<'a> Plan<'a> {
             && self.printer.is_none()
         {
             let used = self.state.factor_step;
-            if used >= totp::step_at(Time::now()) {
+            if used >= totp::step_at(db.now()) {
                 return Ok(Some(Obstacle::CodeUsed {
                     next: totp::start_of(used + 1),
                 }));
@@ -203,17 +217,20 @@ impl<'a> Plan<'a> {
     }
 
     /// What is sent, with the stored factor's code for `step`.
-    pub fn credential(&self, broker: &Broker, step: u64) -> Result<Credential> {
-        let parts = broker.open_secret(&self.secret)?;
+    pub fn credential(&self, sign_ons: &SignOns, step: u64) -> Result<Credential> {
+        let parts = open_secret(&sign_ons.vault, &self.secret)?;
         let typed = |given: &Option<SecretString>, what: &str| {
             given
                 .clone()
                 .filter(|text| !text.expose_secret().is_empty())
                 .ok_or_else(|| {
-                    Error::Invalid(format!(
-                        "Signing on to {} as {} needs {what}.",
-                        self.host.name, self.secret.profile
-                    ))
+                    Error::new(
+                        Reason::MissingValue,
+                        format!(
+                            "Signing on to {} as {} needs {what}.",
+                            self.host.name, self.secret.profile
+                        ),
+                    )
                 })
         };
         let password = || {
@@ -222,17 +239,20 @@ impl<'a> Plan<'a> {
                 .clone()
                 .map_or_else(|| typed(&self.ask.password, "the password"), Ok)
         };
-        if let Some(principal) = self.secret.principal.clone() {
-            let source = match &parts.keytab {
-                Some(keytab) => KerberosSource::Keytab(keytab.to_vec().into()),
-                None => KerberosSource::Password(password()?),
-            };
-            let service = self.options.kerberos_service.clone();
-            return Ok(Credential::Kerberos {
-                principal,
-                source,
-                service,
-            });
+        let kerberos = |source| Credential::Kerberos {
+            principal: self.secret.principal.clone().unwrap_or_default(),
+            source,
+            service: self.options.kerberos_service.clone(),
+        };
+        match self.secret.kind() {
+            CredentialKind::StoredPassword | CredentialKind::TypedPassword => {}
+            CredentialKind::KerberosKeytab => {
+                let keytab = parts.keytab.clone().unwrap_or_default();
+                return Ok(kerberos(KerberosSource::Keytab(keytab.to_vec().into())));
+            }
+            CredentialKind::KerberosStoredPassword | CredentialKind::KerberosTypedPassword => {
+                return Ok(kerberos(KerberosSource::Password(password()?)));
+            }
         }
         let ccsid = self.options.ccsid_for(&self.mapping);
         let password = self.options.accept_password(&password()?, ccsid)?;
@@ -276,9 +296,5 @@ fn without_grouping(factor: SecretString) -> SecretString {
 
 /// Whether the user types some of it, so that no earlier success vouches for this try.
 pub(super) fn is_typed(secret: &SecretRow) -> bool {
-    secret.factor == Factor::Prompt || holds_nothing(secret)
-}
-
-pub(super) fn holds_nothing(secret: &SecretRow) -> bool {
-    secret.password.is_none() && secret.keytab.is_none()
+    secret.factor == Factor::Prompt || secret.kind().asks_password()
 }

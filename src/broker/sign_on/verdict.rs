@@ -5,12 +5,16 @@
 //! refusal if nobody could have mistyped it.
 
 use super::outcome::{Bypass, Outcome};
-use super::plan::{holds_nothing, is_typed};
+use super::plan::is_typed;
+use crate::audit::{Change, Event};
+use crate::broker::HostOptions;
 use crate::broker::hosts::{learned_panel, read_options};
-use crate::broker::{Change, Event, HostOptions, Result, Time};
+use crate::broker::secret::copies_of;
 use crate::host::LearnedPanel;
-use crate::store::{Db, HostRow, SecretRow, SessionRow, SessionStage};
+use crate::model::{AuditAction, Result};
+use crate::store::{HostRow, Reader, SecretRow, SessionRow, SessionStage};
 use crate::tn5250::StartupCode;
+use crate::vault::Vault;
 
 const MOST_STRIKES: u32 = 2;
 
@@ -68,7 +72,7 @@ impl Attempt {
     }
 
     /// For a sign-on whose gateway has gone, and so may have got as far as any can.
-    pub async fn lost(db: &Db, secret: SecretRow) -> Result<Self> {
+    pub async fn lost(db: &Reader, secret: SecretRow) -> Result<Self> {
         let mut attempt = Self {
             strikes: db.profile(&secret).await?.strikes,
             ..Self::of(secret)
@@ -91,7 +95,7 @@ impl Attempt {
 
     pub fn judge(&self, outcome: &Outcome) -> Verdict {
         let secret = &self.secret;
-        let refused = match holds_nothing(secret) {
+        let refused = match secret.kind().asks_password() {
             true => Finding::Mistyped,
             false => Finding::Wrong,
         };
@@ -104,7 +108,7 @@ impl Attempt {
             }
             | Outcome::NotSignedOn(Bypass::NotTried, _) => Finding::Unsent,
             // For a ticket the codes speak of EIM, and no password was tried.
-            _ if secret.principal.is_some() => Finding::Unjudged,
+            _ if !secret.kind().sends_password() => Finding::Unjudged,
             Outcome::NotSignedOn(Bypass::Forbidden, _) => Finding::Unjudged,
             Outcome::NotSignedOn(Bypass::Ignored, _) => Finding::Doubt,
             Outcome::Refused(code) => judge(secret, *code),
@@ -117,7 +121,7 @@ impl Attempt {
         Verdict {
             attempt: self.clone(),
             finding,
-            sentence: outcome.explain(secret.principal.is_some()),
+            sentence: outcome.explain(!secret.kind().sends_password()),
         }
     }
 }
@@ -131,7 +135,12 @@ impl Verdict {
     }
 
     /// Returns whether the secret is now suspended.
-    pub async fn apply(&self, tx: &mut Change, session: &SessionRow) -> Result<bool> {
+    pub async fn apply(
+        &self,
+        vault: &Vault,
+        tx: &mut Change,
+        session: &SessionRow,
+    ) -> Result<bool> {
         let Attempt { secret, step, .. } = &self.attempt;
         let before = tx.profile(secret).await?;
         let mut state = before;
@@ -145,7 +154,7 @@ impl Verdict {
             Finding::Unsent if *step == Some(state.factor_step) => state.factor_step -= 1,
             Finding::Unsent | Finding::Unjudged => {}
             Finding::Unanswered => {
-                state.unanswered_at = Some(Time::now());
+                state.unanswered_at = Some(tx.now());
                 // A secret that has just worked is in many sign-ons at once, and one stall of the
                 // host must not suspend it.
                 state.strikes = match session.stage {
@@ -162,7 +171,7 @@ impl Verdict {
         if before.strikes >= MOST_STRIKES && state.strikes < MOST_STRIKES {
             let count = tx.release_secrets_suspended_for(secret, PRECAUTION).await?;
             if count > 0 {
-                let event = Event::new("secret.release").about(session);
+                let event = Event::new(AuditAction::SecretRelease).about(session);
                 tx.record(event.detail(format_args!("released {count}, as the profile works")));
             }
         }
@@ -174,16 +183,16 @@ impl Verdict {
         };
         let mut count = 0;
         if is_at_fault {
-            for copy in tx.broker().copies_of(tx, secret).await? {
+            for copy in copies_of(vault, tx, secret).await? {
                 count += tx.suspend_secret(copy.id, &self.sentence).await?;
             }
         }
-        if at_the_brink && secret.principal.is_none() {
+        if at_the_brink && secret.kind().sends_password() {
             let reason = format!("{PRECAUTION} The last one: {}", self.sentence);
             count += tx.suspend_passwords(secret, &reason).await?;
         }
         if count > 0 {
-            let mut event = Event::new("secret.suspend")
+            let mut event = Event::new(AuditAction::SecretSuspend)
                 .about(session)
                 .detail(&self.sentence);
             if count > 1 {
@@ -200,10 +209,12 @@ fn judge(secret: &SecretRow, code: StartupCode) -> Finding {
         StartupCode::LAST_TRY => Finding::LastChance,
         StartupCode::WRONG_CREDENTIAL if is_typed(secret) => Finding::Mistyped,
         // Nothing is stored that could be retried, and the remedy is on the host.
-        StartupCode::PROFILE_DISABLED | StartupCode::PASSWORD_EXPIRED if holds_nothing(secret) => {
+        StartupCode::PROFILE_DISABLED | StartupCode::PASSWORD_EXPIRED
+            if secret.kind().asks_password() =>
+        {
             Finding::Unjudged
         }
-        _ if code.refuses_password() && holds_nothing(secret) => Finding::Mistyped,
+        _ if code.refuses_password() && secret.kind().asks_password() => Finding::Mistyped,
         _ if code.refuses_password() => Finding::Wrong,
         _ if code.may_count_a_try() => Finding::Doubt,
         _ => Finding::Unjudged,

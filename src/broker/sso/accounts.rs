@@ -2,10 +2,10 @@
 
 use super::settings::FirstSignIn;
 use super::{Claims, Sso, SsoLink};
-use crate::broker::admin::{end_sign_ins, parse};
-use crate::broker::{
-    Actor, Broker, Change, Error, Event, Need, Origin, Result, Role, UserForm, UserId,
-};
+use crate::audit::{Change, Event};
+use crate::broker::directory::{create_user, end_sign_ins};
+use crate::broker::{Actor, Admin, Auditor, Directory, UserForm, user_named};
+use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId};
 use crate::store::UserRow;
 
 impl Sso {
@@ -25,12 +25,12 @@ impl Sso {
             self.0.provider.issuer(),
             claims.text("sub").unwrap_or_default(),
         );
-        let mut tx = self.0.broker.begin().await?;
+        let mut tx = self.0.base.trail.begin().await?;
         let (user, linked) = match tx.sso_user(issuer, subject).await? {
             Some(user) => (user, false),
             None => match self.first_sign_in(&mut tx, claims).await {
                 Ok(user) => (user, true),
-                Err(error @ Error::Unavailable(_)) => return Err(error),
+                Err(error) if error.is_unavailable() => return Err(error),
                 Err(why) => {
                     drop(tx);
                     let text = format!("{why} Ask an admin to link the subject {subject} to you.");
@@ -42,7 +42,7 @@ impl Sso {
         };
         if linked {
             tx.add_sso_link(issuer, subject, user.id).await?;
-            tx.record(link_event("sso.link", &user, issuer, subject).origin(origin));
+            tx.record(link_event(AuditAction::SsoLink, &user, issuer, subject).origin(origin));
         }
         let regrouped = match &self.0.settings.sso_groups_claim {
             Some(claim) => set_groups(&mut tx, &user, &claims.texts(claim), origin).await?,
@@ -58,7 +58,7 @@ impl Sso {
 
     async fn first_sign_in(&self, tx: &mut Change, claims: &Claims) -> Result<UserRow> {
         use FirstSignIn::*;
-        let refused = |text: String| Err(Error::Refused(text));
+        let refused = |text: String| Err(Error::new(Reason::SingleSignOnRefused, text));
         let (policy, claim) = (
             self.0.settings.sso_first_sign_in,
             &self.0.settings.sso_name_claim,
@@ -75,7 +75,7 @@ impl Sso {
                 ));
             }
         };
-        let Some(user) = tx.user_by_name(&parse::fold(name)).await? else {
+        let Some(user) = tx.user_by_name(&Name::new(name)).await? else {
             if policy == Link {
                 return refused(format!("This gateway has no user {name}."));
             }
@@ -83,11 +83,7 @@ impl Sso {
                 display_name: claims.text("name").map(str::to_owned),
                 ..UserForm::default()
             };
-            return self
-                .0
-                .broker
-                .create_user(tx, Actor::Operator, name, form)
-                .await;
+            return create_user(tx, Actor::Operator, name, form).await;
         };
         // Some providers let people choose their names, so a name never leads to power, or to an
         // account that already belongs to someone at the provider.
@@ -110,11 +106,11 @@ async fn set_groups(
     // Keycloak writes groups as paths.
     let claimed: Vec<_> = claimed
         .iter()
-        .map(|name| parse::fold(name.trim_start_matches('/')))
+        .map(|name| Name::new(name.trim_start_matches('/')))
         .collect();
     let mut changes = Vec::new();
     for group in tx.sso_groups(user.id).await? {
-        if !claimed.contains(&group.name) {
+        if !claimed.contains(&Name::new(&group.name)) {
             tx.remove_member(group.id, user.id).await?;
             changes.push(format!("left {}", group.name));
         }
@@ -131,7 +127,7 @@ async fn set_groups(
     }
     if !changes.is_empty() {
         tx.record(
-            Event::new("sso.groups")
+            Event::new(AuditAction::SsoGroups)
                 .origin(origin)
                 .user(&user.name)
                 .detail(changes.join(", ")),
@@ -140,62 +136,64 @@ async fn set_groups(
     Ok(!changes.is_empty())
 }
 
-impl Broker {
+impl Directory {
     /// One user's links, or everyone's.
-    pub async fn sso_links(&self, actor: Actor<'_>, user: Option<&str>) -> Result<Vec<SsoLink>> {
-        actor.require(Need::Read)?;
+    pub async fn sso_links(&self, _: &Auditor<'_>, user: Option<&str>) -> Result<Vec<SsoLink>> {
         let user = match user {
-            Some(name) => Some(self.user_named(self.store(), name).await?.id),
+            Some(name) => Some(user_named(&self.store, name).await?.id),
             None => None,
         };
-        Ok(self.store().sso_links(user).await?)
+        Ok(self.store.sso_links(user).await?)
     }
 
     pub async fn link_sso(
         &self,
-        actor: Actor<'_>,
+        admin: &Admin<'_>,
         user: &str,
         issuer: &str,
         subject: &str,
     ) -> Result<()> {
-        let mut tx = self.begin_as_admin(actor).await?;
+        let mut tx = self.identities.begin_as(admin).await?;
         if subject.is_empty() {
-            return Err(Error::Invalid("The subject is empty.".into()));
+            return Err(Error::invalid("The subject is empty."));
         }
-        let user = self.user_named(&tx, user).await?;
+        let user = user_named(&tx, user).await?;
         if let Some(owner) = tx.sso_user(issuer, subject).await? {
-            return Err(Error::Conflict(format!(
-                "That subject is linked to {} already.",
-                owner.name
-            )));
+            return Err(Error::new(
+                Reason::AlreadyExists,
+                format!("That subject is linked to {} already.", owner.name),
+            ));
         }
         tx.add_sso_link(issuer, subject, user.id).await?;
-        tx.record(link_event("sso.link", &user, issuer, subject).by(actor));
+        tx.record(link_event(AuditAction::SsoLink, &user, issuer, subject).by(admin.actor()));
         tx.commit().await
     }
 
     /// Also ends the user's sign-ins, and takes away the groups from the provider.
-    pub async fn unlink_sso(&self, actor: Actor<'_>, user: &str) -> Result<()> {
-        let mut tx = self.begin_as_admin(actor).await?;
-        let mut user = self.user_named(&tx, user).await?;
+    pub async fn unlink_sso(&self, admin: &Admin<'_>, user: &str) -> Result<()> {
+        let mut tx = self.identities.begin_as(admin).await?;
+        let mut user = user_named(&tx, user).await?;
         let links = tx.sso_links(Some(user.id)).await?;
         if links.is_empty() {
-            return Err(Error::NotFound(format!(
-                "{} is not linked to a provider.",
-                user.name
-            )));
+            return Err(Error::new(
+                Reason::NotLinked,
+                format!("{} is not linked to a provider.", user.name),
+            ));
         }
         tx.remove_sso_links(user.id).await?;
         end_sign_ins(&tx, Actor::Operator, &mut user).await?;
         tx.update(&user).await?;
         for link in links {
-            tx.record(link_event("sso.unlink", &user, &link.issuer, &link.subject).by(actor));
+            tx.record(
+                link_event(AuditAction::SsoUnlink, &user, &link.issuer, &link.subject)
+                    .by(admin.actor()),
+            );
         }
         tx.commit_change().await
     }
 }
 
-fn link_event(action: &'static str, user: &UserRow, issuer: &str, subject: &str) -> Event {
+fn link_event(action: AuditAction, user: &UserRow, issuer: &str, subject: &str) -> Event {
     Event::new(action)
         .user(&user.name)
         .detail(format!("{subject} at {issuer}"))
@@ -204,17 +202,24 @@ fn link_event(action: &'static str, user: &UserRow, issuer: &str, subject: &str)
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::broker::OPERATOR;
     use crate::broker::testing::Fixture;
 
     #[tokio::test]
     async fn unlinking_ends_a_sign_in_that_has_no_cookie() {
         let fixture = Fixture::new().await;
         let (broker, ann) = (&fixture.broker, fixture.user("ann", Role::User).await);
-        let linked = broker.link_sso(Actor::Operator, "ann", "https://127.0.0.1", "s-1");
+        let linked = broker
+            .directory()
+            .link_sso(OPERATOR, "ann", "https://127.0.0.1", "s-1");
         linked.await.unwrap();
-        assert_eq!(broker.still_valid(&ann).await, Ok(()));
-        broker.unlink_sso(Actor::Operator, "ann").await.unwrap();
-        let verdict = broker.still_valid(&ann).await;
-        assert!(matches!(verdict, Err(Error::Forbidden(_))));
+        assert_eq!(broker.identities().still_valid(&ann).await, Ok(()));
+        broker
+            .directory()
+            .unlink_sso(OPERATOR, "ann")
+            .await
+            .unwrap();
+        let verdict = broker.identities().still_valid(&ann).await;
+        assert_eq!(verdict.unwrap_err().reason, Reason::SignInEnded);
     }
 }

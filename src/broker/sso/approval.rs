@@ -1,16 +1,18 @@
 //! Signing in to SSH by approving a short code in a browser, perhaps on another node.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
-use super::{Guess, Sso};
-use crate::broker::admin::parse;
-use crate::broker::{Broker, Error, Event, Identity, Origin, Result, SignIn, Time};
-use crate::store::{Db, TicketRow};
+use super::{Guess, Inner, Sso};
+use crate::audit::Event;
+use crate::broker::{Identities, Identity, SignIn};
+use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Time};
+use crate::store::{Reader, TicketRow};
 
 const LIFETIME: Duration = Duration::from_mins(4);
 
@@ -27,14 +29,14 @@ pub struct Approval {
     digest: Vec<u8>,
     origin: Origin,
     /// Held until the verdict is known.
-    undecided: Option<Broker>,
+    undecided: Option<Arc<Identities>>,
 }
 
 /// Anyone can ask for a code, and it costs a write, so one that is left counts as a failure.
 impl Drop for Approval {
     fn drop(&mut self) {
-        if let Some(broker) = &self.undecided {
-            broker.0.throttle.count(Guess::Key, self.origin);
+        if let Some(identities) = &self.undecided {
+            identities.throttle.count(Guess::Key, self.origin);
         }
     }
 }
@@ -56,8 +58,10 @@ enum Verdict {
 impl Sso {
     /// Does the same whether or not there is such a user.
     pub async fn begin_approval(&self, name: &str, origin: Origin) -> Result<Approval> {
-        let broker = &self.0.broker;
-        broker.0.throttle.check(Guess::Key, origin)?;
+        let Inner {
+            base, identities, ..
+        } = &*self.0;
+        identities.throttle.check(Guess::Key, origin)?;
         let code = new_code();
         let digest = self.approval_digest(name, &code);
         let asker = Asker {
@@ -69,27 +73,29 @@ impl Sso {
             purpose: PURPOSE.into(),
             user_id: None,
             payload: serde_json::to_vec(&asker).unwrap_or_default(),
-            expires_at: Time::now() + LIFETIME,
+            expires_at: base.store.now() + LIFETIME,
         };
-        broker.store().insert(&ticket).await?;
+        base.store.writer().insert(&ticket).await?;
         Ok(Approval {
             code,
             url: self.0.approval_url.to_string(),
             digest,
             origin,
-            undecided: Some(broker.clone()),
+            undecided: Some(identities.clone()),
         })
     }
 
     /// Safe to cancel. The sign-in has as much MFA as the browser that approved it.
     pub async fn await_approval(&self, mut approval: Approval) -> Result<SignIn> {
         let (digest, origin) = (approval.digest.clone(), approval.origin);
-        let broker = &self.0.broker;
+        let Inner {
+            base, identities, ..
+        } = &*self.0;
         let decided = timeout(LIFETIME, self.decision(&digest))
             .await
             .unwrap_or(Ok(None))?;
         approval.undecided = None;
-        broker.store().delete::<TicketRow>(digest).await?;
+        base.store.writer().delete::<TicketRow>(digest).await?;
         let Some((
             TicketRow {
                 user_id: Some(user),
@@ -103,7 +109,7 @@ impl Sso {
                 .refuse(origin, "an SSH sign-in was not approved", text)
                 .await;
         };
-        let mut sign_in = broker
+        let mut sign_in = identities
             .admit(user, "approval in a browser", mfa_at.is_some(), origin)
             .await?;
         if let SignIn::Done(identity) = &mut sign_in {
@@ -114,18 +120,18 @@ impl Sso {
 
     /// Who is waiting, as this user, with this code.
     pub async fn asker(&self, who: &Identity, code: &str) -> Result<Asker> {
-        Ok(self.undecided(self.0.broker.store(), who, code).await?.1)
+        Ok(self.undecided(&self.0.base.store, who, code).await?.1)
     }
 
     pub async fn decide(&self, who: &Identity, code: &str, approve: bool) -> Result<()> {
-        let mut tx = self.0.broker.begin().await?;
+        let mut tx = self.0.base.trail.begin().await?;
         let (mut ticket, mut asker) = self.undecided(&tx, who, code).await?;
         let (verdict, action) = match approve {
             true => (
                 Verdict::Approved(who.mfa_at.map(Time::millis)),
-                "sign-in.approve",
+                AuditAction::SignInApprove,
             ),
-            false => (Verdict::Denied, "sign-in.deny"),
+            false => (Verdict::Denied, AuditAction::SignInDeny),
         };
         asker.verdict = Some(verdict);
         ticket.user_id = Some(who.user);
@@ -138,8 +144,8 @@ impl Sso {
 
     /// `None` if the ticket has gone.
     async fn decision(&self, digest: &[u8]) -> Result<Option<(TicketRow, Verdict)>> {
-        let mut changes = self.0.broker.changes();
-        while let Some((ticket, asker)) = read_ticket(self.0.broker.store(), digest).await? {
+        let mut changes = self.0.base.cluster.changes();
+        while let Some((ticket, asker)) = read_ticket(&self.0.base.store, digest).await? {
             if let Some(verdict) = asker.verdict {
                 return Ok(Some((ticket, verdict)));
             }
@@ -150,12 +156,17 @@ impl Sso {
         Ok(None)
     }
 
-    async fn undecided(&self, db: &Db, who: &Identity, code: &str) -> Result<(TicketRow, Asker)> {
+    async fn undecided(
+        &self,
+        db: &Reader,
+        who: &Identity,
+        code: &str,
+    ) -> Result<(TicketRow, Asker)> {
         who.require_person()?;
-        self.0.broker.current_user(db, who).await?;
+        self.0.identities.current_user(db, who).await?;
         let found = read_ticket(db, &self.approval_digest(who.name(), code)).await?;
         found.filter(|(_, asker)| asker.verdict.is_none()).ok_or_else(|| {
-            Error::NotFound(format!(
+            Error::new(Reason::NoSuchApproval, format!(
                 "No SSH sign-in as {} is waiting with that code. Check the code and the user name \
                  in your ssh command.",
                 who.name()
@@ -166,12 +177,12 @@ impl Sso {
     /// The name is part of it, so that a code means nothing to any other user.
     fn approval_digest(&self, name: &str, code: &str) -> Vec<u8> {
         let letters: String = code.chars().filter(char::is_ascii_alphabetic).collect();
-        let value = format!("{} {}", letters.to_uppercase(), parse::fold(name));
-        self.0.broker.digest(PURPOSE, &value)
+        let value = format!("{} {}", letters.to_uppercase(), Name::new(name));
+        self.0.base.vault.digest(PURPOSE, &value)
     }
 }
 
-async fn read_ticket(db: &Db, digest: &[u8]) -> Result<Option<(TicketRow, Asker)>> {
+async fn read_ticket(db: &Reader, digest: &[u8]) -> Result<Option<(TicketRow, Asker)>> {
     Ok(db.live_ticket(PURPOSE, digest).await?.and_then(|ticket| {
         let asker = serde_json::from_slice(&ticket.payload).ok()?;
         Some((ticket, asker))
@@ -190,7 +201,8 @@ fn new_code() -> String {
 mod tests {
     use super::*;
     use crate::broker::sso::Settings;
-    use crate::broker::testing::{Fixture, origin};
+    use crate::broker::testing::Fixture;
+    use crate::broker::testing::origin;
 
     #[tokio::test]
     async fn codes_that_are_asked_for_and_left_are_throttled() {
@@ -206,12 +218,17 @@ mod tests {
         };
         let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
         let url = url::Url::parse("https://127.0.0.1").unwrap();
-        let sso = Sso::new(fixture.broker.clone(), settings, Some(&url));
+        let sso = Sso::new(
+            &fixture.base,
+            fixture.broker.identities().clone(),
+            settings,
+            Some(&url),
+        );
         let sso = sso.unwrap().unwrap();
         for _ in 0..2 {
             drop(sso.begin_approval("ann", origin()).await.unwrap());
         }
         let third = sso.begin_approval("ann", origin()).await;
-        assert!(matches!(third, Err(Error::Throttled { .. })));
+        assert_eq!(third.err().unwrap().reason, Reason::Throttled);
     }
 }

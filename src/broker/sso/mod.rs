@@ -18,9 +18,11 @@ pub use self::approval::{Approval, Asker};
 use self::provider::{Claims, Flow, Provider};
 use self::settings::ProviderMfa;
 pub use self::settings::Settings;
-use super::sign_in::Guess;
-use super::{Broker, Error, Origin, Result, SignIn, Time};
+use super::identity::Guess;
+use super::{Foundation, Identities, SignIn};
+use crate::model::{Error, Origin, Reason, Result, Time};
 pub use crate::store::SsoLink;
+use crate::vault::Purpose;
 
 /// Where the provider sends the browser back to, under the public URL.
 pub const CALLBACK_PATH: &str = "/sign-in/sso/callback";
@@ -38,19 +40,20 @@ const CLOCK_SKEW: Duration = Duration::from_mins(1);
 pub struct Sso(Arc<Inner>);
 
 struct Inner {
-    broker: Broker,
+    base: Foundation,
+    identities: Arc<Identities>,
     settings: Settings,
     provider: Provider,
     approval_url: Url,
 }
 
 /// The start of a sign-in.
-pub struct Departure {
+pub struct FlowStart {
     /// The provider's page.
     pub url: Url,
     /// For the browser to keep in a cookie. It is sealed, so any node can finish the sign-in and
     /// a stranger who starts one costs no write.
-    pub keepsake: String,
+    pub flow_cookie: String,
 }
 
 /// What the provider puts in the callback's address.
@@ -62,18 +65,19 @@ pub struct Callback {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Keepsake {
+struct FlowCookie {
     flow: Flow,
     next: String,
     expires_at: i64,
 }
 
-const KEEPSAKE_FORMAT: &[u8] = b"v1";
+const FLOW_COOKIE_FORMAT: &[u8] = b"v1";
 
 impl Sso {
     /// `None` unless the settings name a provider.
     pub fn new(
-        broker: Broker,
+        base: &Foundation,
+        identities: Arc<Identities>,
         settings: Settings,
         public_url: Option<&Url>,
     ) -> anyhow::Result<Option<Self>> {
@@ -84,7 +88,8 @@ impl Sso {
             .context("single sign-on needs public_url, to which the provider sends people back")?;
         let provider = Provider::new(issuer, &settings, public_url.join(CALLBACK_PATH)?)?;
         Ok(Some(Self(Arc::new(Inner {
-            broker,
+            base: base.clone(),
+            identities,
             settings,
             provider,
             approval_url: public_url.join(APPROVAL_PATH)?,
@@ -96,17 +101,17 @@ impl Sso {
     }
 
     /// `next` comes back from [`Self::finish`].
-    pub async fn begin(&self, next: &str, origin: Origin) -> Result<Departure> {
+    pub async fn begin(&self, next: &str, origin: Origin) -> Result<FlowStart> {
         let Inner {
-            broker,
+            base,
+            identities,
             settings,
             provider,
             ..
         } = &*self.0;
-        broker.0.throttle.check(Guess::Key, origin)?;
+        identities.throttle.check(Guess::Key, origin)?;
         // MFA that is to count as the gateway's must be as recent as the gateway's own.
-        let max_age =
-            (settings.sso_mfa != ProviderMfa::Never).then(|| broker.settings().mfa_freshness);
+        let max_age = (settings.sso_mfa != ProviderMfa::Never).then(|| base.settings.mfa_freshness);
         let begun = Box::pin(provider.begin(&settings.sso_scopes, max_age)).await;
         let (url, flow) = begun.map_err(|cause| {
             tracing::error!(
@@ -115,41 +120,45 @@ impl Sso {
             );
             let text = "The single sign-on provider is not answering as it should. Try again \
                 shortly; the gateway's log has the cause.";
-            Error::Unavailable(text.into())
+            Error::new(Reason::ProviderUnavailable, text)
         })?;
-        let keepsake = Keepsake {
+        let flow_cookie = FlowCookie {
             flow,
             next: next.to_owned(),
-            expires_at: (Time::now() + FLOW_TIME).millis(),
+            expires_at: (base.store.now() + FLOW_TIME).millis(),
         };
-        let json = serde_json::to_vec(&keepsake).unwrap_or_default();
-        let sealed = broker
-            .data_key("single sign-on")
-            .seal(KEEPSAKE_FORMAT, &json);
-        Ok(Departure {
+        let json = serde_json::to_vec(&flow_cookie).unwrap_or_default();
+        let sealed = base
+            .vault
+            .key(Purpose::SingleSignOn)
+            .seal(FLOW_COOKIE_FORMAT, &json);
+        Ok(FlowStart {
             url,
-            keepsake: BASE64URL_NOPAD.encode(&sealed),
+            flow_cookie: BASE64URL_NOPAD.encode(&sealed),
         })
     }
 
     pub async fn finish(
         &self,
-        keepsake: &str,
+        flow_cookie: &str,
         callback: Callback,
         origin: Origin,
     ) -> Result<(SignIn, String)> {
         let Inner {
-            broker,
+            base,
+            identities,
             settings,
             provider,
             ..
         } = &*self.0;
-        broker.0.throttle.check(Guess::Key, origin)?;
+        identities.throttle.check(Guess::Key, origin)?;
         let state = callback.state.unwrap_or_default();
-        let Keepsake { flow, next, .. } = self.recall(keepsake, &state).ok_or_else(|| {
-            let text = "That sign-in has expired, or was begun in another browser. Start again.";
-            Error::Invalid(text.into())
-        })?;
+        let FlowCookie { flow, next, .. } =
+            self.open_cookie(flow_cookie, &state).ok_or_else(|| {
+                let text =
+                    "That sign-in has expired, or was begun in another browser. Start again.";
+                Error::new(Reason::SignInExpired, text)
+            })?;
         let Some(code) = callback.code else {
             let error = callback.error.unwrap_or_default();
             let error: String = error
@@ -176,46 +185,55 @@ impl Sso {
             }
         };
         let user = self.account_for(&claims, origin).await?;
-        let passed_mfa = counts_as_mfa(settings, &claims, broker.settings().mfa_freshness);
+        let passed_mfa = counts_as_mfa(
+            settings,
+            &claims,
+            base.settings.mfa_freshness,
+            base.store.now(),
+        );
         let method = if passed_mfa {
             "single sign-on with MFA"
         } else {
             "single sign-on"
         };
-        Ok((broker.admit(user, method, passed_mfa, origin).await?, next))
+        Ok((
+            identities.admit(user, method, passed_mfa, origin).await?,
+            next,
+        ))
     }
 
-    fn recall(&self, keepsake: &str, state: &str) -> Option<Keepsake> {
-        let sealed = BASE64URL_NOPAD.decode(keepsake.as_bytes()).ok()?;
-        let key = self.0.broker.data_key("single sign-on");
-        let keepsake: Keepsake =
-            serde_json::from_slice(&key.open(KEEPSAKE_FORMAT, &sealed).ok()?).ok()?;
-        let same: bool = keepsake
+    fn open_cookie(&self, flow_cookie: &str, state: &str) -> Option<FlowCookie> {
+        let sealed = BASE64URL_NOPAD.decode(flow_cookie.as_bytes()).ok()?;
+        let key = self.0.base.vault.key(Purpose::SingleSignOn);
+        let flow_cookie: FlowCookie =
+            serde_json::from_slice(&key.open(FLOW_COOKIE_FORMAT, &sealed).ok()?).ok()?;
+        let same: bool = flow_cookie
             .flow
             .state
             .as_bytes()
             .ct_eq(state.as_bytes())
             .into();
-        (same && keepsake.expires_at > Time::now().millis()).then_some(keepsake)
+        (same && flow_cookie.expires_at > self.0.base.store.now().millis()).then_some(flow_cookie)
     }
 
     /// Audits `fault`, counts it against the address, and fails with `text`.
     async fn refuse<T>(&self, origin: Origin, fault: &str, text: &str) -> Result<T> {
-        let broker = &self.0.broker;
+        let Inner {
+            base, identities, ..
+        } = &*self.0;
         let fault = format!("single sign-on: {fault}");
-        broker
-            .record(broker.refusal(Guess::Key, origin, &fault))
+        base.trail
+            .record(identities.refusal(Guess::Key, origin, &fault))
             .await?;
-        Err(Error::Refused(text.into()))
+        Err(Error::new(Reason::SingleSignOnRefused, text))
     }
 }
 
-fn counts_as_mfa(settings: &Settings, claims: &Claims, freshness: Duration) -> bool {
+fn counts_as_mfa(settings: &Settings, claims: &Claims, freshness: Duration, now: Time) -> bool {
     let checked_at = claims
         .number("auth_time")
         .map(|seconds| seconds.saturating_mul(1000));
-    let recent =
-        checked_at.map(|at| Time::now().since(Time::from_millis(at)) <= freshness + CLOCK_SKEW);
+    let recent = checked_at.map(|at| now.since(Time::from_millis(at)) <= freshness + CLOCK_SKEW);
     match settings.sso_mfa {
         ProviderMfa::Never => false,
         ProviderMfa::Always => recent != Some(false),
@@ -247,7 +265,7 @@ mod tests {
                     sso_mfa,
                     ..Settings::default()
                 };
-                counts_as_mfa(&settings, &claims, Duration::from_mins(10))
+                counts_as_mfa(&settings, &claims, Duration::from_mins(10), Time::now())
             })
         };
         let now = Time::now().millis() / 1000;

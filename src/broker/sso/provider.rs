@@ -22,7 +22,7 @@ use url::{Host, Url};
 
 use super::Settings;
 use crate::host::Certificates;
-use crate::net::tls_failure::TlsPeer;
+use crate::model::tls_failure::TlsPeer;
 
 const PROVIDER: TlsPeer = TlsPeer {
     name: "the provider",

@@ -3,9 +3,10 @@
 use anyhow::{Result, ensure};
 use clap::Subcommand;
 
-use super::OPERATOR;
 use super::output::Output;
-use crate::broker::{Anchor, AuditFormat, AuditQuery, Broker, Time};
+use crate::audit::{Anchor, AuditFormat, AuditQuery};
+use crate::broker::{Broker, OPERATOR};
+use crate::model::Time;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -44,7 +45,7 @@ impl Command {
     pub async fn run(self, broker: &Broker) -> Result<()> {
         match self {
             Self::Verify { anchor, output } => {
-                let found = broker.verify_audit(OPERATOR, anchor.as_ref()).await?;
+                let found = broker.audit(OPERATOR).verify(anchor.as_ref()).await?;
                 let whole = found.faults.is_empty();
                 let mut lines = found.faults.clone();
                 if whole {
@@ -78,8 +79,7 @@ impl Command {
                 } else {
                     AuditFormat::Jsonl
                 };
-                let mut export = broker.export_audit(
-                    OPERATOR,
+                let mut export = broker.audit(OPERATOR).export(
                     AuditQuery {
                         user,
                         host,
@@ -88,7 +88,7 @@ impl Command {
                         until,
                     },
                     format,
-                )?;
+                );
                 while let Some(lines) = export.next().await? {
                     print!("{lines}");
                 }

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::{Args, Subcommand};
 
-use crate::broker::{Broker, Installation};
+use crate::broker::Foundation;
 use crate::cli::Context;
+use crate::cli::installation::{Installation, back_up, rotate_master_key};
 
 #[derive(Subcommand)]
 pub enum Key {
@@ -19,9 +20,9 @@ pub enum Key {
 }
 
 impl Key {
-    pub async fn run(self, broker: &Broker) -> Result<()> {
+    pub async fn run(self, base: &Foundation) -> Result<()> {
         let Self::Rotate { new_key_file } = self;
-        let file = broker.rotate_master_key(new_key_file.as_deref()).await?;
+        let file = rotate_master_key(base, new_key_file.as_deref()).await?;
         println!(
             "The new master key is in {}. Keep a copy of it somewhere safe.",
             file.display()
@@ -40,8 +41,8 @@ pub struct Backup {
 }
 
 impl Backup {
-    pub async fn run(self, broker: &Broker) -> Result<()> {
-        broker.back_up(&self.file).await?;
+    pub async fn run(self, base: &Foundation) -> Result<()> {
+        back_up(base, &self.file).await?;
         println!(
             "Wrote {}. Restoring it needs the master key, which is not in it.",
             self.file.display()

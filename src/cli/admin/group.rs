@@ -3,9 +3,8 @@
 use anyhow::Result;
 use clap::{Args, Subcommand};
 
-use super::OPERATOR;
 use super::output::{Listing, Named};
-use crate::broker::{Broker, GroupForm};
+use crate::broker::{Broker, GroupForm, OPERATOR};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -60,27 +59,30 @@ impl Command {
         match self {
             Self::Add(form) => {
                 let (Named { name, output }, form) = form.split();
-                let group = broker.add_group(OPERATOR, &name, form).await?;
+                let group = broker.directory().add_group(OPERATOR, &name, form).await?;
                 output.done(&group, format_args!("Added the group {}.", group.name));
             }
             Self::List(listing) => {
                 let columns = ["name", "members", "mappings", "description"];
                 listing
                     .print(&columns, async |search| {
-                        broker.groups(OPERATOR, search).await
+                        broker.directory().groups(OPERATOR, search).await
                     })
                     .await?;
             }
             Self::Show(Named { name, output }) => {
-                output.show(&broker.group(OPERATOR, &name).await?)
+                output.show(&broker.directory().group(OPERATOR, &name).await?)
             }
             Self::Set(form) => {
                 let (Named { name, output }, form) = form.split();
-                let group = broker.change_group(OPERATOR, &name, form).await?;
+                let group = broker
+                    .directory()
+                    .change_group(OPERATOR, &name, form)
+                    .await?;
                 output.done(&group, format_args!("Changed the group {}.", group.name));
             }
             Self::Remove(Named { name, output }) => {
-                broker.remove_group(OPERATOR, &name).await?;
+                broker.directory().remove_group(OPERATOR, &name).await?;
                 output.removed("group", &name);
             }
         }

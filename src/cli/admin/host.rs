@@ -1,18 +1,18 @@
 //! `gate5250 host`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use secrecy::SecretString;
 use serde_json::json;
 
-use super::OPERATOR;
-use super::input::{self, Password, given, switch};
+use super::input::{self, Password};
 use super::mapping::SessionFlags;
 use super::output::{Listing, Named, Output};
-use crate::broker::{Ask, Broker, HostForm, HostInfo, MappingKey, SessionId};
+use crate::broker::{Ask, Broker, HostFlags, HostForm, HostInfo, MappingKey, OPERATOR};
 use crate::host::{self, Certificates, ClientIdentity};
+use crate::model::SessionId;
 use crate::session;
 
 #[derive(Subcommand)]
@@ -77,22 +77,11 @@ pub struct Flags {
     /// What users see beside the host's name
     #[arg(long, value_name = "TEXT")]
     description: Option<String>,
-    /// The most sessions at once; 0 is no limit
-    #[arg(long, value_name = "N")]
-    max_sessions: Option<u32>,
-
-    /// Trust the certificates in this PEM or DER file, and not the system's
-    #[arg(long, value_name = "FILE", group = "trust", help_heading = "TLS")]
-    ca: Option<PathBuf>,
-    /// Trust only the certificate with this SHA-256; `host check` shows it
-    #[arg(long, value_name = "sha256:HEX", group = "trust", help_heading = "TLS")]
-    pin: Option<String>,
+    #[command(flatten)]
+    settings: HostFlags,
     /// Trust the system's root certificates [default]
     #[arg(long, group = "trust", help_heading = "TLS")]
     system_roots: bool,
-    /// The name in the host's certificate, if it is not the address
-    #[arg(long, value_name = "NAME", help_heading = "TLS")]
-    server_name: Option<String>,
     /// Show the host this client certificate
     #[arg(long, value_name = "FILE", help_heading = "TLS")]
     client_cert: Option<PathBuf>,
@@ -107,68 +96,6 @@ pub struct Flags {
     /// Show no client certificate [default]
     #[arg(long, conflicts_with = "client_cert", help_heading = "TLS")]
     no_client_cert: bool,
-    /// Use Telnet without TLS, on port 23 unless given; anyone on the path can read it
-    #[arg(long, help_heading = "TLS")]
-    plain: bool,
-    /// Use TLS [default]
-    #[arg(long, conflicts_with = "plain", help_heading = "TLS")]
-    tls: bool,
-
-    /// The host's QPWDLVL
-    #[arg(long, value_name = "0..4", help_heading = "Sign-on")]
-    password_level: Option<u8>,
-    /// The port of the sign-on server, which tells the level [default: 9476, or 8476 without TLS]
-    #[arg(long, value_name = "PORT", help_heading = "Sign-on")]
-    sign_on_port: Option<u16>,
-    /// Send passwords themselves, inside TLS
-    #[arg(long, help_heading = "Sign-on")]
-    clear_password: bool,
-    /// Send password substitutes [default]
-    #[arg(long, conflicts_with = "clear_password", help_heading = "Sign-on")]
-    no_clear_password: bool,
-    /// The code page of an additional factor [default: 1208]
-    #[arg(long, value_name = "N", help_heading = "Sign-on")]
-    factor_ccsid: Option<u32>,
-    /// The host takes a TOTP code more than once
-    #[arg(long, help_heading = "Sign-on")]
-    reuse_codes: bool,
-    /// A second sign-on in one TOTP step waits for the next [default]
-    #[arg(long, conflicts_with = "reuse_codes", help_heading = "Sign-on")]
-    no_reuse_codes: bool,
-    /// The host's Kerberos principal [default: krbsvr400/ADDRESS]
-    #[arg(long, value_name = "PRINCIPAL", help_heading = "Sign-on")]
-    kerberos_service: Option<String>,
-    /// Fill in the sign-on panel of a host that forbids the bypass, wherever it has its fields
-    /// (auto) or at these positions
-    #[arg(long, value_name = "POSITIONS", num_args = 0..=1, default_missing_value = "auto", help_heading = "Sign-on")]
-    fill_panel: Option<String>,
-    /// Take any screen with these fields for the sign-on panel: ROW,COLUMN of the user, password
-    /// and any factor field, as in 6,53/7,53 [default: the gateway learns the panel]
-    #[arg(long, value_name = "POSITIONS", help_heading = "Sign-on")]
-    panel: Option<String>,
-    /// Leave a session that is not signed on at the host's sign-on panel
-    #[arg(long, help_heading = "Sign-on")]
-    show_panel: bool,
-    /// Close a session that is not signed on [default]
-    #[arg(long, conflicts_with = "show_panel", help_heading = "Sign-on")]
-    no_show_panel: bool,
-
-    /// Record sessions [default]
-    #[arg(long, help_heading = "Recording")]
-    record: bool,
-    /// Do not record sessions
-    #[arg(long, conflicts_with = "record", help_heading = "Recording")]
-    no_record: bool,
-    /// Hide what matches this in recordings and from watchers; repeat it for more
-    #[arg(long, value_name = "REGEX", help_heading = "Recording")]
-    mask: Vec<String>,
-
-    /// The host's code page [default: 37]
-    #[arg(long, value_name = "N", help_heading = "Sessions")]
-    ccsid: Option<u32>,
-    /// In place of the type that the code page picks
-    #[arg(long, value_name = "TYPE", help_heading = "Sessions")]
-    terminal_type: Option<String>,
     #[command(flatten)]
     session: SessionFlags,
 }
@@ -184,13 +111,13 @@ impl Command {
             } => {
                 let mut form = flags.form(Some(address))?;
                 if form.password_level.is_none() {
-                    let target = broker.target_of(OPERATOR, &name, &form).await?;
+                    let target = broker.directory().target_of(OPERATOR, &name, &form).await?;
                     let answer = host::sign_on_server(&target, form.sign_on_port).await;
                     let server = answer.context("No --password-level was given")?;
                     form.password_level = Some(server.password_level.number());
                 }
                 report(
-                    &broker.add_host(OPERATOR, &name, form).await?,
+                    &broker.directory().add_host(OPERATOR, &name, form).await?,
                     "Added",
                     output,
                 );
@@ -206,11 +133,13 @@ impl Command {
                 ];
                 listing
                     .print(&columns, async |search| {
-                        broker.hosts(OPERATOR, search).await
+                        broker.directory().hosts(OPERATOR, search).await
                     })
                     .await?;
             }
-            Self::Show(Named { name, output }) => output.show(&broker.host(OPERATOR, &name).await?),
+            Self::Show(Named { name, output }) => {
+                output.show(&broker.directory().host(OPERATOR, &name).await?)
+            }
             Self::Set {
                 name,
                 address,
@@ -223,7 +152,10 @@ impl Command {
                     ..flags.form(address)?
                 };
                 report(
-                    &broker.change_host(OPERATOR, &name, form).await?,
+                    &broker
+                        .directory()
+                        .change_host(OPERATOR, &name, form)
+                        .await?,
                     "Changed",
                     output,
                 );
@@ -234,7 +166,10 @@ impl Command {
                     ..HostForm::default()
                 };
                 report(
-                    &broker.change_host(OPERATOR, &name, form).await?,
+                    &broker
+                        .directory()
+                        .change_host(OPERATOR, &name, form)
+                        .await?,
                     "Confirmed",
                     output,
                 );
@@ -265,7 +200,10 @@ impl Command {
                 force,
                 output,
             } => {
-                broker.remove_host(OPERATOR, &name, force).await?;
+                broker
+                    .directory()
+                    .remove_host(OPERATOR, &name, force)
+                    .await?;
                 output.removed("host", &name);
             }
         }
@@ -279,13 +217,14 @@ async fn try_sign_on(
     key: &MappingKey,
     password: Option<SecretString>,
 ) -> Result<String> {
-    let mapping = broker.find_mapping(OPERATOR, key).await?;
-    broker.start_node(None).await?;
+    let mapping = broker.directory().find_mapping(OPERATOR, key).await?;
+    broker.sign_ons().start_node(None).await?;
     let ask = Ask {
         password,
         ..Ask::new(mapping.id, SessionId::random())
     };
-    let system = session::check_sign_on(broker, broker.permit_test(OPERATOR, ask).await?).await?;
+    let system =
+        session::check_sign_on(broker, broker.sign_ons().permit_test(OPERATOR, ask).await?).await?;
     Ok(format!(
         "Signed on to {system} as {}, and off again.",
         mapping.profile
@@ -315,7 +254,8 @@ fn report(host: &HostInfo, verb: &str, output: Output) {
 impl Flags {
     fn form(self, address: Option<String>) -> Result<HostForm> {
         let cleared = self.system_roots.then(String::new);
-        let ca = match &self.ca {
+        let form = HostForm::from(self.settings);
+        let ca = match form.ca.as_deref().map(Path::new) {
             Some(path) => {
                 let certificates = Certificates::parse(&input::bytes(path)?);
                 Some(
@@ -340,27 +280,11 @@ impl Flags {
         Ok(HostForm {
             address,
             description: self.description,
-            plain: switch(self.plain, self.tls),
             ca,
-            pin: self.pin.or(cleared),
-            server_name: self.server_name,
+            pin: form.pin.or(cleared),
             client_identity,
-            sign_on_port: self.sign_on_port,
-            password_level: self.password_level,
-            clear_password: switch(self.clear_password, self.no_clear_password),
-            factor_ccsid: self.factor_ccsid,
-            reuse_codes: switch(self.reuse_codes, self.no_reuse_codes),
-            kerberos_service: self.kerberos_service,
-            show_panel: switch(self.show_panel, self.no_show_panel),
-            fill_panel: self.fill_panel,
-            panel: self.panel,
-            ccsid: self.ccsid,
-            terminal_type: self.terminal_type,
-            max_sessions: self.max_sessions,
-            record: switch(self.record, self.no_record),
-            masks: given(self.mask),
             session: self.session.into(),
-            confirm: false,
+            ..form
         })
     }
 }

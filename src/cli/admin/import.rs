@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use clap::Args;
 
+use super::input;
 use super::output::Output;
-use super::{OPERATOR, input};
-use crate::broker::{Broker, ImportReport};
+use crate::broker::{Broker, Directory, ImportReport, OPERATOR};
 
 #[derive(Args)]
 pub struct Command {
@@ -25,8 +25,9 @@ pub struct Command {
 
 impl Command {
     pub async fn run(self, broker: &Broker) -> Result<()> {
-        let file = input::bytes_up_to(&self.file, Broker::LARGEST_IMPORT as u64)?;
+        let file = input::bytes_up_to(&self.file, Directory::LARGEST_IMPORT as u64)?;
         let report = broker
+            .directory()
             .import(OPERATOR, &file, self.encoding.as_deref(), self.dry_run)
             .await?;
         if self.output.json {

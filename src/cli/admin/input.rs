@@ -9,7 +9,7 @@ use clap::Args;
 use secrecy::SecretString;
 use zeroize::Zeroizing;
 
-use crate::text;
+use crate::model::text;
 
 /// More than any key, certificate bundle or keytab.
 const LARGEST_FILE: u64 = 4 << 20;

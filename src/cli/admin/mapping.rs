@@ -3,11 +3,12 @@
 use anyhow::Result;
 use clap::{Args, Subcommand};
 
-use super::OPERATOR;
 use super::input::given;
 use super::output::{Listing, Output};
 use super::secret::CredentialFlags;
-use crate::broker::{Broker, MappingFilter, MappingForm, MappingInfo, MappingKey, SessionForm};
+use crate::broker::{
+    Broker, MappingFilter, MappingForm, MappingInfo, MappingKey, OPERATOR, SessionForm,
+};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -136,6 +137,7 @@ impl Command {
         match self {
             Self::Add { which, flags } => {
                 let added = broker
+                    .directory()
                     .add_mapping(OPERATOR, &which.key(), flags.form()?)
                     .await?;
                 which.report(&added, "Added");
@@ -160,7 +162,7 @@ impl Command {
                 ];
                 listing
                     .print(&columns, async |search| {
-                        broker.mappings(OPERATOR, &filter, search).await
+                        broker.directory().mappings(OPERATOR, &filter, search).await
                     })
                     .await?;
             }
@@ -168,20 +170,30 @@ impl Command {
             Self::Set { which, flags } => {
                 let id = which.find(broker).await?.id;
                 which.report(
-                    &broker.change_mapping(OPERATOR, id, flags.form()?).await?,
+                    &broker
+                        .directory()
+                        .change_mapping(OPERATOR, id, flags.form()?)
+                        .await?,
                     "Changed",
                 );
             }
             Self::Release(which) => {
                 let found = which.find(broker).await?;
                 broker
+                    .directory()
                     .release_secret(OPERATOR, &found.secret_id.to_string())
                     .await?;
-                which.report(&broker.mapping(OPERATOR, found.id).await?, "Released");
+                which.report(
+                    &broker.directory().mapping(OPERATOR, found.id).await?,
+                    "Released",
+                );
             }
             Self::Remove(which) => {
                 let found = which.find(broker).await?;
-                broker.remove_mapping(OPERATOR, found.id).await?;
+                broker
+                    .directory()
+                    .remove_mapping(OPERATOR, found.id)
+                    .await?;
                 which
                     .output
                     .done(&found, format_args!("Removed {}.", describe(&found)));
@@ -197,7 +209,10 @@ impl Which {
     }
 
     async fn find(&self, broker: &Broker) -> Result<MappingInfo> {
-        Ok(broker.find_mapping(OPERATOR, &self.key()).await?)
+        Ok(broker
+            .directory()
+            .find_mapping(OPERATOR, &self.key())
+            .await?)
     }
 
     fn report(&self, mapping: &MappingInfo, verb: &str) {
@@ -214,7 +229,7 @@ impl Which {
         }
         if let Some(at) = mapping
             .expires_at
-            .filter(|at| *at <= crate::broker::Time::now())
+            .filter(|at| *at <= crate::model::Time::now())
         {
             eprintln!("Warning: It expired at {at}.");
         }

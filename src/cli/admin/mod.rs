@@ -17,12 +17,10 @@ mod user;
 
 use anyhow::Result;
 use clap::Subcommand;
-use tokio::sync::OnceCell;
 
 use super::Context;
-use crate::broker::Actor;
-
-const OPERATOR: Actor<'static> = Actor::Operator;
+use crate::broker::Broker;
+use crate::recording::Recordings;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -71,31 +69,31 @@ pub enum Command {
 
 impl Command {
     pub async fn run(self, context: &Context) -> Result<()> {
-        let opened = OnceCell::new();
-        let broker = || opened.get_or_try_init(|| context.broker());
-        let outcome = async {
-            match self {
-                Self::Host(command) => Box::pin(command.run(broker().await?)).await,
-                Self::User(command) => Box::pin(command.run(broker().await?, context)).await,
-                Self::Group(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Mapping(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Secret(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Sso(command) => Box::pin(command.run(broker().await?, context)).await,
-                Self::Token(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Session(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Recording(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Import(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Audit(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Key(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Backup(command) => Box::pin(command.run(broker().await?)).await,
-                Self::Restore(command) => Box::pin(command.run(context)).await,
-                Self::CopyDatabase => Box::pin(data::copy_database(context)).await,
-            }
+        // These two must not open the database in the usual way.
+        match self {
+            Self::Restore(command) => return Box::pin(command.run(context)).await,
+            Self::CopyDatabase => return Box::pin(data::copy_database(context)).await,
+            _ => {}
         }
-        .await;
-        if let Some(broker) = opened.get() {
-            broker.close().await;
-        }
+        let base = context.open().await?;
+        let broker = &Broker::new(&base);
+        let outcome = match self {
+            Self::Host(command) => Box::pin(command.run(broker)).await,
+            Self::User(command) => Box::pin(command.run(broker, context)).await,
+            Self::Group(command) => Box::pin(command.run(broker)).await,
+            Self::Mapping(command) => Box::pin(command.run(broker)).await,
+            Self::Secret(command) => Box::pin(command.run(broker)).await,
+            Self::Sso(command) => Box::pin(command.run(broker, context)).await,
+            Self::Token(command) => Box::pin(command.run(broker)).await,
+            Self::Session(command) => Box::pin(command.run(broker)).await,
+            Self::Recording(command) => Box::pin(command.run(&Recordings::new(&base))).await,
+            Self::Import(command) => Box::pin(command.run(broker)).await,
+            Self::Audit(command) => Box::pin(command.run(broker)).await,
+            Self::Key(command) => Box::pin(command.run(&base)).await,
+            Self::Backup(command) => Box::pin(command.run(&base)).await,
+            Self::Restore(_) | Self::CopyDatabase => Ok(()),
+        };
+        broker.close().await;
         outcome
     }
 }

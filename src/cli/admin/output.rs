@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
-use crate::broker::{self, Page, Search};
+use crate::model::{self, Page, Search};
 
 /// The most characters of a table's cell. `show` and `--json` have the rest.
 const WIDEST: usize = 60;
@@ -45,7 +45,7 @@ impl Listing {
     pub async fn print<T: Serialize>(
         &self,
         columns: &[&str],
-        fetch: impl AsyncFn(&Search) -> broker::Result<Page<T>>,
+        fetch: impl AsyncFn(&Search) -> model::Result<Page<T>>,
     ) -> Result<()> {
         let mut search = Search {
             text: self.search.clone(),

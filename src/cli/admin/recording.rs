@@ -4,10 +4,10 @@ use anyhow::Result;
 use clap::Subcommand;
 use serde_json::json;
 
-use super::OPERATOR;
 use super::output::Listing;
-use crate::broker::recordings::{Hit, ScreenSearch, Step, StepKind};
-use crate::broker::{Broker, SessionId, Time};
+use crate::broker::OPERATOR;
+use crate::model::{SessionId, Time};
+use crate::recording::{Hit, Recordings, ScreenSearch, Step, StepKind};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -42,7 +42,7 @@ pub enum Command {
 }
 
 impl Command {
-    pub async fn run(self, broker: &Broker) -> Result<()> {
+    pub async fn run(self, recordings: &Recordings) -> Result<()> {
         match self {
             Self::List(listing) => {
                 let columns = [
@@ -57,7 +57,7 @@ impl Command {
                 ];
                 listing
                     .print(&columns, async |page| {
-                        broker.recordings(OPERATOR, page).await
+                        recordings.recordings(OPERATOR, page).await
                     })
                     .await
             }
@@ -78,17 +78,17 @@ impl Command {
                     until,
                     cursor: None,
                 };
-                search(broker, query, json).await
+                search(recordings, query, json).await
             }
-            Self::Show { id, step, json } => show(broker, id, step, json).await,
+            Self::Show { id, step, json } => show(recordings, id, step, json).await,
         }
     }
 }
 
-async fn search(broker: &Broker, mut query: ScreenSearch, json: bool) -> Result<()> {
+async fn search(recordings: &Recordings, mut query: ScreenSearch, json: bool) -> Result<()> {
     let mut unreadable = 0;
     loop {
-        let hits = broker.search_recordings(OPERATOR, &query).await?;
+        let hits = recordings.search_recordings(OPERATOR, &query).await?;
         for hit in &hits.items {
             println!(
                 "{}",
@@ -129,8 +129,8 @@ fn describe(hit: &Hit) -> String {
     format!("{recording} step {step} {at} {user} {host} {profile} {how} {row}: {line}")
 }
 
-async fn show(broker: &Broker, id: SessionId, only: Option<u64>, json: bool) -> Result<()> {
-    let length = broker.recording(OPERATOR, id).await?.steps;
+async fn show(recordings: &Recordings, id: SessionId, only: Option<u64>, json: bool) -> Result<()> {
+    let length = recordings.recording(OPERATOR, id).await?.steps;
     let mut wanted = only.map_or(0..length, |step| step..step.saturating_add(1));
     anyhow::ensure!(
         wanted.end <= length,
@@ -138,7 +138,7 @@ async fn show(broker: &Broker, id: SessionId, only: Option<u64>, json: bool) -> 
     );
     while !wanted.is_empty() {
         let count = wanted.end - wanted.start;
-        let steps = broker
+        let steps = recordings
             .play_recording(OPERATOR, id, wanted.start, count)
             .await?;
         wanted.start = steps.last().map_or(wanted.end, |step| step.number + 1);

@@ -6,10 +6,10 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use data_encoding::BASE64;
 
-use super::OPERATOR;
 use super::input::{self, Password};
 use super::output::{Listing, Named, Output};
-use crate::broker::{Broker, CredentialForm, Factor, SecretInfo};
+use crate::broker::{Broker, CredentialForm, OPERATOR, SecretInfo};
+use crate::model::Factor;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -102,6 +102,7 @@ impl Command {
                 credential,
             } => {
                 let added = broker
+                    .directory()
                     .add_secret(OPERATOR, &name, &host, &profile, credential.form()?)
                     .await?;
                 report(&added, "Added", output);
@@ -118,12 +119,15 @@ impl Command {
                 ];
                 listing
                     .print(&columns, async |search| {
-                        broker.secrets(OPERATOR, suspended, search).await
+                        broker
+                            .directory()
+                            .secrets(OPERATOR, suspended, search)
+                            .await
                     })
                     .await?;
             }
             Self::Show(Named { name, output }) => {
-                output.show(&broker.secret(OPERATOR, &name).await?)
+                output.show(&broker.directory().secret(OPERATOR, &name).await?)
             }
             Self::Set {
                 secret: Named { name, output },
@@ -131,6 +135,7 @@ impl Command {
             } => {
                 report(
                     &broker
+                        .directory()
                         .change_secret(OPERATOR, &name, credential.form()?)
                         .await?,
                     "Changed",
@@ -139,13 +144,13 @@ impl Command {
             }
             Self::Release(Named { name, output }) => {
                 report(
-                    &broker.release_secret(OPERATOR, &name).await?,
+                    &broker.directory().release_secret(OPERATOR, &name).await?,
                     "Released",
                     output,
                 );
             }
             Self::Remove(Named { name, output }) => {
-                broker.remove_secret(OPERATOR, &name).await?;
+                broker.directory().remove_secret(OPERATOR, &name).await?;
                 output.removed("secret", &name);
             }
         }

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use clap::Subcommand;
 
-use super::OPERATOR;
 use super::output::{Listing, Output};
-use crate::broker::{Broker, SessionId};
+use crate::broker::{Broker, OPERATOR};
+use crate::model::SessionId;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -36,12 +36,12 @@ impl Command {
                 ];
                 listing
                     .print(&columns, async |search| {
-                        broker.live_sessions(OPERATOR, search).await
+                        broker.sign_ons().live_sessions(OPERATOR, search).await
                     })
                     .await
             }
             Self::End { id, output } => {
-                let session = broker.stop_session(OPERATOR, id).await?;
+                let session = broker.sign_ons().stop_session(OPERATOR.actor(), id).await?;
                 output.done(
                     &session,
                     format_args!(

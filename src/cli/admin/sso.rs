@@ -4,9 +4,8 @@ use anyhow::{Context as _, Result};
 use clap::Subcommand;
 use serde_json::json;
 
-use super::OPERATOR;
 use super::output::Output;
-use crate::broker::Broker;
+use crate::broker::{Broker, OPERATOR};
 use crate::cli::Context;
 
 #[derive(Subcommand)]
@@ -29,16 +28,19 @@ impl Command {
             Self::Link { user, subject } => {
                 let issuer = context.settings.sso.sso_issuer.as_deref();
                 let issuer = issuer.context("no provider is set up; set sso_issuer first")?;
-                broker.link_sso(OPERATOR, &user, issuer, &subject).await?;
+                broker
+                    .directory()
+                    .link_sso(OPERATOR, &user, issuer, &subject)
+                    .await?;
                 println!("Linked {user} to {subject} at {issuer}.");
             }
             Self::List(output) => {
-                let links = broker.sso_links(OPERATOR, None).await?;
+                let links = broker.directory().sso_links(OPERATOR, None).await?;
                 let links = links.iter().map(|link| json!(link)).collect();
                 output.table(&["user", "issuer", "subject"], links);
             }
             Self::Unlink { user } => {
-                broker.unlink_sso(OPERATOR, &user).await?;
+                broker.directory().unlink_sso(OPERATOR, &user).await?;
                 println!("Unlinked {user}.");
             }
         }

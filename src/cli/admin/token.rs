@@ -3,9 +3,9 @@
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 
-use super::OPERATOR;
 use super::output::{Listing, Output};
-use crate::broker::{Broker, Scope, Search, TokenForm, TokenInfo};
+use crate::broker::{Broker, OPERATOR, TokenForm, TokenInfo};
+use crate::model::{Name, Scope, Search};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -66,10 +66,14 @@ impl Which {
             limit: Search::MAX_LIMIT,
             ..Search::default()
         };
-        let tokens = broker.tokens(OPERATOR, Some(&self.user), &all).await?.items;
+        let tokens = broker
+            .directory()
+            .tokens(OPERATOR.actor(), Some(&self.user), &all)
+            .await?
+            .items;
         let found = tokens
             .into_iter()
-            .find(|token| token.name == self.name.to_lowercase());
+            .find(|token| Name::picks(Some(&self.name), &token.name));
         found.with_context(|| format!("{} has no token named {:?}.", self.user, self.name))
     }
 }
@@ -91,7 +95,8 @@ impl Command {
                     expires,
                 };
                 let new = broker
-                    .add_token(OPERATOR, &which.user, &which.name, form)
+                    .directory()
+                    .add_token(OPERATOR.actor(), &which.user, &which.name, form)
                     .await?;
                 which.output.done(&new, format_args!("{}", new.token));
             }
@@ -106,7 +111,10 @@ impl Command {
                 ];
                 listing
                     .print(&columns, async |search| {
-                        broker.tokens(OPERATOR, user.as_deref(), search).await
+                        broker
+                            .directory()
+                            .tokens(OPERATOR.actor(), user.as_deref(), search)
+                            .await
                     })
                     .await?;
             }
@@ -117,6 +125,7 @@ impl Command {
                 ..
             } => {
                 let token = broker
+                    .directory()
                     .allow_token_factor(OPERATOR, which.find(broker).await?.id, stored_factor)
                     .await?;
                 which
@@ -125,7 +134,8 @@ impl Command {
             }
             Self::Remove(which) => {
                 broker
-                    .remove_token(OPERATOR, which.find(broker).await?.id)
+                    .directory()
+                    .remove_token(OPERATOR.actor(), which.find(broker).await?.id)
                     .await?;
                 which.output.removed("token", &which.name);
             }

@@ -10,11 +10,11 @@ use qrcode::QrCode;
 use qrcode::render::unicode::Dense1x2;
 use serde_json::json;
 
-use super::OPERATOR;
 use super::input::{self, Password, given, switch};
 use super::output::{Listing, Named};
-use crate::broker::{Broker, Role, UserForm};
+use crate::broker::{Broker, OPERATOR, UserForm};
 use crate::cli::Context;
+use crate::model::Role;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -118,7 +118,10 @@ impl Command {
                 user: Named { name, output },
                 flags,
             } => {
-                let added = broker.add_user(OPERATOR, &name, flags.form()?).await?;
+                let added = broker
+                    .directory()
+                    .add_user(OPERATOR, &name, flags.form()?)
+                    .await?;
                 output.done(&added, format_args!("Added the user {}.", added.user.name));
             }
             Self::List { group, listing } => {
@@ -133,11 +136,16 @@ impl Command {
                 ];
                 listing
                     .print(&columns, async |search| {
-                        broker.users(OPERATOR, group.as_deref(), search).await
+                        broker
+                            .directory()
+                            .users(OPERATOR, group.as_deref(), search)
+                            .await
                     })
                     .await?;
             }
-            Self::Show(Named { name, output }) => output.show(&broker.user(OPERATOR, &name).await?),
+            Self::Show(Named { name, output }) => {
+                output.show(&broker.directory().user(OPERATOR, &name).await?)
+            }
             Self::Set {
                 user: Named { name, output },
                 flags,
@@ -151,14 +159,17 @@ impl Command {
                     remove_totp,
                     ..flags.form()?
                 };
-                let changed = broker.change_user(OPERATOR, &name, form).await?;
+                let changed = broker
+                    .directory()
+                    .change_user(OPERATOR, &name, form)
+                    .await?;
                 output.done(
                     &changed,
                     format_args!("Changed the user {}.", changed.user.name),
                 );
             }
             Self::Totp(Named { name, output }) => {
-                let enrolment = broker.enrol_user(&name).await?;
+                let enrolment = broker.directory().enrol_user(&name).await?;
                 if let Ok(qr) = QrCode::new(&enrolment.uri)
                     && !output.json
                     && stderr().is_terminal()
@@ -175,7 +186,7 @@ impl Command {
                 output.done(&enrolment, format_args!("{}", enrolment.uri));
             }
             Self::Invite(Named { name, output }) => {
-                let invitation = broker.invite(OPERATOR, &name).await?;
+                let invitation = broker.directory().invite(OPERATOR, &name).await?;
                 let site = context.settings.net.public_url.as_ref();
                 let link = site
                     .map_or("", |url| url.as_str().trim_end_matches('/'))
@@ -206,7 +217,11 @@ impl Command {
                     networks: Some(Vec::new()),
                     ..UserForm::default()
                 };
-                let user = broker.change_user(OPERATOR, &name, form).await?.user;
+                let user = broker
+                    .directory()
+                    .change_user(OPERATOR, &name, form)
+                    .await?
+                    .user;
                 let told = made.as_ref().map_or("the new password.".into(), |made| {
                     format!("this password: {made}")
                 });
@@ -217,7 +232,7 @@ impl Command {
                 );
             }
             Self::Remove(Named { name, output }) => {
-                broker.remove_user(OPERATOR, &name).await?;
+                broker.directory().remove_user(OPERATOR, &name).await?;
                 output.removed("user", &name);
             }
         }

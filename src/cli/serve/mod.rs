@@ -18,8 +18,11 @@ use self::listeners::Listeners;
 use self::probes::Probes;
 pub use self::signals::StopSignals;
 use super::Context;
+use crate::broker::Broker;
 use crate::broker::sso::Sso;
 use crate::net::{Certificates, Listener, SshAddress};
+use crate::printing::Printers;
+use crate::recording::Recordings;
 use crate::session::Sessions;
 use crate::{http, printing, ssh};
 
@@ -73,19 +76,27 @@ impl Gateway {
 
         // The ports come first: a second gateway started by mistake must change nothing.
         let listeners = Listeners::bind(net).await?;
-        let broker = context.broker().await?;
+        let base = context.open().await?;
+        let broker = Broker::new(&base);
+        let printers = Printers::new(&base, broker.identities().clone());
         let certificates = net
             .web_tls
             .then(|| Certificates::load(net, data_dir))
             .transpose()?;
         let sso = Sso::new(
-            broker.clone(),
+            &base,
+            broker.identities().clone(),
             settings.sso.clone(),
             net.public_url.as_ref(),
         )?;
-        let sessions = Sessions::start(broker.clone(), settings.session.clone()).await?;
-        let ssh_server = ssh::Server::new(sessions.clone(), settings.ssh.clone())?
-            .with_single_sign_on(sso.clone());
+        let sessions = Sessions::start(&base, broker.clone(), settings.session.clone()).await?;
+        let ssh_server = ssh::Server::new(
+            sessions.clone(),
+            printers.clone(),
+            &base.vault,
+            settings.ssh.clone(),
+        )?
+        .with_single_sign_on(sso.clone());
 
         let stop = CancellationToken::new();
         let pulses = listeners.pulses().chain([("link", sessions.link_pulse())]);
@@ -118,11 +129,16 @@ impl Gateway {
         gateway
             .front_ends
             .spawn(ssh_server.serve(ssh, stop.clone()));
-        let printers = printing::serve(broker, settings.printing.clone(), stop.clone());
-        gateway.front_ends.spawn(printers);
-        gateway
-            .front_ends
-            .spawn(http::serve(web, sessions, site, stop));
+        let printing = printing::serve(printers.clone(), settings.printing.clone(), stop.clone());
+        gateway.front_ends.spawn(printing);
+        gateway.front_ends.spawn(http::serve(
+            web,
+            sessions,
+            printers,
+            Recordings::new(&base),
+            site,
+            stop,
+        ));
         // These two go on until the process ends, so that a stopping gateway can be observed.
         if let Some(listener) = metrics {
             tokio::spawn(probes.serve_with_metrics(listener));

@@ -92,7 +92,7 @@ impl Probes {
             return answers;
         }
         let answers = matches!(
-            timeout(DATABASE_TIME, self.broker.ready()).await,
+            timeout(DATABASE_TIME, self.broker.cluster().ready()).await,
             Ok(Ok(()))
         );
         *last = Some((Instant::now(), answers));

@@ -9,7 +9,7 @@ use x509_parser::public_key::PublicKey;
 use super::Connector;
 use crate::host::certificates::Description;
 use crate::host::error::Problem;
-use crate::net::tls_failure::{self, TlsFailure, TlsPeer, USABLE_KEYS};
+use crate::model::tls_failure::{self, TlsFailure, TlsPeer, USABLE_KEYS};
 
 pub const ENABLE_TLS_12: &str = "Enable TLS 1.2 or 1.3 with an ECDHE and GCM cipher suite on the host (QSSLPCL, QSSLCSL). IBM i 7.1 as shipped has neither.";
 

@@ -5,56 +5,84 @@ use axum::extract::Path;
 use axum::http::StatusCode;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
-use utoipa::{OpenApi, ToSchema};
+use utoipa::ToSchema;
 
 use super::{Answer, Body, Call, Created, Done, created, done, whole};
-use crate::broker::{self, Enrolment, Grant, GrantId, Page, UserDetail};
-use crate::http::{Problem, Routes, sign_in};
+use crate::broker::{Enrolment, Grant, UserDetail};
+use crate::http::{Problem, api_routes, sign_in};
+use crate::model::{MappingId, Page, Reason};
 
-#[derive(OpenApi)]
-#[openapi(paths(
-    show_account,
-    list_grants,
-    replace_host_password,
-    change_password,
-    add_ssh_keys,
-    remove_ssh_key,
-    begin_totp,
-    confirm_totp,
-    remove_totp,
-    new_recovery_codes,
-    step_up
-))]
-pub struct Description;
+api_routes! {
+    "Account" {
+        /// Show your account
+        get "/api/v1/account" => show_account {
+            responses((status = OK, body = UserDetail))
+        }
 
-pub fn routes() -> Routes {
-    Routes::new()
-        .get("/api/v1/account", show_account)
-        .get("/api/v1/account/grants", list_grants)
-        .put(
-            "/api/v1/account/grants/{id}/password",
-            replace_host_password,
-        )
-        .put("/api/v1/account/password", change_password)
-        .post("/api/v1/account/ssh-keys", add_ssh_keys)
-        .delete("/api/v1/account/ssh-keys/{id}", remove_ssh_key)
-        .post("/api/v1/account/totp", begin_totp)
-        .put("/api/v1/account/totp", confirm_totp)
-        .delete("/api/v1/account/totp", remove_totp)
-        .post("/api/v1/account/recovery-codes", new_recovery_codes)
-        .post("/api/v1/account/code", step_up)
+        /// List the hosts and profiles that you may open
+        get "/api/v1/account/grants" => list_grants {
+            responses((status = OK, body = Page<Grant>))
+        }
+
+        /// Store the IBM i password that you have just set on the host
+        put "/api/v1/account/grants/{id}/password" => replace_host_password {
+            request_body = HostPassword, security(("cookie" = [])),
+            responses((status = NO_CONTENT))
+        }
+
+        /// Change your gateway password, and end your other sign-ins
+        put "/api/v1/account/password" => change_password {
+            request_body = PasswordChange, security(("cookie" = [])),
+            responses((status = NO_CONTENT))
+        }
+
+        /// Add SSH keys
+        post "/api/v1/account/ssh-keys" => add_ssh_keys {
+            request_body = PublicKeys, security(("cookie" = [])),
+            responses((status = CREATED, body = UserDetail))
+        }
+
+        /// Remove an SSH key, and end your other sign-ins
+        delete "/api/v1/account/ssh-keys/{id}" => remove_ssh_key {
+            security(("cookie" = [])), responses((status = NO_CONTENT))
+        }
+
+        /// Get a key for a new authenticator
+        ///
+        /// Nothing changes until a code from it is sent with PUT.
+        post "/api/v1/account/totp" => begin_totp {
+            security(("cookie" = [])), responses((status = OK, body = TotpOffer))
+        }
+
+        /// Confirm the new authenticator with its first code
+        put "/api/v1/account/totp" => confirm_totp {
+            request_body = Code, security(("cookie" = [])),
+            responses((status = OK, body = RecoveryCodes))
+        }
+
+        /// Remove your authenticator and recovery codes
+        delete "/api/v1/account/totp" => remove_totp {
+            security(("cookie" = [])), responses((status = NO_CONTENT))
+        }
+
+        /// Replace your recovery codes
+        post "/api/v1/account/recovery-codes" => new_recovery_codes {
+            security(("cookie" = [])), responses((status = CREATED, body = RecoveryCodes))
+        }
+
+        /// Enter a fresh code, after the error `code_needed`
+        post "/api/v1/account/code" => step_up {
+            request_body = Code, security(("cookie" = [])), responses((status = NO_CONTENT))
+        }
+    }
 }
 
-/// Show your account
-#[utoipa::path(get, path = "/api/v1/account", tag = "Account", responses((status = OK, body = UserDetail)))]
 async fn show_account(call: Call) -> Answer<UserDetail> {
-    Ok(Json(call.broker().account(&call.who).await?))
+    Ok(Json(call.broker().accounts().account(&call.who).await?))
 }
 
-/// List the hosts and profiles that you may open
-#[utoipa::path(get, path = "/api/v1/account/grants", tag = "Account", responses((status = OK, body = Page<Grant>)))]
 async fn list_grants(call: Call) -> Answer<Page<Grant>> {
-    Ok(whole(call.broker().grants(&call.who).await?))
+    Ok(whole(call.broker().sign_ons().grants(&call.who).await?))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -64,16 +92,14 @@ struct HostPassword {
     password: SecretString,
 }
 
-/// Store the IBM i password that you have just set on the host
-#[utoipa::path(put, path = "/api/v1/account/grants/{id}/password", tag = "Account",
-    request_body = HostPassword, security(("cookie" = [])), responses((status = NO_CONTENT)))]
 async fn replace_host_password(
     call: Call,
-    Path(id): Path<GrantId>,
+    Path(id): Path<MappingId>,
     Body(HostPassword { password }): Body<HostPassword>,
 ) -> Done {
     done(
         call.broker()
+            .accounts()
             .replace_host_password(&call.who, id, password)
             .await?,
     )
@@ -88,15 +114,13 @@ struct PasswordChange {
     password: SecretString,
 }
 
-/// Change your gateway password, and end your other sign-ins
-#[utoipa::path(put, path = "/api/v1/account/password", tag = "Account",
-    request_body = PasswordChange, security(("cookie" = [])), responses((status = NO_CONTENT)))]
 async fn change_password(
     call: Call,
     Body(PasswordChange { current, password }): Body<PasswordChange>,
 ) -> Done {
     done(
         call.broker()
+            .accounts()
             .change_password(&call.who, current, password)
             .await?,
     )
@@ -109,22 +133,22 @@ struct PublicKeys {
     keys: String,
 }
 
-/// Add SSH keys
-#[utoipa::path(post, path = "/api/v1/account/ssh-keys", tag = "Account",
-    request_body = PublicKeys, security(("cookie" = [])), responses((status = CREATED, body = UserDetail)))]
 async fn add_ssh_keys(
     call: Call,
     Body(PublicKeys { keys }): Body<PublicKeys>,
 ) -> Created<UserDetail> {
-    created(call.broker().add_own_ssh_keys(&call.who, &keys).await?)
+    created(
+        call.broker()
+            .accounts()
+            .add_own_ssh_keys(&call.who, &keys)
+            .await?,
+    )
 }
 
-/// Remove an SSH key, and end your other sign-ins
-#[utoipa::path(delete, path = "/api/v1/account/ssh-keys/{id}", tag = "Account",
-    security(("cookie" = [])), responses((status = NO_CONTENT)))]
 async fn remove_ssh_key(call: Call, Path(id): Path<String>) -> Done {
     done(
         call.broker()
+            .accounts()
             .remove_own_ssh_key(&call.who, &id)
             .await
             .map(drop)?,
@@ -139,13 +163,12 @@ struct TotpOffer {
     qr: String,
 }
 
-/// Get a key for a new authenticator
-///
-/// Nothing changes until a code from it is sent with PUT.
-#[utoipa::path(post, path = "/api/v1/account/totp", tag = "Account",
-    security(("cookie" = [])), responses((status = OK, body = TotpOffer)))]
 async fn begin_totp(call: Call) -> Answer<TotpOffer> {
-    let enrolment = call.broker().begin_own_enrolment(&call.who).await?;
+    let enrolment = call
+        .broker()
+        .identities()
+        .begin_own_enrolment(&call.who)
+        .await?;
     let qr = sign_in::qr_code(&enrolment.uri)?;
     Ok(Json(TotpOffer { enrolment, qr }))
 }
@@ -163,41 +186,45 @@ struct RecoveryCodes {
     recovery_codes: Vec<String>,
 }
 
-/// Confirm the new authenticator with its first code
-#[utoipa::path(put, path = "/api/v1/account/totp", tag = "Account",
-    request_body = Code, security(("cookie" = [])), responses((status = OK, body = RecoveryCodes)))]
 async fn confirm_totp(call: Call, Body(Code { code }): Body<Code>) -> Answer<RecoveryCodes> {
     let enrolled = call
         .broker()
+        .identities()
         .confirm_own_enrolment(&call.who, code.expose_secret());
     let recovery_codes = enrolled.await?.recovery_codes;
     Ok(Json(RecoveryCodes { recovery_codes }))
 }
 
-/// Remove your authenticator and recovery codes
-#[utoipa::path(delete, path = "/api/v1/account/totp", tag = "Account",
-    security(("cookie" = [])), responses((status = NO_CONTENT)))]
 async fn remove_totp(call: Call) -> Done {
-    done(call.broker().remove_own_totp(&call.who).await.map(drop)?)
+    done(
+        call.broker()
+            .accounts()
+            .remove_own_totp(&call.who)
+            .await
+            .map(drop)?,
+    )
 }
 
-/// Replace your recovery codes
-#[utoipa::path(post, path = "/api/v1/account/recovery-codes", tag = "Account",
-    security(("cookie" = [])), responses((status = CREATED, body = RecoveryCodes)))]
 async fn new_recovery_codes(call: Call) -> Created<RecoveryCodes> {
-    let recovery_codes = call.broker().new_recovery_codes(&call.who).await?;
+    let recovery_codes = call
+        .broker()
+        .accounts()
+        .new_recovery_codes(&call.who)
+        .await?;
     created(RecoveryCodes { recovery_codes })
 }
 
-/// Enter a fresh code, after the error `code_needed`
-#[utoipa::path(post, path = "/api/v1/account/code", tag = "Account",
-    request_body = Code, security(("cookie" = [])), responses((status = NO_CONTENT)))]
 async fn step_up(call: Call, Body(Code { code }): Body<Code>) -> Done {
-    match call.broker().step_up(&call.who, code.expose_secret()).await {
+    match call
+        .broker()
+        .identities()
+        .step_up(&call.who, code.expose_secret())
+        .await
+    {
         // A 401 would say that the caller is signed out, which they are not.
-        Err(broker::Error::SignInRefused) => {
+        Err(error) if error.reason == Reason::SignInRefused => {
             let sentence = "That code was not accepted. Each works once, so wait for the next.";
-            Err(Problem::new(StatusCode::BAD_REQUEST, sentence).into())
+            Err(Problem::new(StatusCode::BAD_REQUEST, Reason::WrongCode, sentence).into())
         }
         renewed => done(renewed.map(drop)?),
     }

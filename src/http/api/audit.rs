@@ -6,39 +6,42 @@ use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use futures_util::stream;
 use serde::Deserialize;
-use utoipa::{IntoParams, OpenApi};
+use utoipa::IntoParams;
 
 use super::request::Filtered;
 use super::{Answer, Call, Params};
-use crate::broker::{
-    self, AuditEntry, AuditExport, AuditFormat, AuditQuery, Page, Search, Verification,
-};
-use crate::http::{ApiError, Routes};
+use crate::audit::{AuditEntry, AuditExport, AuditFormat, AuditQuery, Verification};
+use crate::http::{ApiError, api_routes};
+use crate::model::{self, Page};
 
-#[derive(OpenApi)]
-#[openapi(
-    paths(list_audit, export_audit, verify_audit),
-    components(schemas(AuditFormat))
-)]
-pub struct Description;
+api_routes! {
+    "Audit" {
+        /// List audit entries, the newest first
+        get "/api/v1/audit" => list_audit {
+            params(AuditQuery, Search), responses((status = OK, body = Page<AuditEntry>))
+        }
 
-pub fn routes() -> Routes {
-    Routes::new()
-        .get("/api/v1/audit", list_audit)
-        .get("/api/v1/audit/export", export_audit)
-        .get("/api/v1/audit/verify", verify_audit)
+        /// Export audit entries, the oldest first
+        get "/api/v1/audit/export" => export_audit {
+            params(AuditQuery, Export),
+            responses((status = OK, content(("application/jsonl"), ("text/csv"))))
+        }
+
+        /// Verify the hash chain
+        get "/api/v1/audit/verify" => verify_audit {
+            params(Earlier), responses((status = OK, body = Verification))
+        }
+    }
 }
 
-/// List audit entries, the newest first
-#[utoipa::path(get, path = "/api/v1/audit", tag = "Audit", params(AuditQuery, Search),
-    responses((status = OK, body = Page<AuditEntry>)))]
 async fn list_audit(
     call: Call,
     Filtered(query, search): Filtered<AuditQuery>,
 ) -> Answer<Page<AuditEntry>> {
     Ok(Json(
         call.broker()
-            .audit_entries(call.actor(), &query, &search)
+            .audit(&call.auditor()?)
+            .entries(&query, &search)
             .await?,
     ))
 }
@@ -50,22 +53,19 @@ struct Export {
     format: Option<AuditFormat>,
 }
 
-/// Export audit entries, the oldest first
-#[utoipa::path(get, path = "/api/v1/audit/export", tag = "Audit", params(AuditQuery, Export),
-    responses((status = OK, content(("application/jsonl"), ("text/csv")))))]
 async fn export_audit(
     call: Call,
     Filtered(query, Export { format }): Filtered<AuditQuery, Export>,
 ) -> Result<Response, ApiError> {
     let format = format.unwrap_or_default();
-    let export = call.broker().export_audit(call.actor(), query, format)?;
+    let export = call.broker().audit(&call.auditor()?).export(query, format);
     let (content, disposition) = match format {
         AuditFormat::Jsonl => ("application/jsonl", "attachment; filename=audit.jsonl"),
         AuditFormat::Csv => ("text/csv; charset=utf-8", "attachment; filename=audit.csv"),
     };
     // A failure part way breaks the response off, so that half an export cannot pass for whole.
     let batches = stream::try_unfold(export, |mut export: AuditExport| async move {
-        broker::Result::<_>::Ok(export.next().await?.map(|lines| (lines, export)))
+        model::Result::<_>::Ok(export.next().await?.map(|lines| (lines, export)))
     });
     let headers = [
         (header::CONTENT_TYPE, content),
@@ -81,9 +81,6 @@ struct Earlier {
     anchor: Option<String>,
 }
 
-/// Verify the hash chain
-#[utoipa::path(get, path = "/api/v1/audit/verify", tag = "Audit", params(Earlier),
-    responses((status = OK, body = Verification)))]
 async fn verify_audit(
     call: Call,
     Params(Earlier { anchor }): Params<Earlier>,
@@ -91,7 +88,8 @@ async fn verify_audit(
     let anchor = anchor.map(|text| text.parse()).transpose()?;
     Ok(Json(
         call.broker()
-            .verify_audit(call.actor(), anchor.as_ref())
+            .audit(&call.auditor()?)
+            .verify(anchor.as_ref())
             .await?,
     ))
 }

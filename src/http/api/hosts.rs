@@ -4,33 +4,59 @@ use axum::Json;
 use axum::extract::Path;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, OpenApi, ToSchema};
+use utoipa::{IntoParams, ToSchema};
 
 use super::{Answer, Body, Call, Created, Done, Params, created, done};
-use crate::broker::{HostForm, HostInfo, Page, Search};
+use crate::broker::{HostForm, HostInfo};
 use crate::host::{self, Report};
-use crate::http::{Problem, Routes};
+use crate::http::{Problem, api_routes};
+use crate::model::{Page, Reason, Search};
 use crate::session;
 
-#[derive(OpenApi)]
-#[openapi(paths(list_hosts, add_host, show_host, change_host, remove_host, check_host))]
-pub struct Description;
+api_routes! {
+    "Hosts" {
+        /// List hosts
+        get "/api/v1/hosts" => list_hosts {
+            params(Search), responses((status = OK, body = Page<HostInfo>))
+        }
 
-pub fn routes() -> Routes {
-    Routes::new()
-        .get("/api/v1/hosts", list_hosts)
-        .post("/api/v1/hosts", add_host)
-        .get("/api/v1/hosts/{name}", show_host)
-        .patch("/api/v1/hosts/{name}", change_host)
-        .delete("/api/v1/hosts/{name}", remove_host)
-        .post("/api/v1/hosts/{name}/check", check_host)
+        /// Add a host
+        ///
+        /// It needs an address. Without `password_level`, the host is asked for it.
+        post "/api/v1/hosts" => add_host {
+            request_body = NewHost, responses((status = CREATED, body = HostInfo))
+        }
+
+        /// Show a host
+        get "/api/v1/hosts/{name}" => show_host {
+            responses((status = OK, body = HostInfo))
+        }
+
+        /// Change a host
+        ///
+        /// A new address or trust suspends its secrets until `confirm` is sent.
+        patch "/api/v1/hosts/{name}" => change_host {
+            request_body = HostForm, responses((status = OK, body = HostInfo))
+        }
+
+        /// Remove a host
+        delete "/api/v1/hosts/{name}" => remove_host {
+            params(Removal), responses((status = NO_CONTENT))
+        }
+
+        /// Check a host
+        ///
+        /// Tries DNS, TCP, TLS, negotiation, the sign-on panel and the sign-on server, and spends no sign-on attempt.
+        post "/api/v1/hosts/{name}/check" => check_host {
+            responses((status = OK, body = HostCheck))
+        }
+    }
 }
 
-/// List hosts
-#[utoipa::path(get, path = "/api/v1/hosts", tag = "Hosts", params(Search),
-    responses((status = OK, body = Page<HostInfo>)))]
 async fn list_hosts(call: Call, Params(search): Params<Search>) -> Answer<Page<HostInfo>> {
-    Ok(Json(call.broker().hosts(call.actor(), &search).await?))
+    Ok(Json(
+        call.directory().hosts(&call.auditor()?, &search).await?,
+    ))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -41,44 +67,45 @@ struct NewHost {
     form: HostForm,
 }
 
-/// Add a host
-///
-/// It needs an address. Without `password_level`, the host is asked for it.
-#[utoipa::path(post, path = "/api/v1/hosts", tag = "Hosts", request_body = NewHost,
-    responses((status = CREATED, body = HostInfo)))]
 async fn add_host(
     call: Call,
     Body(NewHost { name, mut form }): Body<NewHost>,
 ) -> Created<HostInfo> {
     if form.password_level.is_none() {
-        let target = call.broker().target_of(call.actor(), &name, &form).await?;
+        let target = call
+            .directory()
+            .target_of(&call.admin()?, &name, &form)
+            .await?;
         let answer = Box::pin(host::sign_on_server(&target, form.sign_on_port)).await;
-        let server =
-            answer.map_err(|cause| Problem::new(StatusCode::BAD_GATEWAY, cause.to_string()))?;
+        let server = answer.map_err(|cause| {
+            Problem::new(
+                StatusCode::BAD_GATEWAY,
+                Reason::HostUnreachable,
+                cause.to_string(),
+            )
+        })?;
         form.password_level = Some(server.password_level.number());
     }
-    created(call.broker().add_host(call.actor(), &name, form).await?)
+    created(
+        call.directory()
+            .add_host(&call.admin()?, &name, form)
+            .await?,
+    )
 }
 
-/// Show a host
-#[utoipa::path(get, path = "/api/v1/hosts/{name}", tag = "Hosts",
-    responses((status = OK, body = HostInfo)))]
 async fn show_host(call: Call, Path(name): Path<String>) -> Answer<HostInfo> {
-    Ok(Json(call.broker().host(call.actor(), &name).await?))
+    Ok(Json(call.directory().host(&call.auditor()?, &name).await?))
 }
 
-/// Change a host
-///
-/// A new address or trust suspends its secrets until `confirm` is sent.
-#[utoipa::path(patch, path = "/api/v1/hosts/{name}", tag = "Hosts", request_body = HostForm,
-    responses((status = OK, body = HostInfo)))]
 async fn change_host(
     call: Call,
     Path(name): Path<String>,
     Body(form): Body<HostForm>,
 ) -> Answer<HostInfo> {
     Ok(Json(
-        call.broker().change_host(call.actor(), &name, form).await?,
+        call.directory()
+            .change_host(&call.admin()?, &name, form)
+            .await?,
     ))
 }
 
@@ -90,17 +117,14 @@ struct Removal {
     force: bool,
 }
 
-/// Remove a host
-#[utoipa::path(delete, path = "/api/v1/hosts/{name}", tag = "Hosts", params(Removal),
-    responses((status = NO_CONTENT)))]
 async fn remove_host(
     call: Call,
     Path(name): Path<String>,
     Params(Removal { force }): Params<Removal>,
 ) -> Done {
     done(
-        call.broker()
-            .remove_host(call.actor(), &name, force)
+        call.directory()
+            .remove_host(&call.admin()?, &name, force)
             .await?,
     )
 }
@@ -113,13 +137,8 @@ struct HostCheck {
     report: Report,
 }
 
-/// Check a host
-///
-/// Tries DNS, TCP, TLS, negotiation, the sign-on panel and the sign-on server, and spends no sign-on attempt.
-#[utoipa::path(post, path = "/api/v1/hosts/{name}/check", tag = "Hosts",
-    responses((status = OK, body = HostCheck)))]
 async fn check_host(call: Call, Path(name): Path<String>) -> Answer<HostCheck> {
-    let report = session::check_host(call.broker(), call.actor(), &name).await?;
+    let report = session::check_host(call.broker(), &call.admin()?, &name).await?;
     let passed = report.passed();
     Ok(Json(HostCheck { passed, report }))
 }

@@ -3,42 +3,50 @@
 use axum::Json;
 use axum::extract::Path;
 use serde::Deserialize;
-use utoipa::{OpenApi, ToSchema};
+use utoipa::ToSchema;
 
 use super::request::Filtered;
 use super::{Answer, Body, Call, Created, Done, created, done};
-use crate::broker::{GrantId, MappingFilter, MappingForm, MappingInfo, MappingKey, Page, Search};
-use crate::http::Routes;
+use crate::broker::{MappingFilter, MappingForm, MappingInfo, MappingKey};
+use crate::http::api_routes;
+use crate::model::{MappingId, Page};
 
-#[derive(OpenApi)]
-#[openapi(paths(
-    list_mappings,
-    add_mapping,
-    show_mapping,
-    change_mapping,
-    remove_mapping
-))]
-pub struct Description;
+api_routes! {
+    "Mappings" {
+        /// List mappings
+        get "/api/v1/mappings" => list_mappings {
+            params(MappingFilter, Search), responses((status = OK, body = Page<MappingInfo>))
+        }
 
-pub fn routes() -> Routes {
-    Routes::new()
-        .get("/api/v1/mappings", list_mappings)
-        .post("/api/v1/mappings", add_mapping)
-        .get("/api/v1/mappings/{id}", show_mapping)
-        .patch("/api/v1/mappings/{id}", change_mapping)
-        .delete("/api/v1/mappings/{id}", remove_mapping)
+        /// Add a mapping, for a user or a group
+        post "/api/v1/mappings" => add_mapping {
+            request_body = NewMapping, responses((status = CREATED, body = MappingInfo))
+        }
+
+        /// Show a mapping
+        get "/api/v1/mappings/{id}" => show_mapping {
+            responses((status = OK, body = MappingInfo))
+        }
+
+        /// Change a mapping
+        patch "/api/v1/mappings/{id}" => change_mapping {
+            request_body = MappingForm, responses((status = OK, body = MappingInfo))
+        }
+
+        /// Remove a mapping, and end the sessions that were opened with it
+        delete "/api/v1/mappings/{id}" => remove_mapping {
+            responses((status = NO_CONTENT))
+        }
+    }
 }
 
-/// List mappings
-#[utoipa::path(get, path = "/api/v1/mappings", tag = "Mappings", params(MappingFilter, Search),
-    responses((status = OK, body = Page<MappingInfo>)))]
 async fn list_mappings(
     call: Call,
     Filtered(filter, search): Filtered<MappingFilter>,
 ) -> Answer<Page<MappingInfo>> {
     Ok(Json(
-        call.broker()
-            .mappings(call.actor(), &filter, &search)
+        call.directory()
+            .mappings(&call.auditor()?, &filter, &search)
             .await?,
     ))
 }
@@ -52,38 +60,33 @@ struct NewMapping {
     form: MappingForm,
 }
 
-/// Add a mapping, for a user or a group
-#[utoipa::path(post, path = "/api/v1/mappings", tag = "Mappings", request_body = NewMapping,
-    responses((status = CREATED, body = MappingInfo)))]
 async fn add_mapping(
     call: Call,
     Body(NewMapping { key, form }): Body<NewMapping>,
 ) -> Created<MappingInfo> {
-    created(call.broker().add_mapping(call.actor(), &key, form).await?)
+    created(
+        call.directory()
+            .add_mapping(&call.admin()?, &key, form)
+            .await?,
+    )
 }
 
-/// Show a mapping
-#[utoipa::path(get, path = "/api/v1/mappings/{id}", tag = "Mappings",
-    responses((status = OK, body = MappingInfo)))]
-async fn show_mapping(call: Call, Path(id): Path<GrantId>) -> Answer<MappingInfo> {
-    Ok(Json(call.broker().mapping(call.actor(), id).await?))
+async fn show_mapping(call: Call, Path(id): Path<MappingId>) -> Answer<MappingInfo> {
+    Ok(Json(call.directory().mapping(&call.auditor()?, id).await?))
 }
 
-/// Change a mapping
-#[utoipa::path(patch, path = "/api/v1/mappings/{id}", tag = "Mappings", request_body = MappingForm,
-    responses((status = OK, body = MappingInfo)))]
 async fn change_mapping(
     call: Call,
-    Path(id): Path<GrantId>,
+    Path(id): Path<MappingId>,
     Body(form): Body<MappingForm>,
 ) -> Answer<MappingInfo> {
     Ok(Json(
-        call.broker().change_mapping(call.actor(), id, form).await?,
+        call.directory()
+            .change_mapping(&call.admin()?, id, form)
+            .await?,
     ))
 }
 
-/// Remove a mapping, and end the sessions that were opened with it
-#[utoipa::path(delete, path = "/api/v1/mappings/{id}", tag = "Mappings", responses((status = NO_CONTENT)))]
-async fn remove_mapping(call: Call, Path(id): Path<GrantId>) -> Done {
-    done(call.broker().remove_mapping(call.actor(), id).await?)
+async fn remove_mapping(call: Call, Path(id): Path<MappingId>) -> Done {
+    done(call.directory().remove_mapping(&call.admin()?, id).await?)
 }

@@ -21,7 +21,9 @@ use axum::http::request::Parts;
 
 pub use self::request::{Body, Params};
 use super::{ApiError, App, Caller, Routes};
-use crate::broker::{Actor, Broker, Identity, Page};
+use crate::broker::{Actor, Admin, Auditor, Broker, Directory, Identity};
+use crate::model::{self, Page};
+use crate::recording::Recordings;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -47,6 +49,22 @@ struct Call {
 impl Call {
     fn broker(&self) -> &Broker {
         self.app.broker()
+    }
+
+    fn directory(&self) -> &Directory {
+        self.broker().directory()
+    }
+
+    fn recordings(&self) -> &Recordings {
+        &self.app.0.recordings
+    }
+
+    fn auditor(&self) -> model::Result<Auditor<'_>> {
+        self.actor().auditor()
+    }
+
+    fn admin(&self) -> model::Result<Admin<'_>> {
+        self.app.admin(&self.who)
     }
 
     fn actor(&self) -> Actor<'_> {

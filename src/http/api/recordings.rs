@@ -4,51 +4,60 @@ use axum::Json;
 use axum::extract::Path;
 use data_encoding::BASE64;
 use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, OpenApi, ToSchema};
+use utoipa::{IntoParams, ToSchema};
 
 use super::{Answer, Call, Params};
-use crate::broker::recordings::{Hits, Recording, ScreenSearch, Step, StepKind};
-use crate::broker::{Page, Search, SessionId, Time};
-use crate::http::Routes;
+use crate::http::api_routes;
 use crate::http::terminal::frame;
+use crate::model::{Page, Search, SessionId, Time};
+use crate::recording::{Hits, Recording, ScreenSearch, Step, StepKind};
 
-#[derive(OpenApi)]
-#[openapi(paths(list_recordings, search_recordings, show_recording, play_recording))]
-pub struct Description;
+api_routes! {
+    "Recordings" {
+        /// List recordings, the newest first
+        get "/api/v1/recordings" => list_recordings {
+            params(Search), responses((status = OK, body = Page<Recording>))
+        }
 
-pub fn routes() -> Routes {
-    Routes::new()
-        .get("/api/v1/recordings", list_recordings)
-        .get("/api/v1/recordings/search", search_recordings)
-        .get("/api/v1/recordings/{id}", show_recording)
-        .get("/api/v1/recordings/{id}/steps", play_recording)
+        /// Find text that was shown or typed
+        ///
+        /// One call does a bounded amount of work. While the answer has `next`, send it as `cursor`.
+        get "/api/v1/recordings/search" => search_recordings {
+            params(ScreenSearch), responses((status = OK, body = Hits))
+        }
+
+        /// Describe a recording
+        get "/api/v1/recordings/{id}" => show_recording {
+            responses((status = OK, body = Recording))
+        }
+
+        /// Get a recording's screens, inputs and notes
+        get "/api/v1/recordings/{id}/steps" => play_recording {
+            params(Steps), responses((status = OK, body = Page<RecordedStep>))
+        }
+    }
 }
 
-/// List recordings, the newest first
-#[utoipa::path(get, path = "/api/v1/recordings", tag = "Recordings", params(Search),
-    responses((status = OK, body = Page<Recording>)))]
 async fn list_recordings(call: Call, Params(search): Params<Search>) -> Answer<Page<Recording>> {
-    Ok(Json(call.broker().recordings(call.actor(), &search).await?))
-}
-
-/// Find text that was shown or typed
-///
-/// One call does a bounded amount of work. While the answer has `next`, send it as `cursor`.
-#[utoipa::path(get, path = "/api/v1/recordings/search", tag = "Recordings", params(ScreenSearch),
-    responses((status = OK, body = Hits)))]
-async fn search_recordings(call: Call, Params(search): Params<ScreenSearch>) -> Answer<Hits> {
     Ok(Json(
-        call.broker()
-            .search_recordings(call.actor(), &search)
+        call.recordings()
+            .recordings(&call.auditor()?, &search)
             .await?,
     ))
 }
 
-/// Describe a recording
-#[utoipa::path(get, path = "/api/v1/recordings/{id}", tag = "Recordings",
-    responses((status = OK, body = Recording)))]
+async fn search_recordings(call: Call, Params(search): Params<ScreenSearch>) -> Answer<Hits> {
+    Ok(Json(
+        call.recordings()
+            .search_recordings(&call.auditor()?, &search)
+            .await?,
+    ))
+}
+
 async fn show_recording(call: Call, Path(id): Path<SessionId>) -> Answer<Recording> {
-    Ok(Json(call.broker().recording(call.actor(), id).await?))
+    Ok(Json(
+        call.recordings().recording(&call.auditor()?, id).await?,
+    ))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -93,18 +102,15 @@ impl From<Step> for RecordedStep {
     }
 }
 
-/// Get a recording's screens, inputs and notes
-#[utoipa::path(get, path = "/api/v1/recordings/{id}/steps", tag = "Recordings", params(Steps),
-    responses((status = OK, body = Page<RecordedStep>)))]
 async fn play_recording(
     call: Call,
     Path(id): Path<SessionId>,
     Params(Steps { offset, limit }): Params<Steps>,
 ) -> Answer<Page<RecordedStep>> {
-    let (broker, limit) = (call.broker(), limit.unwrap_or(50));
-    let items = broker
-        .play_recording(call.actor(), id, offset, limit)
+    let (recordings, limit) = (call.recordings(), limit.unwrap_or(50));
+    let items = recordings
+        .play_recording(&call.auditor()?, id, offset, limit)
         .await?;
-    let total = broker.recording(call.actor(), id).await?.steps;
+    let total = recordings.recording(&call.auditor()?, id).await?.steps;
     Ok(Json(Page { items, total }.map(RecordedStep::from)))
 }

@@ -11,8 +11,8 @@ use serde_json::Value;
 use url::form_urlencoded;
 use utoipa::IntoParams;
 
-use crate::broker::Search;
 use crate::http::{ApiError, App, Problem};
+use crate::model::{Reason, Search};
 
 /// No form has more fields, and looking for the wrong one reads the body once for each.
 const MOST_FIELDS: usize = 32;
@@ -36,6 +36,7 @@ impl<T: DeserializeOwned> FromRequest<App> for Body<T> {
         if !content.is_some_and(|content| content.trim().eq_ignore_ascii_case("application/json")) {
             return Err(refuse(Problem::new(
                 StatusCode::UNSUPPORTED_MEDIA_TYPE,
+                Reason::NotJson,
                 "Send the body as JSON, with \"Content-Type: application/json\".",
             )));
         }
@@ -163,7 +164,7 @@ fn explain(field: Option<&str>, cause: &str) -> String {
 }
 
 fn bad(sentence: String) -> Problem {
-    Problem::new(StatusCode::BAD_REQUEST, sentence)
+    Problem::new(StatusCode::BAD_REQUEST, Reason::InvalidValue, sentence)
 }
 
 #[cfg(test)]

@@ -3,32 +3,50 @@
 use axum::Json;
 use axum::extract::Path;
 use serde::Deserialize;
-use utoipa::{IntoParams, OpenApi, ToSchema};
+use utoipa::{IntoParams, ToSchema};
 
 use super::request::Filtered;
 use super::{Answer, Body, Call, Created, Done, created, done};
-use crate::broker::{CredentialForm, Page, Search, SecretInfo};
-use crate::http::Routes;
+use crate::broker::{CredentialForm, SecretInfo};
+use crate::http::api_routes;
+use crate::model::Page;
 
-#[derive(OpenApi)]
-#[openapi(paths(
-    list_secrets,
-    add_secret,
-    show_secret,
-    change_secret,
-    remove_secret,
-    release_secret
-))]
-pub struct Description;
+api_routes! {
+    "Secrets" {
+        /// List secrets, both shared ones and mappings' own
+        get "/api/v1/secrets" => list_secrets {
+            params(Standing, Search), responses((status = OK, body = Page<SecretInfo>))
+        }
 
-pub fn routes() -> Routes {
-    Routes::new()
-        .get("/api/v1/secrets", list_secrets)
-        .post("/api/v1/secrets", add_secret)
-        .get("/api/v1/secrets/{name}", show_secret)
-        .patch("/api/v1/secrets/{name}", change_secret)
-        .delete("/api/v1/secrets/{name}", remove_secret)
-        .post("/api/v1/secrets/{name}/release", release_secret)
+        /// Add a secret that mappings can share
+        post "/api/v1/secrets" => add_secret {
+            request_body = NewSecret, responses((status = CREATED, body = SecretInfo))
+        }
+
+        /// Show a secret's state
+        ///
+        /// Here and in the other calls, a secret's id serves in place of a name.
+        get "/api/v1/secrets/{name}" => show_secret {
+            responses((status = OK, body = SecretInfo))
+        }
+
+        /// Replace a secret's password, factor or keytab
+        patch "/api/v1/secrets/{name}" => change_secret {
+            request_body = CredentialForm, responses((status = OK, body = SecretInfo))
+        }
+
+        /// Remove a secret that no mapping uses
+        delete "/api/v1/secrets/{name}" => remove_secret {
+            responses((status = NO_CONTENT))
+        }
+
+        /// Let a suspended secret be tried again
+        ///
+        /// Reset the profile's count of bad tries on the host first.
+        post "/api/v1/secrets/{name}/release" => release_secret {
+            responses((status = OK, body = SecretInfo))
+        }
+    }
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -39,16 +57,13 @@ struct Standing {
     suspended: bool,
 }
 
-/// List secrets, both shared ones and mappings' own
-#[utoipa::path(get, path = "/api/v1/secrets", tag = "Secrets", params(Standing, Search),
-    responses((status = OK, body = Page<SecretInfo>)))]
 async fn list_secrets(
     call: Call,
     Filtered(Standing { suspended }, search): Filtered<Standing>,
 ) -> Answer<Page<SecretInfo>> {
     Ok(Json(
-        call.broker()
-            .secrets(call.actor(), suspended, &search)
+        call.directory()
+            .secrets(&call.auditor()?, suspended, &search)
             .await?,
     ))
 }
@@ -63,9 +78,6 @@ struct NewSecret {
     form: CredentialForm,
 }
 
-/// Add a secret that mappings can share
-#[utoipa::path(post, path = "/api/v1/secrets", tag = "Secrets", request_body = NewSecret,
-    responses((status = CREATED, body = SecretInfo)))]
 async fn add_secret(
     call: Call,
     Body(NewSecret {
@@ -76,49 +88,42 @@ async fn add_secret(
     }): Body<NewSecret>,
 ) -> Created<SecretInfo> {
     created(
-        call.broker()
-            .add_secret(call.actor(), &name, &host, &profile, form)
+        call.directory()
+            .add_secret(&call.admin()?, &name, &host, &profile, form)
             .await?,
     )
 }
 
-/// Show a secret's state
-///
-/// Here and in the other calls, a secret's id serves in place of a name.
-#[utoipa::path(get, path = "/api/v1/secrets/{name}", tag = "Secrets",
-    responses((status = OK, body = SecretInfo)))]
 async fn show_secret(call: Call, Path(name): Path<String>) -> Answer<SecretInfo> {
-    Ok(Json(call.broker().secret(call.actor(), &name).await?))
+    Ok(Json(
+        call.directory().secret(&call.auditor()?, &name).await?,
+    ))
 }
 
-/// Replace a secret's password, factor or keytab
-#[utoipa::path(patch, path = "/api/v1/secrets/{name}", tag = "Secrets", request_body = CredentialForm,
-    responses((status = OK, body = SecretInfo)))]
 async fn change_secret(
     call: Call,
     Path(name): Path<String>,
     Body(form): Body<CredentialForm>,
 ) -> Answer<SecretInfo> {
     Ok(Json(
-        call.broker()
-            .change_secret(call.actor(), &name, form)
+        call.directory()
+            .change_secret(&call.admin()?, &name, form)
             .await?,
     ))
 }
 
-/// Remove a secret that no mapping uses
-#[utoipa::path(delete, path = "/api/v1/secrets/{name}", tag = "Secrets", responses((status = NO_CONTENT)))]
 async fn remove_secret(call: Call, Path(name): Path<String>) -> Done {
-    done(call.broker().remove_secret(call.actor(), &name).await?)
+    done(
+        call.directory()
+            .remove_secret(&call.admin()?, &name)
+            .await?,
+    )
 }
 
-/// Let a suspended secret be tried again
-///
-/// Reset the profile's count of bad tries on the host first.
-#[utoipa::path(post, path = "/api/v1/secrets/{name}/release", tag = "Secrets",
-    responses((status = OK, body = SecretInfo)))]
 async fn release_secret(call: Call, Path(name): Path<String>) -> Answer<SecretInfo> {
     Ok(Json(
-        call.broker().release_secret(call.actor(), &name).await?,
+        call.directory()
+            .release_secret(&call.admin()?, &name)
+            .await?,
     ))
 }

@@ -3,23 +3,40 @@
 use axum::Json;
 use axum::extract::Path;
 use serde::Deserialize;
-use utoipa::{IntoParams, OpenApi, ToSchema};
+use utoipa::{IntoParams, ToSchema};
 
 use super::request::Filtered;
 use super::{Answer, Body, Call, Created, Done, created, done};
-use crate::broker::{NewToken, Page, Search, TokenForm, TokenId, TokenInfo};
-use crate::http::Routes;
+use crate::broker::{NewToken, TokenForm, TokenInfo};
+use crate::http::api_routes;
+use crate::model::{Page, TokenId};
 
-#[derive(OpenApi)]
-#[openapi(paths(list_tokens, add_token, change_token, remove_token))]
-pub struct Description;
+api_routes! {
+    "Tokens" {
+        /// List tokens
+        get "/api/v1/tokens" => list_tokens {
+            params(Holder, Search), responses((status = OK, body = Page<TokenInfo>))
+        }
 
-pub fn routes() -> Routes {
-    Routes::new()
-        .get("/api/v1/tokens", list_tokens)
-        .post("/api/v1/tokens", add_token)
-        .patch("/api/v1/tokens/{id}", change_token)
-        .delete("/api/v1/tokens/{id}", remove_token)
+        /// Make a token
+        ///
+        /// A token cannot make another.
+        post "/api/v1/tokens" => add_token {
+            request_body = TokenRequest, security(("cookie" = [])),
+            responses((status = CREATED, body = NewToken))
+        }
+
+        /// Allow or forbid a token to use stored host factors
+        patch "/api/v1/tokens/{id}" => change_token {
+            request_body = TokenChange, security(("cookie" = [])),
+            responses((status = OK, body = TokenInfo))
+        }
+
+        /// Revoke a token, and end the sessions that it opened
+        delete "/api/v1/tokens/{id}" => remove_token {
+            responses((status = NO_CONTENT))
+        }
+    }
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -29,15 +46,12 @@ struct Holder {
     user: Option<String>,
 }
 
-/// List tokens
-#[utoipa::path(get, path = "/api/v1/tokens", tag = "Tokens", params(Holder, Search),
-    responses((status = OK, body = Page<TokenInfo>)))]
 async fn list_tokens(
     call: Call,
     Filtered(Holder { user }, search): Filtered<Holder>,
 ) -> Answer<Page<TokenInfo>> {
     Ok(Json(
-        call.broker()
+        call.directory()
             .tokens(call.actor(), user.as_deref(), &search)
             .await?,
     ))
@@ -53,18 +67,13 @@ struct TokenRequest {
     form: TokenForm,
 }
 
-/// Make a token
-///
-/// A token cannot make another.
-#[utoipa::path(post, path = "/api/v1/tokens", tag = "Tokens", request_body = TokenRequest,
-    security(("cookie" = [])), responses((status = CREATED, body = NewToken)))]
 async fn add_token(
     call: Call,
     Body(TokenRequest { name, user, form }): Body<TokenRequest>,
 ) -> Created<NewToken> {
     let user = user.as_deref().unwrap_or(call.who.name());
     created(
-        call.broker()
+        call.directory()
             .add_token(call.actor(), user, &name, form)
             .await?,
     )
@@ -77,23 +86,18 @@ struct TokenChange {
     stored_factor: bool,
 }
 
-/// Allow or forbid a token to use stored host factors
-#[utoipa::path(patch, path = "/api/v1/tokens/{id}", tag = "Tokens", request_body = TokenChange,
-    security(("cookie" = [])), responses((status = OK, body = TokenInfo)))]
 async fn change_token(
     call: Call,
     Path(id): Path<TokenId>,
     Body(TokenChange { stored_factor }): Body<TokenChange>,
 ) -> Answer<TokenInfo> {
     Ok(Json(
-        call.broker()
-            .allow_token_factor(call.actor(), id, stored_factor)
+        call.directory()
+            .allow_token_factor(&call.admin()?, id, stored_factor)
             .await?,
     ))
 }
 
-/// Revoke a token, and end the sessions that it opened
-#[utoipa::path(delete, path = "/api/v1/tokens/{id}", tag = "Tokens", responses((status = NO_CONTENT)))]
 async fn remove_token(call: Call, Path(id): Path<TokenId>) -> Done {
-    done(call.broker().remove_token(call.actor(), id).await?)
+    done(call.directory().remove_token(call.actor(), id).await?)
 }

@@ -4,8 +4,9 @@ use axum::http::StatusCode;
 
 use super::held::Visit;
 use super::messages::SessionRequest;
-use crate::broker::{Grant, Identity, SessionId, Way};
+use crate::broker::{Grant, Identity};
 use crate::http::{App, Problem};
+use crate::model::{Name, Reason, SessionId, Way};
 
 /// A cookie would reach its user's own sessions, and take them from under their hands.
 pub fn require_token(caller: &Identity) -> Result<(), Problem> {
@@ -14,6 +15,7 @@ pub fn require_token(caller: &Identity) -> Result<(), Problem> {
     }
     Err(Problem::new(
         StatusCode::FORBIDDEN,
+        Reason::NeedsToken,
         "Automation needs an API token with the scope \"sessions\".",
     ))
 }
@@ -30,6 +32,7 @@ pub async fn require_owner(app: &App, robot: &Identity, id: SessionId) -> Result
 pub fn no_such_session() -> Problem {
     Problem::new(
         StatusCode::NOT_FOUND,
+        Reason::NoSuchSession,
         "This token has no such session. It may have ended.",
     )
 }
@@ -46,14 +49,22 @@ pub fn choose(mut grants: Vec<Grant>, request: &SessionRequest) -> Result<Grant,
         .collect();
     let (host, profile) = (request.host.as_deref(), request.profile.as_deref());
     grants.retain(|grant| {
-        host.is_none_or(|host| host.eq_ignore_ascii_case(&grant.host))
+        Name::picks(host, &grant.host)
             && profile.is_none_or(|profile| grant.has_profile(profile))
             && request.mapping.is_none_or(|id| id == grant.id)
     });
-    let (status, problem) = match (grants.pop(), grants.is_empty()) {
+    let (status, reason, problem) = match (grants.pop(), grants.is_empty()) {
         (Some(grant), true) => return Ok(grant),
-        (Some(_), false) => (StatusCode::BAD_REQUEST, "Say which host and profile."),
-        (None, _) => (StatusCode::NOT_FOUND, "This token has no such mapping."),
+        (Some(_), false) => (
+            StatusCode::BAD_REQUEST,
+            Reason::Ambiguous,
+            "Say which host and profile.",
+        ),
+        (None, _) => (
+            StatusCode::NOT_FOUND,
+            Reason::NoSuchMapping,
+            "This token has no such mapping.",
+        ),
     };
     let names = if names.is_empty() {
         "nothing".to_owned()
@@ -62,6 +73,7 @@ pub fn choose(mut grants: Vec<Grant>, request: &SessionRequest) -> Result<Grant,
     };
     Err(Problem::new(
         status,
+        reason,
         format!("{problem} It may open {names}."),
     ))
 }

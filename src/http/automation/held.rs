@@ -11,8 +11,9 @@ use tokio::time::sleep;
 
 use super::access::no_such_session;
 use super::messages::SessionScreen;
-use crate::broker::{Identity, SessionId};
+use crate::broker::Identity;
 use crate::http::{App, Problem};
+use crate::model::SessionId;
 use crate::session::{self, Attachment, Frame, Update};
 
 /// With no request for this long, a robot counts as a client that has dropped.

@@ -7,8 +7,8 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::broker::{GrantId, SessionId};
 use crate::http::Problem;
+use crate::model::{MappingId, Reason, SessionId};
 use crate::tn5250::display::{ChoiceView, FormField, Keyboard, Position, View};
 
 const DEFAULT_TIMEOUT_MS: u32 = 30_000;
@@ -20,7 +20,7 @@ const MAX_TIMEOUT_MS: u32 = 300_000;
 pub struct SessionRequest {
     pub host: Option<String>,
     pub profile: Option<String>,
-    pub mapping: Option<GrantId>,
+    pub mapping: Option<MappingId>,
     /// Only for a mapping that holds no password.
     #[schema(value_type = Option<String>, write_only)]
     pub password: Option<SecretString>,
@@ -158,7 +158,11 @@ impl FieldValue {
             (Some(label), None, None) => label.trim(),
             _ => {
                 let sentence = "Give each field either a label, or a row and a column.";
-                return Err(Problem::new(StatusCode::BAD_REQUEST, sentence));
+                return Err(Problem::new(
+                    StatusCode::BAD_REQUEST,
+                    Reason::InvalidValue,
+                    sentence,
+                ));
             }
         };
         let mut named = form
@@ -169,7 +173,11 @@ impl FieldValue {
             (None, _) => format!("No field on this screen has the label {label:?}."),
             _ => format!("Several fields have the label {label:?}. Give a row and a column."),
         };
-        Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, sentence))
+        Err(Problem::new(
+            StatusCode::UNPROCESSABLE_ENTITY,
+            Reason::NoSuchField,
+            sentence,
+        ))
     }
 }
 
@@ -178,7 +186,11 @@ impl Timeout {
         if self.0 > MAX_TIMEOUT_MS {
             let sentence =
                 format!("timeout_ms is at most {MAX_TIMEOUT_MS}. Wait again for longer.");
-            return Err(Problem::new(StatusCode::BAD_REQUEST, sentence));
+            return Err(Problem::new(
+                StatusCode::BAD_REQUEST,
+                Reason::InvalidValue,
+                sentence,
+            ));
         }
         Ok(Duration::from_millis(self.0.into()))
     }

@@ -8,11 +8,11 @@ use axum::Json;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use tokio::time::{Instant, timeout, timeout_at};
-use utoipa::OpenApi;
 
 use super::api::Body;
-use super::{ApiError, App, Caller, Problem, Routes};
-use crate::broker::{LiveSession, SessionId};
+use super::{ApiError, App, Caller, Problem, api_routes};
+use crate::broker::LiveSession;
+use crate::model::{Reason, SessionId};
 use crate::session::{self, Ending, Frame, Input, Reaction, Request, Script};
 use crate::tn5250::display::{Keyboard, parse_keys};
 use access::{choose, require_owner, require_token, visit};
@@ -23,18 +23,6 @@ use messages::{
 };
 
 /// These routes' part of the OpenAPI document.
-#[derive(OpenApi)]
-#[openapi(paths(
-    open_session,
-    list_open_sessions,
-    read_screen,
-    fill_fields,
-    press_keys,
-    wait_for_screen,
-    close_session
-))]
-pub struct Description;
-
 type Answer<T> = Result<Json<T>, ApiError>;
 
 /// As many as a screen can have.
@@ -42,23 +30,59 @@ const MAX_FIELDS: usize = 500;
 /// Enough to fill the largest screen.
 const MAX_KEYS: usize = 4096;
 
-pub fn routes() -> Routes {
-    Routes::new()
-        .post("/api/v1/sessions", open_session)
-        .get("/api/v1/sessions", list_open_sessions)
-        .get("/api/v1/sessions/{id}/screen", read_screen)
-        .post("/api/v1/sessions/{id}/fields", fill_fields)
-        .post("/api/v1/sessions/{id}/keys", press_keys)
-        .post("/api/v1/sessions/{id}/wait", wait_for_screen)
-        .delete("/api/v1/sessions/{id}", close_session)
+api_routes! {
+    "Automation" {
+        /// Sign on, and wait for the first screen
+        post "/api/v1/sessions" => open_session {
+            request_body = SessionRequest,
+            responses((status = CREATED, description = "The session and its screen", body = OpenedSession),
+                (status = BAD_GATEWAY, description = "The host could not be reached"))
+        }
+
+        /// List the sessions that this token has open
+        get "/api/v1/sessions" => list_open_sessions {
+            responses((status = OK, description = "The oldest first", body = Vec<LiveSession>))
+        }
+
+        /// Read the screen as it is now
+        get "/api/v1/sessions/{id}/screen" => read_screen {
+            params(("id" = String, Path)),
+            responses((status = OK, description = "The screen", body = SessionScreen))
+        }
+
+        /// Replace the text of fields, without sending the screen
+        post "/api/v1/sessions/{id}/fields" => fill_fields {
+            params(("id" = String, Path)), request_body = FillRequest,
+            responses((status = OK, description = "The screen", body = SessionScreen),
+                (status = CONFLICT, description = "The host is busy"),
+                (status = UNPROCESSABLE_ENTITY, description = "A field refused its text; those before it are filled"))
+        }
+
+        /// Press keys, and wait for the host's answer to each that reaches it
+        post "/api/v1/sessions/{id}/keys" => press_keys {
+            params(("id" = String, Path)), request_body = KeysRequest,
+            responses((status = OK, description = "The screen. It is not `ready` if the time ran out after the last key", body = SessionScreen),
+                (status = CONFLICT, description = "The host's error, or the time limit, left keys unpressed"),
+                (status = GONE, description = "The session was cut short"),
+                (status = UNPROCESSABLE_ENTITY, description = "An operator error; the keys after it were dropped"))
+        }
+
+        /// Wait until the host is ready for input, or shows some text
+        post "/api/v1/sessions/{id}/wait" => wait_for_screen {
+            params(("id" = String, Path)), request_body = WaitRequest,
+            responses((status = OK, description = "The screen", body = SessionScreen),
+                (status = REQUEST_TIMEOUT, description = "The time ran out; the session goes on"),
+                (status = GONE, description = "The session ended first"))
+        }
+
+        /// End the session, and free its device
+        delete "/api/v1/sessions/{id}" => close_session {
+            params(("id" = String, Path)),
+            responses((status = NO_CONTENT, description = "Ended"))
+        }
+    }
 }
 
-/// Sign on, and wait for the first screen
-#[utoipa::path(post, path = "/api/v1/sessions", tag = "Automation", request_body = SessionRequest,
-    responses(
-        (status = CREATED, description = "The session and its screen", body = OpenedSession),
-        (status = BAD_GATEWAY, description = "The host could not be reached"),
-    ))]
 async fn open_session(
     State(app): State<App>,
     Caller(robot): Caller,
@@ -66,7 +90,11 @@ async fn open_session(
 ) -> Result<(StatusCode, Json<OpenedSession>), ApiError> {
     require_token(&robot)?;
     let patience = request.timeout_ms.duration()?;
-    let grant = choose(Box::pin(app.broker().grants(&robot)).await?, &request)?.id;
+    let grant = choose(
+        Box::pin(app.broker().sign_ons().grants(&robot)).await?,
+        &request,
+    )?
+    .id;
     let request = Request {
         grant,
         password: request.password,
@@ -92,9 +120,6 @@ async fn open_session(
     Ok((StatusCode::CREATED, Json(opened)))
 }
 
-/// List the sessions that this token has open
-#[utoipa::path(get, path = "/api/v1/sessions", tag = "Automation",
-    responses((status = OK, description = "The oldest first", body = Vec<LiveSession>)))]
 async fn list_open_sessions(
     State(app): State<App>,
     Caller(robot): Caller,
@@ -103,9 +128,6 @@ async fn list_open_sessions(
     Ok(Json(Box::pin(app.sessions().own_sessions(&robot)).await?))
 }
 
-/// Read the screen as it is now
-#[utoipa::path(get, path = "/api/v1/sessions/{id}/screen", tag = "Automation", params(("id" = String, Path)),
-    responses((status = OK, description = "The screen", body = SessionScreen)))]
 async fn read_screen(
     State(app): State<App>,
     Caller(robot): Caller,
@@ -115,14 +137,6 @@ async fn read_screen(
     Ok(Json(visit.hold(&app, &robot).await?.screen()))
 }
 
-/// Replace the text of fields, without sending the screen
-#[utoipa::path(post, path = "/api/v1/sessions/{id}/fields", tag = "Automation", params(("id" = String, Path)),
-    request_body = FillRequest,
-    responses(
-        (status = OK, description = "The screen", body = SessionScreen),
-        (status = CONFLICT, description = "The host is busy"),
-        (status = UNPROCESSABLE_ENTITY, description = "A field refused its text; those before it are filled"),
-    ))]
 async fn fill_fields(
     State(app): State<App>,
     Caller(robot): Caller,
@@ -136,6 +150,7 @@ async fn fill_fields(
     if frame.view.keyboard == Keyboard::Waiting {
         return Err(Problem::new(
             StatusCode::CONFLICT,
+            Reason::HostBusy,
             "The host is busy. Wait until it is ready.",
         )
         .into());
@@ -162,21 +177,17 @@ async fn fill_fields(
             .map_err(|ending| gone(&ending))?;
         if let Some(refusal) = frame.notice.as_ref().filter(|_| frame.notice != notice) {
             hold.notice = Some(refusal.serial);
-            return Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &*refusal.text).into());
+            return Err(Problem::new(
+                StatusCode::UNPROCESSABLE_ENTITY,
+                Reason::InputRefused,
+                &*refusal.text,
+            )
+            .into());
         }
     }
     Ok(Json(hold.screen()))
 }
 
-/// Press keys, and wait for the host's answer to each that reaches it
-#[utoipa::path(post, path = "/api/v1/sessions/{id}/keys", tag = "Automation", params(("id" = String, Path)),
-    request_body = KeysRequest,
-    responses(
-        (status = OK, description = "The screen. It is not `ready` if the time ran out after the last key", body = SessionScreen),
-        (status = CONFLICT, description = "The host's error, or the time limit, left keys unpressed"),
-        (status = GONE, description = "The session was cut short"),
-        (status = UNPROCESSABLE_ENTITY, description = "An operator error; the keys after it were dropped"),
-    ))]
 async fn press_keys(
     State(app): State<App>,
     Caller(robot): Caller,
@@ -185,8 +196,13 @@ async fn press_keys(
 ) -> Answer<SessionScreen> {
     let mut visit = visit(&app, &robot, id).await?;
     let patience = request.timeout_ms.duration()?;
-    let keys = parse_keys(&request.keys)
-        .map_err(|error| Problem::new(StatusCode::BAD_REQUEST, format!("keys: {error}.")))?;
+    let keys = parse_keys(&request.keys).map_err(|error| {
+        Problem::new(
+            StatusCode::BAD_REQUEST,
+            Reason::InvalidValue,
+            format!("keys: {error}."),
+        )
+    })?;
     at_most(MAX_KEYS, keys.len(), "keys")?;
     let hold = visit.hold(&app, &robot).await?;
 
@@ -212,12 +228,13 @@ async fn press_keys(
         }
         break;
     }
-    let (status, cause) = match &hold.attachment.frame().view.keyboard {
+    let (status, reason, cause) = match &hold.attachment.frame().view.keyboard {
         Keyboard::Error {
             code: Some(code),
             text,
         } => (
             StatusCode::UNPROCESSABLE_ENTITY,
+            Reason::InputRefused,
             format!("{text} ({code:04})."),
         ),
         _ if script.is_done() => {
@@ -225,23 +242,25 @@ async fn press_keys(
             screen.ended = ended;
             return Ok(Json(screen));
         }
-        Keyboard::Error { text, .. } => (StatusCode::CONFLICT, format!("The host says: {text}")),
+        Keyboard::Error { text, .. } => (
+            StatusCode::CONFLICT,
+            Reason::InputRefused,
+            format!("The host says: {text}"),
+        ),
         _ => (
             StatusCode::CONFLICT,
+            Reason::TimedOut,
             "The host did not answer in time.".to_owned(),
         ),
     };
-    Err(Problem::new(status, format!("{cause} No further key was pressed.")).into())
+    Err(Problem::new(
+        status,
+        reason,
+        format!("{cause} No further key was pressed."),
+    )
+    .into())
 }
 
-/// Wait until the host is ready for input, or shows some text
-#[utoipa::path(post, path = "/api/v1/sessions/{id}/wait", tag = "Automation", params(("id" = String, Path)),
-    request_body = WaitRequest,
-    responses(
-        (status = OK, description = "The screen", body = SessionScreen),
-        (status = REQUEST_TIMEOUT, description = "The time ran out; the session goes on"),
-        (status = GONE, description = "The session ended first"),
-    ))]
 async fn wait_for_screen(
     State(app): State<App>,
     Caller(robot): Caller,
@@ -270,14 +289,11 @@ async fn wait_for_screen(
                 "After {} ms {lack}. The session goes on.",
                 patience.as_millis()
             );
-            Err(Problem::new(StatusCode::REQUEST_TIMEOUT, sentence).into())
+            Err(Problem::new(StatusCode::REQUEST_TIMEOUT, Reason::TimedOut, sentence).into())
         }
     }
 }
 
-/// End the session, and free its device
-#[utoipa::path(delete, path = "/api/v1/sessions/{id}", tag = "Automation", params(("id" = String, Path)),
-    responses((status = NO_CONTENT, description = "Ended")))]
 async fn close_session(
     State(app): State<App>,
     Caller(robot): Caller,
@@ -297,15 +313,15 @@ fn at_most(limit: usize, count: usize, what: &str) -> Result<(), Problem> {
     }
     Err(Problem::new(
         StatusCode::BAD_REQUEST,
+        Reason::TooMany,
         format!("A request takes at most {limit} {what}. Split it."),
     ))
 }
 
 fn gone(ending: &Ending) -> Problem {
-    let status = if *ending == Ending::Moved {
-        StatusCode::CONFLICT
-    } else {
-        StatusCode::GONE
+    let (status, reason) = match ending {
+        Ending::Moved => (StatusCode::CONFLICT, Reason::SessionMoved),
+        _ => (StatusCode::GONE, Reason::SessionEnded),
     };
-    Problem::new(status, ending.to_string())
+    Problem::new(status, reason, ending.to_string())
 }

@@ -10,6 +10,7 @@ use serde::Deserialize;
 
 use crate::http::sign_in::{self, Next};
 use crate::http::{App, Page, PageError, Peer, Problem, Routes, render};
+use crate::model::Reason;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -49,6 +50,7 @@ async fn accept(
     let problem = if password.expose_secret() == again.expose_secret() {
         match app
             .broker()
+            .accounts()
             .accept_invitation(&token, password, peer.origin())
             .await
         {
@@ -58,6 +60,7 @@ async fn accept(
     } else {
         Problem::new(
             StatusCode::BAD_REQUEST,
+            Reason::InvalidPassword,
             "The two passwords differ. Type them again.",
         )
     };
@@ -71,7 +74,7 @@ async fn form(
     token: &str,
     problem: Option<String>,
 ) -> Result<Response, PageError> {
-    let name = app.broker().invited(token).await?;
+    let name = app.broker().accounts().invited(token).await?;
     render(&InvitationPage {
         page,
         name,

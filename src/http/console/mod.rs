@@ -9,7 +9,7 @@ use axum::response::Response;
 use serde_json::json;
 
 use super::{App, Page, PageError, Routes, Visitor, assets, render};
-use crate::broker::{Identity, Need};
+use crate::broker::Identity;
 use crate::tn5250::ccsid::Ccsid;
 
 pub fn routes() -> Routes {
@@ -41,11 +41,11 @@ async fn console(
     State(app): State<App>,
     Visitor { identity, page }: Visitor,
 ) -> Result<Response, PageError> {
-    identity.actor().require(Need::Read)?;
+    identity.actor().auditor()?;
     render(&ConsolePage {
         page,
         facts: facts(&app, &identity),
-        writes: writes(&identity),
+        writes: app.admin(&identity).is_ok(),
         modules: assets::scripts("console/")
             .chain(assets::scripts("screen/"))
             .collect(),
@@ -64,15 +64,11 @@ async fn account(
 fn facts(app: &App, identity: &Identity) -> String {
     let facts = json!({
         "user": identity.name(),
-        "reads": identity.actor().require(Need::Read).is_ok(),
-        "writes": writes(identity),
+        "reads": identity.actor().auditor().is_ok(),
+        "writes": app.admin(identity).is_ok(),
         "singleSignOn": app.0.site.sso.is_some(),
         "sshCommand": app.0.site.ssh_address.command(identity.name()),
         "ccsids": Ccsid::all().collect::<Vec<_>>(),
     });
     facts.to_string()
-}
-
-fn writes(identity: &Identity) -> bool {
-    identity.actor().require(Need::Write).is_ok()
 }

@@ -11,9 +11,10 @@ use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::broadcast::{self, Receiver, WeakSender};
 use tokio::time::{sleep, timeout};
 
-use crate::broker::printers::JobId;
-use crate::broker::{Broker, Identity, Time, UserId};
+use crate::broker::{Broker, Identity};
 use crate::http::{ApiError, App, Caller, Peer, Routes};
+use crate::model::{JobId, Time, UserId};
+use crate::printing::Printers;
 
 /// One query serves every open page, and none is made while no page is open.
 const POLL: Duration = Duration::from_secs(1);
@@ -24,24 +25,24 @@ const NOTHING_TO_HEAR: u16 = 4000;
 type Arrivals = Arc<[(JobId, UserId)]>;
 
 pub fn routes() -> Routes {
-    let news = Arc::new(News::default());
+    let announcer = Arc::new(Announcer::default());
     Routes::new().get(
         "/inbox/arrivals",
-        move |State(app), peer, caller, upgrade| connect(app, news, peer, caller, upgrade),
+        move |State(app), peer, caller, upgrade| connect(app, announcer, peer, caller, upgrade),
     )
 }
 
 async fn connect(
     app: App,
-    news: Arc<News>,
+    announcer: Arc<Announcer>,
     peer: Peer,
     Caller(identity): Caller,
     upgrade: WebSocketUpgrade,
 ) -> Result<Response, ApiError> {
-    let broker = app.broker().clone();
-    let has_printers = !Box::pin(broker.own_printers(&identity)).await?.is_empty();
+    let (broker, printers) = (app.broker().clone(), app.printers().clone());
+    let has_printers = !Box::pin(printers.own_printers(&identity)).await?.is_empty();
     let arrivals = match has_printers {
-        true => Some(news.subscribe(&broker, broker.last_print_arrival().await?)),
+        true => Some(announcer.subscribe(&printers, printers.last_print_arrival().await?)),
         false => None,
     };
     let upgrade = upgrade
@@ -52,7 +53,7 @@ async fn connect(
     Ok(upgrade.on_upgrade(async move |mut socket| {
         let _place = peer.guard;
         if let Some(arrivals) = arrivals
-            && Box::pin(relay(&mut socket, &broker, &identity, arrivals))
+            && Box::pin(relay(&mut socket, &broker, &printers, &identity, arrivals))
                 .await
                 .is_none()
         {
@@ -70,11 +71,12 @@ async fn connect(
 async fn relay(
     socket: &mut WebSocket,
     broker: &Broker,
+    printers: &Printers,
     identity: &Identity,
     mut arrivals: Receiver<Arrivals>,
 ) -> Option<()> {
     let mut pings = tokio::time::interval_at(tokio::time::Instant::now() + PING, PING);
-    let mut revoked = Box::pin(broker.revoked(identity));
+    let mut revoked = Box::pin(broker.identities().revoked(identity));
     loop {
         let jobs: Vec<JobId> = tokio::select! {
             heard = socket.recv() => match heard? {
@@ -86,7 +88,7 @@ async fn relay(
                 send(socket, Message::Ping(Default::default())).await?;
                 continue;
             }
-            news = arrivals.recv() => match news {
+            announcer = arrivals.recv() => match announcer {
                 Ok(all) => all.iter().filter(|(_, owner)| *owner == identity.user()).map(|(job, _)| *job).collect(),
                 Err(RecvError::Lagged(_)) => continue,
                 Err(RecvError::Closed) => return None,
@@ -94,7 +96,7 @@ async fn relay(
         };
         for job in jobs {
             // A job may be deleted as soon as it has come.
-            if let Ok(job) = Box::pin(broker.print_job(identity.actor(), job)).await {
+            if let Ok(job) = Box::pin(printers.print_job(identity.actor(), job)).await {
                 let notice = json!({ "id": job.id, "device": job.device, "state": job.state, "title": job.caption() });
                 send(socket, Message::text(notice.to_string())).await?;
             }
@@ -108,20 +110,20 @@ async fn send(socket: &mut WebSocket, message: Message) -> Option<()> {
 
 /// The poll of the database, while there is one.
 #[derive(Default)]
-struct News(Mutex<Option<WeakSender<Arrivals>>>);
+struct Announcer(Mutex<Option<WeakSender<Arrivals>>>);
 
-impl News {
-    fn subscribe(&self, broker: &Broker, mut since: Time) -> Receiver<Arrivals> {
+impl Announcer {
+    fn subscribe(&self, printers: &Printers, mut since: Time) -> Receiver<Arrivals> {
         let mut current = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(sender) = current.as_ref().and_then(WeakSender::upgrade) {
             return sender.subscribe();
         }
         let (sender, receiver) = broadcast::channel(16);
         *current = Some(sender.downgrade());
-        let broker = broker.clone();
+        let printers = printers.clone();
         tokio::spawn(async move {
             while sender.receiver_count() > 0 {
-                match broker.print_arrivals(&mut since).await {
+                match printers.print_arrivals(&mut since).await {
                     Ok(arrivals) if arrivals.is_empty() => {}
                     Ok(arrivals) => drop(sender.send(arrivals.into())),
                     Err(error) => tracing::debug!(%error, "new print jobs were not read"),

@@ -10,13 +10,15 @@ use axum::response::{IntoResponse, Redirect, Response};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-pub use self::api::Description;
+#[cfg(test)]
+pub use self::api::description;
 use super::{App, Page, PageError, Problem, Routes, Visitor, render};
-use crate::broker::printers::{
-    Forwarding, Job, JobFormat, JobId, JobState, Printer, PrinterMode, PrinterState, Size,
-};
-use crate::broker::{self, Identity, Search};
+use crate::broker::Identity;
+use crate::model::{JobId, Reason, Search};
 use crate::printing;
+use crate::printing::printers::{
+    Forwarding, Job, JobFormat, JobState, Printer, PrinterMode, PrinterState, Size,
+};
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -32,7 +34,7 @@ pub fn routes() -> Routes {
 struct InboxPage {
     page: Page,
     printers: Vec<Printer>,
-    jobs: broker::Page<Job>,
+    jobs: crate::model::Page<Job>,
     /// The offsets of the neighbouring pages.
     newer: Option<u32>,
     older: Option<u32>,
@@ -47,10 +49,10 @@ async fn inbox(
         offset: search.offset,
         ..Search::default()
     };
-    let jobs = Box::pin(app.broker().print_jobs(visitor.identity.actor(), &search)).await?;
+    let jobs = Box::pin(app.printers().print_jobs(visitor.identity.actor(), &search)).await?;
     let next = search.offset.saturating_add(search.size());
     render(&InboxPage {
-        printers: Box::pin(app.broker().own_printers(&visitor.identity)).await?,
+        printers: Box::pin(app.printers().own_printers(&visitor.identity)).await?,
         page: visitor.page,
         newer: (search.offset > 0).then(|| search.offset.saturating_sub(search.size())),
         older: (u64::from(next) < jobs.total).then_some(next),
@@ -79,7 +81,11 @@ async fn remove(
     visitor: Visitor,
     Path(id): Path<JobId>,
 ) -> Result<Redirect, PageError> {
-    Box::pin(app.broker().remove_print_job(visitor.identity.actor(), id)).await?;
+    Box::pin(
+        app.printers()
+            .remove_print_job(visitor.identity.actor(), id),
+    )
+    .await?;
     Ok(Redirect::to("/inbox"))
 }
 
@@ -90,15 +96,19 @@ async fn content(
     wanted: Wanted,
 ) -> Result<Response, Problem> {
     let fetched = Box::pin(printing::fetch(
-        app.broker(),
+        app.printers(),
         identity.actor(),
         id,
         wanted.format,
     ))
     .await;
     let document = fetched.map_err(|error| match error {
-        printing::Error::Broker(error) => error.into(),
-        other => Problem::new(StatusCode::UNPROCESSABLE_ENTITY, other.to_string()),
+        printing::Error::Refused(error) => error.into(),
+        other => Problem::new(
+            StatusCode::UNPROCESSABLE_ENTITY,
+            Reason::FormatUnavailable,
+            other.to_string(),
+        ),
     })?;
     let placement = if document.format == JobFormat::Raw {
         "attachment"

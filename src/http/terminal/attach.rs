@@ -1,11 +1,10 @@
 //! From a WebSocket's first message to the session that it asks for.
 
-use secrecy::ExposeSecret;
-
-use super::protocol::{Answers, Event, Opening, Reason};
-use crate::broker::{self, Grant, GrantId, Identity};
+use super::protocol::{Event, Opening};
+use crate::broker::{Grant, Identity};
 use crate::http::App;
-use crate::session::{self, Attachment, Request};
+use crate::model::{self, MappingId};
+use crate::session::{self, Answers, Attachment, Step};
 
 /// Fails with the socket's last message: a refusal, or a question for the user.
 pub async fn attach(
@@ -29,15 +28,11 @@ pub async fn attach(
 async fn open(
     app: &App,
     identity: &Identity,
-    grant: GrantId,
+    grant: MappingId,
     answers: Answers,
     progress: &(dyn Fn(&str) + Sync),
 ) -> Result<Attachment, Event> {
-    let grants = app.broker().grants(identity).await?;
-    let Some(mut grant) = grants.into_iter().find(|own| own.id == grant) else {
-        let text = "You have no access to that host. Choose one from your list.";
-        return Err(Event::ended(Reason::Refused, text));
-    };
+    let mut grant = app.sessions().grant(identity, grant).await?;
     if let [held] = &app.sessions().detached(identity, Some(&grant.host)).await?[..]
         && held.grant == grant.id
         // It may have ended, or been resumed, since it was listed.
@@ -46,31 +41,15 @@ async fn open(
         return Ok(attachment);
     }
 
-    let Answers {
-        password,
-        factor,
-        code,
-    } = answers;
-    if (grant.asks_password && password.is_none())
-        || (grant.asks_factor && factor.is_none())
-        || (grant.asks_code && code.is_none())
-    {
-        return Err(ask(grant, None));
-    }
-    let identity = match code {
-        None => identity.clone(),
-        Some(code) => match app.broker().step_up(identity, code.expose_secret()).await {
-            Ok(identity) => identity,
-            Err(error) => return Err(ask(grant, Some(error.to_string()))),
-        },
-    };
-    let request = Request {
-        grant: grant.id,
-        password,
-        factor,
+    // The socket ends with a question, so the next one brings every answer again.
+    let (identity, request) = match app.sessions().prepare(identity, grant.id, &answers).await {
+        Ok(Step::Ready(identity, request)) => (identity, request),
+        Ok(Step::Ask(grant)) => return Err(ask(grant, None)),
+        Err(error) if answers.code.is_some() => return Err(ask(grant, Some(error.to_string()))),
+        Err(error) => return Err(error.into()),
     };
     match app.sessions().open(&identity, request, progress).await {
-        Err(session::Error::Broker(broker::Error::CodeNeeded)) => {
+        Err(session::Error::Broker(error)) if error.reason == model::Reason::CodeNeeded => {
             grant.asks_code = true;
             Err(ask(grant, None))
         }

@@ -7,8 +7,9 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 
-use crate::broker::{self, Identity};
+use crate::broker::Identity;
 use crate::http::{ApiError, App, Caller, Problem};
+use crate::model;
 
 /// The stored preference. Its name carries the version of its format.
 const NAME: &str = "web.v1";
@@ -42,8 +43,8 @@ impl Theme {
 }
 
 impl Preferences {
-    pub async fn load(app: &App, identity: &Identity) -> broker::Result<Self> {
-        let stored = app.broker().preference(identity, NAME).await?;
+    pub async fn load(app: &App, identity: &Identity) -> model::Result<Self> {
+        let stored = app.broker().accounts().preference(identity, NAME).await?;
         let read = stored.and_then(|json| serde_json::from_str(&json).ok());
         Ok(read.unwrap_or_default())
     }
@@ -63,6 +64,7 @@ pub async fn put(
 ) -> Result<StatusCode, ApiError> {
     let json = serde_json::to_string(&preferences).map_err(Problem::internal)?;
     app.broker()
+        .accounts()
         .set_preference(&identity, NAME, Some(&json))
         .await?;
     Ok(StatusCode::NO_CONTENT)

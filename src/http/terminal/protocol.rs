@@ -1,10 +1,9 @@
 //! The WebSocket's JSON messages. `docs/websocket.md` describes them.
 
-use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 
-use crate::broker::{self, GrantId, SessionId};
-use crate::session::{self, Ending};
+use crate::model::{self, MappingId, SessionId};
+use crate::session::{self, Answers, Ending};
 use crate::tn5250::display::Key;
 
 pub const SUBPROTOCOL: &str = "gate5250.v1";
@@ -19,7 +18,7 @@ pub const MAX_PASTE: usize = 10_000;
 #[serde(tag = "type", rename_all = "lowercase")]
 pub enum Opening {
     Open {
-        grant: GrantId,
+        grant: MappingId,
         #[serde(flatten)]
         answers: Answers,
     },
@@ -31,14 +30,6 @@ pub enum Opening {
     Watch {
         session: SessionId,
     },
-}
-
-/// What the user typed in reply to [`Event::Ask`].
-#[derive(Deserialize)]
-pub struct Answers {
-    pub password: Option<SecretString>,
-    pub factor: Option<SecretString>,
-    pub code: Option<SecretString>,
 }
 
 /// The client's later messages.
@@ -69,7 +60,7 @@ pub enum Event {
     Attached {
         session: SessionId,
         attachment: u64,
-        grant: Option<GrantId>,
+        grant: Option<MappingId>,
         host: String,
         system: String,
         device: Option<String>,
@@ -125,17 +116,16 @@ impl From<session::Error> for Event {
     fn from(error: session::Error) -> Self {
         let reason = match error {
             session::Error::Moved => Reason::Moved,
-            session::Error::Broker(broker::Error::Unavailable(_)) | session::Error::Link(_) => {
-                Reason::Unavailable
-            }
+            session::Error::Broker(ref error) if error.is_unavailable() => Reason::Unavailable,
+            session::Error::Link(_) => Reason::Unavailable,
             _ => Reason::Refused,
         };
         Self::ended(reason, error)
     }
 }
 
-impl From<broker::Error> for Event {
-    fn from(error: broker::Error) -> Self {
+impl From<model::Error> for Event {
+    fn from(error: model::Error) -> Self {
         session::Error::from(error).into()
     }
 }

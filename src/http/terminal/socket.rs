@@ -10,12 +10,14 @@ use axum::response::Response;
 use serde::de::DeserializeOwned;
 use tokio::sync::watch;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, timeout};
+use tracing::Instrument;
 
 use super::attach::attach;
 use super::frame;
 use super::protocol::{Command, Event, MAX_MESSAGE, MAX_PASTE, Reason, SUBPROTOCOL};
 use crate::broker::Identity;
 use crate::http::{ApiError, App, Caller, Problem};
+use crate::model;
 use crate::session::{Attachment, Ending, Frame, Input, Update};
 
 /// Keys come a few dozen bytes at a time. A paste grows the buffer.
@@ -45,9 +47,14 @@ pub async fn upgrade(
         .max_message_size(MAX_MESSAGE);
     if upgrade.selected_protocol().is_none() {
         let text = format!("Ask for the WebSocket subprotocol {SUBPROTOCOL}.");
-        return Err(ApiError(Problem::new(StatusCode::BAD_REQUEST, text)));
+        return Err(ApiError(Problem::new(
+            StatusCode::BAD_REQUEST,
+            model::Reason::InvalidValue,
+            text,
+        )));
     }
     // A task of its own, so that the one which made the upgrade can give its memory back.
+    let span = tracing::Span::current();
     Ok(upgrade.on_upgrade(move |socket| async move {
         let tasks = app.0.tasks.clone();
         tasks.spawn(
@@ -55,7 +62,8 @@ pub async fn upgrade(
                 socket,
                 broken: false,
             })
-            .run(app, identity),
+            .run(app, identity)
+            .instrument(span),
         );
     }))
 }
@@ -82,7 +90,7 @@ impl Socket {
     async fn run(mut self: Box<Self>, app: App, identity: Identity) {
         let stop = tokio::select! {
             biased;
-            () = app.broker().revoked(&identity) => {
+            () = app.broker().identities().revoked(&identity) => {
                 Event::ended(Reason::SignedOut, "Your sign-in to the gateway has ended.").into()
             }
             stop = self.converse(&app, &identity) => stop,

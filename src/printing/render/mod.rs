@@ -8,8 +8,10 @@ mod tests;
 use tokio::sync::Semaphore;
 
 use self::fonts::Fonts;
-use crate::broker::printers::{Job, JobFormat, JobId, JobState};
-use crate::broker::{self, Actor, Broker};
+use super::Printers;
+use super::printers::{Job, JobFormat, JobState};
+use crate::broker::Actor;
+use crate::model::{self, JobId};
 use crate::tn5250::printer::Language;
 use crate::tn5250::printer::scs::{self, Page};
 
@@ -32,7 +34,7 @@ pub struct Document {
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error(transparent)]
-    Broker(#[from] broker::Error),
+    Refused(#[from] model::Error),
     #[error("This job came from the host as {}, which is not converted. Get it in the raw format.", .0.name())]
     NotConverted(Language),
     #[error("A PDF holds at most {} pages. Get this job as text.", pdf::MOST_PAGES)]
@@ -45,22 +47,22 @@ pub enum Error {
 
 /// A job for one of its owners, in a format or else in the one that suits it.
 pub async fn fetch(
-    broker: &Broker,
+    printers: &Printers,
     actor: Actor<'_>,
     id: JobId,
     format: Option<JobFormat>,
 ) -> Result<Document, Error> {
-    let job = broker.print_job(actor, id).await?;
+    let job = printers.print_job(actor, id).await?;
     let format = format.unwrap_or(job.usual_format());
     if !job.formats.contains(&format) {
         return Err(Error::NotConverted(job.language));
     }
-    broker.note_print_job_read(actor, &job, format).await?;
-    Box::pin(render(broker, job, format)).await
+    printers.note_print_job_read(actor, &job, format).await?;
+    Box::pin(render(printers, job, format)).await
 }
 
 pub(super) async fn render(
-    broker: &Broker,
+    printers: &Printers,
     job: Job,
     format: JobFormat,
 ) -> Result<Document, Error> {
@@ -68,7 +70,7 @@ pub(super) async fn render(
         .acquire()
         .await
         .map_err(|error| Error::Failed(error.to_string()))?;
-    let data = broker.print_data(&job).await?;
+    let data = printers.print_data(&job).await?;
     let rendering = tokio::task::spawn_blocking(move || {
         let _turn = turn;
         let (extension, media_type) = file_type(job.language, format);

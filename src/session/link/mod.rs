@@ -22,8 +22,9 @@ use super::audience::{Claim, Visitor};
 use super::registry::{Command, Registry};
 use super::tap::Capture;
 use super::{Attachment, Ending, Error, Settings, Update};
-use crate::broker::{Broker, SessionId};
+use crate::model::SessionId;
 use crate::net::{self, Listener, Policy, Protocol, Pulse};
+use crate::vault::{Purpose, Vault};
 
 const CONNECT_TIME: Duration = Duration::from_secs(5);
 
@@ -34,8 +35,10 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(broker: &Broker) -> Result<Self, Error> {
-        let seed = broker.data_key("link").mac(&[b"certificate authority"]);
+    pub fn new(vault: &Vault) -> Result<Self, Error> {
+        let seed = vault
+            .key(Purpose::NodeLink)
+            .mac(&[b"certificate authority"]);
         let tls = Tls::new(&seed).map_err(|_| {
             let sentence = "The certificate for the link between gateways cannot be made. Check \
                             this machine's memory and its source of random numbers.";

@@ -14,7 +14,7 @@ use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 use zeroize::Zeroizing;
 
-use crate::net::tls_failure::{self, TlsPeer};
+use crate::model::tls_failure::{self, TlsPeer};
 
 const NODE_NAME: &str = "node.gate5250.invalid";
 /// What comes before the seed in an Ed25519 key in PKCS #8 form (RFC 8410).

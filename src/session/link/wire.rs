@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::timeout;
 
-use crate::broker::SessionId;
+use crate::model::SessionId;
 use crate::session::audience::{Claim, Visitor};
 use crate::session::{Ending, Error, Frame, Info, Input};
 

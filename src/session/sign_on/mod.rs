@@ -4,7 +4,7 @@ mod screens;
 
 pub use self::screens::{fill_panel, identify};
 use super::Error;
-use crate::broker::{Broker, Outcome, Permit, Seat};
+use crate::broker::{Broker, Lease, Outcome, Permit};
 use crate::host::{self, Connection, FirstScreen, Handshake, NativeDisplay, Step};
 use crate::metrics;
 use crate::tn5250::display::{Behaviour, Terminal};
@@ -23,7 +23,7 @@ pub struct Called {
 pub struct SignedOn {
     pub connection: Connection,
     pub terminal: Terminal,
-    pub seat: Seat,
+    pub lease: Lease,
     /// The records that make up the screen now showing, for a native emulator.
     pub backlog: Vec<Vec<u8>>,
     pub notice: Option<String>,
@@ -95,11 +95,11 @@ impl Called {
             }
         };
         match self.permit.settle(outcome).await {
-            Ok(seat) => Ok(SignedOn {
+            Ok(lease) => Ok(SignedOn {
                 connection: self.connection,
                 terminal: self.terminal,
-                notice: seat.notice().map(String::from).or(notice),
-                seat,
+                notice: lease.notice().map(String::from).or(notice),
+                lease,
                 backlog,
             }),
             Err(refusal) => {

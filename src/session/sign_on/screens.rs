@@ -15,7 +15,7 @@ pub async fn identify(broker: &Broker, host: &Host, terminal: &Terminal, view: &
         return sighting;
     }
     if let Some(news) = Box::pin(host.panels.compare(view, &host.target)).await {
-        broker.save_panel(host, &news).await;
+        broker.sign_ons().save_panel(host, &news).await;
     }
     host.panels.conclude(terminal, view)
 }
@@ -114,7 +114,7 @@ pub async fn fill_panel(
 
 async fn learn(broker: &Broker, host: &Host, panel: &LearnedPanel) {
     if host.panels.learn(panel) {
-        broker.save_panel(host, panel).await;
+        broker.sign_ons().save_panel(host, panel).await;
     }
 }
 

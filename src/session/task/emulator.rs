@@ -41,7 +41,7 @@ impl NativeDisplay for Asking<'_> {
     fn ask(&mut self, query: Vec<u8>) -> BoxFuture<'_, Option<Vec<u8>>> {
         Box::pin(async move {
             if let Some(client) = self.waiting.take() {
-                client.seat(self.audience);
+                client.lease(self.audience);
             }
             let emulator = self.audience.emulator()?;
             emulator.forward(query);

@@ -5,6 +5,7 @@ use super::Session;
 use super::emulator::Asking;
 use crate::broker::{self, Bypass, Identity};
 use crate::host::{FirstScreen, NativeDisplay, Panel, Sighting, typed_names};
+use crate::model;
 use crate::session::jobs::{Cause, Jobs};
 use crate::session::{Ending, sign_on};
 use crate::tn5250::ccsid::Ccsid;
@@ -71,7 +72,7 @@ impl Session {
             self.guard.jobs.note_received(operation);
             let may_be_panel = self.host.show_panel && self.guard.showing == Showing::Prompt;
             if view.awaiting_input && !may_be_panel {
-                self.seat.confirm();
+                self.lease.confirm();
             }
         }
         self.forward(unseen).await;
@@ -108,7 +109,7 @@ impl Session {
                 }
             }
             _ if host.show_panel => {}
-            _ if self.seat.awaits_first_screen() => {
+            _ if self.lease.awaits_first_screen() => {
                 let outcome = broker::Outcome::NotSignedOn(Bypass::Ignored, None);
                 return Err(Ending::NotSignedOn(outcome.explain(false)));
             }
@@ -128,12 +129,16 @@ impl Session {
         &mut self,
         panel: Panel,
         unseen: &mut Vec<Vec<u8>>,
-    ) -> Result<(), broker::Error> {
+    ) -> Result<(), model::Error> {
         let Some(owner) = &self.guard.owner else {
             return Ok(());
         };
         let (id, grant) = (self.audience.info().id, self.audience.info().grant);
-        let mut permit = self.broker.permit_second_job(owner, grant, id).await?;
+        let mut permit = self
+            .broker
+            .sign_ons()
+            .permit_second_job(owner, grant, id)
+            .await?;
         let is_emulator = self.audience.emulator().is_some();
         let mut asking = Asking::new(&mut self.audience, &mut self.commands, None);
         let emulator = is_emulator.then_some(&mut asking as &mut dyn NativeDisplay);
@@ -148,8 +153,9 @@ impl Session {
         );
         let outcome = filled.await;
         *unseen = first.backlog;
-        let seat = permit.settle(outcome).await?;
-        seat.release(&format!("The second job goes on in session {id}."))
+        let lease = permit.settle(outcome).await?;
+        lease
+            .release(&format!("The second job goes on in session {id}."))
             .await;
         let view = self.terminal.view();
         self.guard.showing = Panel::find(&view).map_or(Showing::Ordinary, |_| Showing::Prompt);
@@ -192,7 +198,7 @@ impl Session {
         let names = typed_names(&view, input).collect::<Vec<_>>().join(", ");
         if !names.is_empty() && names != self.guard.audited {
             self.guard.audited.clone_from(&names);
-            self.seat.note_prompt(names);
+            self.lease.note_prompt(names);
         }
     }
 

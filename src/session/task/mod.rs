@@ -17,16 +17,17 @@ use tokio::time::{Instant, Sleep, timeout};
 
 use self::emulator::Asking;
 use self::guard::Guard;
-use super::audience::{Audience, Claim, Visitor};
+use super::audience::{Audience, Claim};
 use super::clock::Clock;
-use super::recorder::Recorder;
 use super::registry::Command;
 use super::sign_on::{self, Device, SignedOn};
 use super::tap::Tap;
 use super::{Attachment, Ending, Error, Frame, Info, Relay, Shared};
-use crate::broker::{Broker, GrantId, Host, Identity, Permit, Seat, SessionId};
+use crate::broker::{Broker, Host, Identity, Lease, Permit};
 use crate::host::Connection;
 use crate::metrics;
+use crate::model::{MappingId, SessionId};
+use crate::recording::{NewRecording, Recorder};
 use crate::tn5250::display::{Keyboard, Terminal, View};
 
 /// How long a client waits on the database, at a change of hands or at the end.
@@ -36,7 +37,7 @@ const COMMAND_QUEUE: usize = 16;
 /// What a session starts from.
 pub struct Opening {
     pub id: SessionId,
-    pub grant: GrantId,
+    pub grant: MappingId,
     pub owner: Identity,
     pub permit: Permit,
     pub terminal_type: Option<String>,
@@ -58,7 +59,7 @@ struct Session {
     terminal: Terminal,
     /// A printer's records are only passed on.
     is_display: bool,
-    seat: Seat,
+    lease: Lease,
     guard: Guard,
     recorder: Option<Recorder>,
     audience: Audience,
@@ -91,12 +92,13 @@ pub async fn run(shared: Arc<Shared>, opening: Box<Opening>, client: Client) {
         return;
     };
     let stop = shared.registry.add(id, session.audience.commands());
-    if *shared.broker.changes().borrow() != changes {
+    if *shared.broker.cluster().changes().borrow() != changes {
         shared.registry.recheck.notify_one();
     }
     metrics::session_opened();
-    let withdrawn = (!session.is_display).then(|| Box::pin(shared.broker.printer_withdrawn(id)));
-    let ending = if waiting.is_none_or(|client| client.seat(&mut session.audience)) {
+    let withdrawn =
+        (!session.is_display).then(|| Box::pin(shared.broker.sign_ons().printer_withdrawn(id)));
+    let ending = if waiting.is_none_or(|client| client.lease(&mut session.audience)) {
         tokio::select! {
             biased;
             Ok(ending) = stop => ending,
@@ -192,7 +194,7 @@ impl Session {
             connection: signed_on.connection,
             terminal: signed_on.terminal,
             is_display,
-            seat: signed_on.seat,
+            lease: signed_on.lease,
             guard,
             recorder,
             audience,
@@ -219,7 +221,7 @@ impl Session {
         }
         let Self {
             connection,
-            seat,
+            lease,
             recorder,
             audience,
             commands,
@@ -231,7 +233,7 @@ impl Session {
         // The host has to see the close before the device's name is given to anyone else.
         let mut freed = pin!(async {
             connection.close().await;
-            seat.release(&reason).await;
+            lease.release(&reason).await;
         });
         // Told last, so that a client that comes straight back finds its device and place free.
         let late = timeout(DATABASE_PATIENCE, &mut freed).await.is_err();
@@ -253,12 +255,21 @@ async fn begin_recording(
     if !info.recorded {
         return Ok((signed_on, None));
     }
-    match shared.archive.begin(info, &Visitor::from(owner)).await {
+    let recording = NewRecording {
+        id: info.id,
+        user: info.user.clone(),
+        host: info.host.clone(),
+        profile: info.profile.clone(),
+        device: info.device.clone(),
+        way: owner.origin().way,
+        address: owner.origin().address,
+    };
+    match shared.archive.begin(recording).await {
         Ok(recorder) => Ok((signed_on, Some(recorder))),
         Err(error) => {
             signed_on.connection.close().await;
             let reason = Ending::Unrecordable.to_string();
-            signed_on.seat.release(&reason).await;
+            signed_on.lease.release(&reason).await;
             Err(error.into())
         }
     }
@@ -275,9 +286,9 @@ impl Client {
     }
 
     /// Returns whether the client is still there.
-    fn seat(self, audience: &mut Audience) -> bool {
+    fn lease(self, audience: &mut Audience) -> bool {
         match self {
-            Self::Viewer(reply) => reply.send(audience.seat_viewer(Claim::Resume)).is_ok(),
+            Self::Viewer(reply) => reply.send(audience.admit_viewer(Claim::Resume)).is_ok(),
             Self::Emulator(reply) => reply.send(Ok(audience.seat_emulator())).is_ok(),
         }
     }

@@ -10,10 +10,10 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use super::pace::Pace;
 use super::{DATABASE_PATIENCE, Session};
-use crate::broker::Origin;
+use crate::model::Origin;
+use crate::recording::Recorder;
 use crate::session::audience::{Claim, Visitor};
 use crate::session::clock::Due;
-use crate::session::recorder::Recorder;
 use crate::session::registry::Command;
 use crate::session::{Attachment, Ending, Error, Input};
 use crate::tn5250::display::{Keyboard, Output};
@@ -219,12 +219,12 @@ impl Session {
             return Ok(self.audience.seat_watcher(&self.host.masks));
         }
         self.refresh_and_show();
-        let attachment = self.audience.seat_viewer(claim)?;
+        let attachment = self.audience.admit_viewer(claim)?;
         self.clock.set_detached(None);
         self.clock.note_typing(Instant::now());
         self.record_note(&format!("{visitor} resumed the session."));
         let origin = Origin::new(visitor.address, visitor.way);
-        let _ = timeout(DATABASE_PATIENCE, self.seat.set_client(origin)).await;
+        let _ = timeout(DATABASE_PATIENCE, self.lease.set_client(origin)).await;
         Ok(attachment)
     }
 
@@ -235,7 +235,7 @@ impl Session {
         self.audience.vacate();
         self.clock.set_detached(Some(Instant::now()));
         self.record_note("The client dropped, and the session was held.");
-        let _ = timeout(DATABASE_PATIENCE, self.seat.set_detached(true)).await;
+        let _ = timeout(DATABASE_PATIENCE, self.lease.set_detached(true)).await;
         Ok(())
     }
 

@@ -16,7 +16,7 @@ use super::caller::SIGNED_OUT;
 use super::outcome::Failure;
 use super::wire::Wire;
 use crate::broker::{Grant, Identity};
-use crate::session::{Ending, Relay, Request};
+use crate::session::{Answers, Ending, Relay, Request, Step};
 use crate::tn5250::StartupCode;
 
 /// How long the questions before a session may take, all told.
@@ -87,30 +87,27 @@ async fn open(link: &mut Link<'_>, caller: &Caller, grants: &[Grant]) -> Result<
         [first, ..] if grants.len() == 1 || link.is_printer() => first,
         _ => screens::choose(link, grants).await?,
     };
-    let mut identity = caller.identity.clone();
-    let mut request = Request {
-        grant: grant.id,
-        password: None,
-        factor: None,
-    };
-    if !link.is_printer() {
-        let answers = screens::ask(link, grant).await?;
-        (request.password, request.factor) = (answers.password, answers.factor);
-        let mut code = answers.code;
-        if code.is_none() && caller.needs_code(grant).await? {
-            let only_code = Grant {
-                asks_password: false,
-                asks_factor: false,
-                asks_code: true,
-                ..grant.clone()
-            };
-            code = screens::ask(link, &only_code).await?.code;
-        }
-        if let Some(code) = code {
-            identity = caller.broker().step_up(&identity, &code).await?;
+    if link.is_printer() {
+        let request = Request {
+            grant: grant.id,
+            password: None,
+            factor: None,
+        };
+        return sign_on(link, caller, &caller.identity, request).await;
+    }
+    let mut answers = Answers::default();
+    loop {
+        match caller
+            .sessions
+            .prepare(&caller.identity, grant.id, &answers)
+            .await?
+        {
+            Step::Ask(grant) => screens::ask(link, &grant, &mut answers).await?,
+            Step::Ready(identity, request) => {
+                return sign_on(link, caller, &identity, request).await;
+            }
         }
     }
-    sign_on(link, caller, &identity, request).await
 }
 
 async fn sign_on(

@@ -1,10 +1,10 @@
 //! The gateway's own 5250 screens.
 
-use secrecy::SecretString;
 use zeroize::Zeroizing;
 
 use super::link::Link;
 use crate::broker::Grant;
+use crate::session::Answers;
 use crate::ssh::outcome::Failure;
 use crate::tn5250::compose::attribute::{BLUE, GREEN, WHITE};
 use crate::tn5250::compose::{At, Input, Reply, Screen, aid};
@@ -12,15 +12,6 @@ use crate::tn5250::compose::{At, Input, Reply, Screen, aid};
 const LINE_WIDTH: usize = 74;
 const PAGE: usize = 12;
 const SELECTION: At = (21, 7);
-
-/// What the user typed before the sign-on.
-#[derive(Default)]
-pub(super) struct Answers {
-    pub password: Option<SecretString>,
-    pub factor: Option<SecretString>,
-    /// The gateway's own code.
-    pub code: Option<Zeroizing<String>>,
-}
 
 pub(super) fn notice(link: &Link<'_>, title: &str, text: &str) -> Screen {
     let mut screen = Screen::new(link.ccsid);
@@ -92,18 +83,19 @@ pub(super) async fn choose<'a>(
     }
 }
 
-/// Asks for what the grant needs, if anything. An empty answer is never passed on: the host would
-/// count it against the profile.
-pub(super) async fn ask(link: &mut Link<'_>, grant: &Grant) -> Result<Answers, Failure> {
+/// Asks for all that is missing, on one screen.
+pub(super) async fn ask(
+    link: &mut Link<'_>,
+    grant: &Grant,
+    answers: &mut Answers,
+) -> Result<(), Failure> {
+    let [password, factor, code] = answers.missing(grant);
     let questions = [
-        (grant.asks_password, (7, 34), 128, "IBM i password"),
-        (grant.asks_factor, (11, 34), 64, "IBM i authentication code"),
-        (grant.asks_code, (14, 34), 32, "Verification code (gateway)"),
+        (password, (7, 34), 128, "IBM i password"),
+        (factor, (11, 34), 64, "IBM i authentication code"),
+        (code, (14, 34), 32, "Verification code (gateway)"),
     ];
     let asked = || questions.iter().filter(|(wanted, ..)| *wanted);
-    if asked().count() == 0 {
-        return Ok(Answers::default());
-    }
     let mut message = "";
     loop {
         let mut screen = notice(
@@ -124,13 +116,17 @@ pub(super) async fn ask(link: &mut Link<'_>, grant: &Grant) -> Result<Answers, F
         let typed =
             questions.map(|(wanted, at, ..)| wanted.then(|| Zeroizing::new(reply.text(at))));
         if reply.aid == aid::ENTER && typed.iter().flatten().all(|text| !text.is_empty()) {
-            let [password, factor, code] = typed;
-            let secret = |text: Zeroizing<String>| text.as_str().into();
-            return Ok(Answers {
-                password: password.map(secret),
-                factor: factor.map(secret),
-                code,
-            });
+            let places = [
+                &mut answers.password,
+                &mut answers.factor,
+                &mut answers.code,
+            ];
+            for (answer, text) in places.into_iter().zip(typed) {
+                if let Some(text) = text {
+                    *answer = Some(text.as_str().into());
+                }
+            }
+            return Ok(());
         }
         message = "Fill in every field, then press Enter.";
     }

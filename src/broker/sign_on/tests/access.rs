@@ -1,6 +1,7 @@
 use futures_util::future::join_all;
 
 use super::*;
+use crate::model::{MappingId, Result, Role, Search};
 
 #[tokio::test]
 async fn a_user_has_their_own_grants_and_their_groups_and_no_others() {
@@ -8,6 +9,7 @@ async fn a_user_has_their_own_grants_and_their_groups_and_no_others() {
     let (fixture, broker) = (&shop.fixture, &shop.broker);
     let (_, bobs) = shop.colleague("bob", "BOB", stored()).await;
     broker
+        .directory()
         .add_group(
             OPERATOR,
             "Night shift",
@@ -31,13 +33,13 @@ async fn a_user_has_their_own_grants_and_their_groups_and_no_others() {
         .await
         .id;
 
-    let grants = broker.grants(&shop.ann).await.unwrap();
+    let grants = broker.sign_ons().grants(&shop.ann).await.unwrap();
     let seen: Vec<_> = grants
         .iter()
         .map(|grant| (&*grant.profile, &*grant.description, grant.asks_password))
         .collect();
     assert_eq!(seen, [("ALICE", "Orders", false), ("NIGHT", "Batch", true)]);
-    for grant in [bobs, expired, GrantId::random()] {
+    for grant in [bobs, expired, MappingId::random()] {
         assert_refused(permit(broker, &shop.ann, grant).await, "no such grant");
     }
     let untyped = Ask {
@@ -45,7 +47,7 @@ async fn a_user_has_their_own_grants_and_their_groups_and_no_others() {
         ..ask(grants[1].id)
     };
     assert_refused(
-        broker.permit(&shop.ann, untyped, &|_| ()).await,
+        broker.sign_ons().permit(&shop.ann, untyped, &|_| ()).await,
         "needs the password",
     );
     assert_eq!(fixture.audit("session.refuse").await.len(), 4);
@@ -54,9 +56,10 @@ async fn a_user_has_their_own_grants_and_their_groups_and_no_others() {
 #[tokio::test]
 async fn a_mapping_holds_to_its_networks_when_opened_and_when_resumed() {
     let shop = Shop::new(json!({}), json!({"networks": ["192.0.2.0/24"]})).await;
-    let seat = shop.open().await.unwrap();
+    let lease = shop.open().await.unwrap();
     let away = done(
         shop.broker
+            .identities()
             .check_password("ann", password_of("ann"), origin_at("203.0.113.9"))
             .await
             .unwrap(),
@@ -66,7 +69,10 @@ async fn a_mapping_holds_to_its_networks_when_opened_and_when_resumed() {
         "from 203.0.113.9",
     );
     assert_refused(
-        shop.broker.authorize_resume(&away, seat.id()).await,
+        shop.broker
+            .sign_ons()
+            .authorize_resume(&away, lease.id())
+            .await,
         "from 203.0.113.9",
     );
 }
@@ -126,11 +132,13 @@ async fn a_users_own_limit_takes_the_place_of_the_gateways() {
     )
     .await;
     shop.broker
+        .directory()
         .change_user(OPERATOR, "ann", from_json(json!({"max_sessions": 2})))
         .await
         .unwrap();
     let _seats = (shop.open().await.unwrap(), shop.open().await.unwrap());
     shop.broker
+        .directory()
         .change_user(OPERATOR, "ann", from_json(json!({"max_sessions": null})))
         .await
         .unwrap();
@@ -142,6 +150,7 @@ async fn a_new_address_or_trust_suspends_the_hosts_secrets_until_it_is_confirmed
     let shop = Shop::new(json!({}), stored()).await;
     let change = async |form: Value| {
         shop.broker
+            .directory()
             .change_host(OPERATOR, "prod", from_json(form))
             .await
             .unwrap()
@@ -160,12 +169,14 @@ async fn a_new_address_or_trust_suspends_the_hosts_secrets_until_it_is_confirmed
     ] {
         change(form).await;
         shop.broker
+            .accounts()
             .replace_host_password(&shop.ann, shop.grant, "no way round".into())
             .await
             .unwrap();
         assert_refused(shop.permit().await, "An admin must confirm");
         assert_eq!(
             shop.broker
+                .directory()
                 .secrets(OPERATOR, true, &Search::default())
                 .await
                 .unwrap()
@@ -180,7 +191,10 @@ async fn a_new_address_or_trust_suspends_the_hosts_secrets_until_it_is_confirmed
 #[tokio::test]
 async fn whatever_a_session_rests_on_ends_it_when_another_process_takes_it_away() {
     let shop = Shop::new(json!({}), stored()).await;
-    let (broker, cli) = (&shop.broker, shop.fixture.reopen().await.unwrap());
+    let (broker, cli) = (
+        &shop.broker,
+        Broker::new(&shop.fixture.reopen().await.unwrap()),
+    );
     let _bystander = shop.open().await.unwrap();
     let cases = [
         "disabled",
@@ -193,45 +207,57 @@ async fn whatever_a_session_rests_on_ends_it_when_another_process_takes_it_away(
     for (index, reason) in cases.into_iter().enumerate() {
         let name = format!("user{index}");
         let (who, grant) = shop.colleague(&name, "BOB", stored()).await;
-        let seat = permit(broker, &who, grant)
+        let lease = permit(broker, &who, grant)
             .await
             .unwrap()
             .settle(SIGNED_ON)
             .await
             .unwrap();
-        let mut changes = broker.changes();
+        let mut changes = broker.cluster().changes();
         match index {
             0 => drop(
-                cli.change_user(OPERATOR, &name, from_json(json!({"disabled": true})))
+                cli.directory()
+                    .change_user(OPERATOR, &name, from_json(json!({"disabled": true})))
                     .await
                     .unwrap(),
             ),
-            1 => cli.remove_user(OPERATOR, &name).await.unwrap(),
-            2 => cli.remove_mapping(OPERATOR, grant).await.unwrap(),
+            1 => cli.directory().remove_user(OPERATOR, &name).await.unwrap(),
+            2 => cli
+                .directory()
+                .remove_mapping(OPERATOR, grant)
+                .await
+                .unwrap(),
             3 => drop(
-                cli.change_mapping(OPERATOR, grant, from_json(json!({"expires": "2s"})))
+                cli.directory()
+                    .change_mapping(OPERATOR, grant, from_json(json!({"expires": "2s"})))
                     .await
                     .unwrap(),
             ),
             4 => drop(
-                cli.change_mapping(
-                    OPERATOR,
-                    grant,
-                    from_json(json!({"networks": ["10.0.0.0/8"]})),
-                )
-                .await
-                .unwrap(),
+                cli.directory()
+                    .change_mapping(
+                        OPERATOR,
+                        grant,
+                        from_json(json!({"networks": ["10.0.0.0/8"]})),
+                    )
+                    .await
+                    .unwrap(),
             ),
-            _ => drop(cli.stop_session(OPERATOR, seat.id()).await.unwrap()),
+            _ => drop(
+                cli.sign_ons()
+                    .stop_session(OPERATOR.actor(), lease.id())
+                    .await
+                    .unwrap(),
+            ),
         }
         let mut revoked = Vec::new();
         while revoked.is_empty() {
             within_time(changes.changed()).await.unwrap();
-            revoked = broker.revoked_sessions().await.unwrap();
+            revoked = broker.sign_ons().revoked_sessions().await.unwrap();
         }
-        assert_eq!((revoked.len(), revoked[0].0), (1, seat.id()));
+        assert_eq!((revoked.len(), revoked[0].0), (1, lease.id()));
         assert!(revoked[0].1.contains(reason), "{revoked:?}");
-        seat.release(reason).await;
+        lease.release(reason).await;
     }
 }
 
@@ -240,6 +266,7 @@ async fn leaving_a_group_ends_the_sessions_and_cookies_that_it_gave() {
     let shop = Shop::new(json!({}), stored()).await;
     let broker = &shop.broker;
     broker
+        .directory()
         .add_group(
             OPERATOR,
             "clerks",
@@ -252,21 +279,26 @@ async fn leaving_a_group_ends_the_sessions_and_cookies_that_it_gave() {
         .mapping("@clerks", "prod", "CLERK", stored())
         .await
         .id;
-    let seat = permit(broker, &shop.ann, grant)
+    let lease = permit(broker, &shop.ann, grant)
         .await
         .unwrap()
         .settle(SIGNED_ON)
         .await
         .unwrap();
     let cookie = cookie_for(broker, &SignIn::Done(shop.ann.clone())).await;
-    assert_eq!(broker.revoked_sessions().await.unwrap(), []);
+    assert_eq!(broker.sign_ons().revoked_sessions().await.unwrap(), []);
     broker
+        .directory()
         .change_user(OPERATOR, "ann", from_json(json!({"groups": []})))
         .await
         .unwrap();
-    assert_eq!(broker.revoked_sessions().await.unwrap()[0].0, seat.id());
+    assert_eq!(
+        broker.sign_ons().revoked_sessions().await.unwrap()[0].0,
+        lease.id()
+    );
     assert!(
         broker
+            .identities()
             .read_cookie(&cookie, origin())
             .await
             .unwrap()
@@ -284,6 +316,7 @@ async fn a_token_reaches_only_its_mappings_and_its_own_sessions() {
         .await
         .id;
     let token = broker
+        .directory()
         .add_token(
             shop.ann.actor(),
             "ann",
@@ -292,7 +325,11 @@ async fn a_token_reaches_only_its_mappings_and_its_own_sessions() {
         )
         .await
         .unwrap();
-    let robot = broker.check_token(&token.token, origin()).await.unwrap();
+    let robot = broker
+        .identities()
+        .check_token(&token.token, origin())
+        .await
+        .unwrap();
     assert_refused(permit(broker, &robot, shop.grant).await, "no such grant");
     let anns = permit(broker, &shop.ann, robots)
         .await
@@ -307,20 +344,29 @@ async fn a_token_reaches_only_its_mappings_and_its_own_sessions() {
         .await
         .unwrap();
     assert_refused(
-        broker.authorize_resume(&robot, anns.id()).await,
+        broker.sign_ons().authorize_resume(&robot, anns.id()).await,
         "no such session",
     );
     assert_refused(
-        broker.authorize_end(robot.actor(), anns.id()).await,
+        broker
+            .sign_ons()
+            .authorize_end(robot.actor(), anns.id())
+            .await,
         "no such session",
     );
-    broker.authorize_resume(&robot, own.id()).await.unwrap();
+    broker
+        .sign_ons()
+        .authorize_resume(&robot, own.id())
+        .await
+        .unwrap();
 
     broker
+        .directory()
         .remove_token(shop.ann.actor(), token.info.id)
         .await
         .unwrap();
     let revoked: Vec<_> = broker
+        .sign_ons()
         .revoked_sessions()
         .await
         .unwrap()
@@ -328,13 +374,19 @@ async fn a_token_reaches_only_its_mappings_and_its_own_sessions() {
         .map(|(id, _)| id)
         .collect();
     assert_eq!(revoked, [own.id()]);
-    assert!(broker.check_token(&token.token, origin()).await.is_err());
+    assert!(
+        broker
+            .identities()
+            .check_token(&token.token, origin())
+            .await
+            .is_err()
+    );
 }
 
 #[tokio::test]
 async fn who_may_resume_watch_message_and_end() {
     let shop = Shop::new(json!({}), stored()).await;
-    let (broker, seat) = (&shop.broker, shop.open().await.unwrap());
+    let (broker, lease) = (&shop.broker, shop.open().await.unwrap());
     for (who, expected) in [
         (shop.ann.clone(), [true, false, false, true]),
         (shop.fixture.user("bob", Role::User).await, [false; 4]),
@@ -348,13 +400,33 @@ async fn who_may_resume_watch_message_and_end() {
         ),
     ] {
         let allowed = [
-            broker.authorize_resume(&who, seat.id()).await.is_ok(),
-            broker.authorize_watch(who.actor(), seat.id()).await.is_ok(),
             broker
-                .authorize_message(who.actor(), seat.id(), "Hello")
+                .sign_ons()
+                .authorize_resume(&who, lease.id())
                 .await
                 .is_ok(),
-            broker.authorize_end(who.actor(), seat.id()).await.is_ok(),
+            async {
+                broker
+                    .sign_ons()
+                    .authorize_watch(&who.actor().auditor()?, lease.id())
+                    .await
+            }
+            .await
+            .is_ok(),
+            async {
+                let admin = broker.admin(&who)?;
+                broker
+                    .sign_ons()
+                    .authorize_message(&admin, lease.id(), "Hello")
+                    .await
+            }
+            .await
+            .is_ok(),
+            broker
+                .sign_ons()
+                .authorize_end(who.actor(), lease.id())
+                .await
+                .is_ok(),
         ];
         assert_eq!(allowed, expected, "{}", who.name());
     }
@@ -378,21 +450,20 @@ async fn nothing_happens_that_cannot_be_audited_and_a_refusal_is_kept_until_it_c
     let (broker, db) = (&shop.broker, shop.broker.store());
     let (bob, bobs) = shop.colleague("bob", "BOB", stored()).await;
     let under_way = shop.permit().await.unwrap();
-    db.execute("ALTER TABLE audit RENAME TO hidden", &[])
-        .await
-        .unwrap();
+    db.tamper("ALTER TABLE audit RENAME TO hidden", &[]).await;
     assert_refused(
         permit(broker, &bob, bobs).await,
         "database is not available",
     );
     assert_refused(
         broker
+            .identities()
             .check_password("bob", password_of("bob"), origin())
             .await,
         "database is not available",
     );
     assert_refused(
-        broker.remove_user(OPERATOR, "bob").await,
+        broker.directory().remove_user(OPERATOR, "bob").await,
         "database is not available",
     );
     assert_refused(
@@ -400,13 +471,11 @@ async fn nothing_happens_that_cannot_be_audited_and_a_refusal_is_kept_until_it_c
         "database is not available",
     );
 
-    db.execute("ALTER TABLE hidden RENAME TO audit", &[])
-        .await
-        .unwrap();
+    db.tamper("ALTER TABLE hidden RENAME TO audit", &[]).await;
     assert_refused(within_time(shop.permit()).await, "suspended");
     permit(broker, &bob, bobs).await.unwrap();
     assert_eq!(
-        broker.verify_audit(OPERATOR, None).await.unwrap().faults,
+        broker.audit(OPERATOR).verify(None).await.unwrap().faults,
         [""; 0]
     );
 }
@@ -416,8 +485,9 @@ async fn a_token_cannot_reach_its_session_from_outside_the_mappings_networks() {
     let shop = Shop::new(json!({}), json!({"networks": ["192.0.2.0/24"]})).await;
     let broker = &shop.broker;
     let token = broker
+        .directory()
         .add_token(
-            OPERATOR,
+            OPERATOR.actor(),
             "ann",
             "t",
             from_json(json!({"mappings": ["prod"]})),
@@ -425,17 +495,32 @@ async fn a_token_cannot_reach_its_session_from_outside_the_mappings_networks() {
         .await
         .unwrap()
         .token;
-    let near = broker.check_token(&token, origin()).await.unwrap();
+    let near = broker
+        .identities()
+        .check_token(&token, origin())
+        .await
+        .unwrap();
     let far = broker
+        .identities()
         .check_token(&token, origin_at("203.0.113.9"))
         .await
         .unwrap();
-    let _seat = permit(broker, &near, shop.grant)
+    let _lease = permit(broker, &near, shop.grant)
         .await
         .unwrap()
         .settle(SIGNED_ON)
         .await
         .unwrap();
-    assert_eq!(broker.own_sessions(&near).await.unwrap().len(), 1);
-    assert!(broker.own_sessions(&far).await.unwrap().is_empty());
+    assert_eq!(
+        broker.sign_ons().own_sessions(&near).await.unwrap().len(),
+        1
+    );
+    assert!(
+        broker
+            .sign_ons()
+            .own_sessions(&far)
+            .await
+            .unwrap()
+            .is_empty()
+    );
 }

@@ -1,6 +1,7 @@
 use futures_util::future::join_all;
 
 use super::*;
+use crate::model::MappingId;
 use crate::tn5250::StartupCode;
 
 fn pool(pattern: &str) -> Value {
@@ -14,7 +15,7 @@ fn name(permit: &Permit) -> String {
     permit.device().unwrap().unwrap().to_string()
 }
 
-async fn open_as(broker: &Broker, who: &Identity, grant: GrantId) -> (String, Seat) {
+async fn open_as(broker: &Broker, who: &Identity, grant: MappingId) -> (String, Lease) {
     let permit = permit(broker, who, grant).await.unwrap();
     (name(&permit), permit.settle(SIGNED_ON).await.unwrap())
 }
@@ -43,6 +44,7 @@ async fn two_gateways_never_give_out_one_name_twice() {
     drop(open);
     eventually(async || {
         shop.broker
+            .sign_ons()
             .own_sessions(&shop.ann)
             .await
             .unwrap()
@@ -78,15 +80,25 @@ async fn a_faulty_name_rests_and_is_shown_until_it_works() {
     let mut first = shop.permit().await.unwrap();
     first.next_device(VARIED_OFF).await.unwrap();
     first.settle(SIGNED_ON).await.unwrap().release("").await;
-    let host = shop.broker.host(OPERATOR, "prod").await.unwrap();
+    let host = shop
+        .broker
+        .directory()
+        .host(OPERATOR, "prod")
+        .await
+        .unwrap();
     assert!(host.warnings[0].contains("device A. The device is varied off"));
     assert_eq!(shop.fixture.audit("device.rest").await[0].device, "A");
 
     let (bob, bobs) = shop.colleague("bob", "BOB", stored()).await;
-    let (name, _seat) = open_as(&shop.broker, &bob, bobs).await;
+    let (name, _lease) = open_as(&shop.broker, &bob, bobs).await;
     assert_eq!(name, "B");
     assert_eq!(open_as(&shop.broker, &bob, bobs).await.0, "A");
-    let host = shop.broker.host(OPERATOR, "prod").await.unwrap();
+    let host = shop
+        .broker
+        .directory()
+        .host(OPERATOR, "prod")
+        .await
+        .unwrap();
     assert!(host.device_faults.is_empty());
 }
 
@@ -107,11 +119,12 @@ async fn a_user_gets_their_previous_name_while_the_pattern_still_makes_it() {
     assert_eq!(name, "WS2");
     first.release("").await;
     second.release("").await;
-    let (name, seat) = open_as(&shop.broker, &shop.ann, shop.grant).await;
+    let (name, lease) = open_as(&shop.broker, &shop.ann, shop.grant).await;
     assert_eq!(name, "WS2");
-    seat.release("").await;
+    lease.release("").await;
 
     shop.broker
+        .directory()
         .change_mapping(OPERATOR, shop.grant, from_json(pool("{user}{nn}")))
         .await
         .unwrap();
@@ -180,5 +193,5 @@ async fn a_mapping_has_its_own_code_page_and_terminal_type_and_spells_names_in_i
             expected
         );
     }
-    assert!(shop.broker.grants(&bob).await.unwrap()[0].has_profile("Søren"));
+    assert!(shop.broker.sign_ons().grants(&bob).await.unwrap()[0].has_profile("Søren"));
 }

@@ -7,6 +7,7 @@ use tokio::sync::Notify;
 use super::*;
 use crate::broker::totp::{self, TotpKey};
 use crate::host::Credential;
+use crate::model::{Error, Result, Search, SessionId, Time, lock};
 
 const TOTP_KEY: &str = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ";
 
@@ -15,7 +16,7 @@ fn prompted() -> Value {
 }
 
 impl Shop {
-    async fn answer(&self, outcome: Outcome) -> Result<Seat> {
+    async fn answer(&self, outcome: Outcome) -> Result<Lease> {
         self.permit().await.unwrap().settle(outcome).await
     }
 }
@@ -54,11 +55,13 @@ async fn a_suspension_lasts_until_the_secret_is_replaced_or_released() {
     let broker = &shop.broker;
     assert_refused(shop.answer(refused("0004")).await, "now suspended");
     broker
+        .directory()
         .change_mapping(OPERATOR, shop.grant, from_json(json!({"description": "x"})))
         .await
         .unwrap();
     assert_refused(
         broker
+            .accounts()
             .replace_host_password(&shop.ann, shop.grant, HOST_PASSWORD.into())
             .await,
         "suspended",
@@ -66,6 +69,7 @@ async fn a_suspension_lasts_until_the_secret_is_replaced_or_released() {
     assert_refused(shop.permit().await, "0004");
 
     broker
+        .accounts()
         .replace_host_password(&shop.ann, shop.grant, "the new one".into())
         .await
         .unwrap();
@@ -80,11 +84,13 @@ async fn a_suspension_lasts_until_the_secret_is_replaced_or_released() {
         "now suspended",
     );
     let listed = broker
+        .directory()
         .secrets(OPERATOR, true, &Search::default())
         .await
         .unwrap()
         .items;
     broker
+        .directory()
         .release_secret(OPERATOR, &listed[0].id.to_string())
         .await
         .unwrap();
@@ -119,13 +125,16 @@ async fn the_others_wait_for_the_first_and_then_go_together() {
         assert_eq!(text, "Waiting for another sign-on as ALICE to finish.");
         waiting.notify_one();
     };
-    let others =
-        join_all((0..3).map(|_| shop.broker.permit(&shop.ann, ask(shop.grant), &progress)));
+    let others = join_all((0..3).map(|_| {
+        shop.broker
+            .sign_ons()
+            .permit(&shop.ann, ask(shop.grant), &progress)
+    }));
     let answer = async {
         waiting.notified().await;
         first.settle(SIGNED_ON).await.unwrap()
     };
-    let (permits, _seat) = within_time(async { tokio::join!(others, answer) }).await;
+    let (permits, _lease) = within_time(async { tokio::join!(others, answer) }).await;
     assert!(permits.iter().all(Result::is_ok));
 }
 
@@ -150,7 +159,7 @@ async fn typed_factors_go_one_at_a_time_even_after_a_success() {
     shop.open().await.unwrap();
     let tries =
         join_all((0..6).map(async |_| shop.permit().await?.settle(refused("0004")).await)).await;
-    let reached_the_host = |tried: &&Result<Seat>| {
+    let reached_the_host = |tried: &&Result<Lease>| {
         tried
             .as_ref()
             .is_err_and(|e| !e.to_string().starts_with("The secret for"))
@@ -190,6 +199,7 @@ async fn a_refusal_of_the_old_password_does_not_suspend_the_new() {
     let shop = Shop::new(json!({}), stored()).await;
     let under_way = shop.permit().await.unwrap();
     shop.broker
+        .accounts()
         .replace_host_password(&shop.ann, shop.grant, "the new one".into())
         .await
         .unwrap();
@@ -213,7 +223,10 @@ async fn two_typed_tries_stop_a_colleagues_copy_until_the_profile_is_seen_to_wor
         assert_refused(shop.answer(refused("0004")).await, "0004");
     }
     assert_refused(open(&bob, copy).await, "a third would disable it");
-    let replaced = shop.broker.replace_host_password(&cy, mended, "new".into());
+    let replaced = shop
+        .broker
+        .accounts()
+        .replace_host_password(&cy, mended, "new".into());
     replaced.await.unwrap();
     open(&cy, mended).await.unwrap();
     assert!(!shop.is_suspended(copy).await && shop.is_suspended(shop.grant).await);
@@ -280,7 +293,7 @@ async fn a_late_first_screen_counts_as_a_try_until_it_comes() {
         shop.answer(Outcome::NoScreen).await.unwrap(),
     ];
     assert!(shop.is_suspended(shop.grant).await);
-    seats.iter_mut().for_each(Seat::confirm);
+    seats.iter_mut().for_each(Lease::confirm);
     eventually(async || !shop.is_suspended(shop.grant).await).await;
 }
 
@@ -296,7 +309,12 @@ async fn a_code_may_be_typed_as_authenticators_show_it() {
             factor: Some(typed.into()),
             ..ask(shop.grant)
         };
-        let permit = shop.broker.permit(&shop.ann, ask, &|_| ()).await.unwrap();
+        let permit = shop
+            .broker
+            .sign_ons()
+            .permit(&shop.ann, ask, &|_| ())
+            .await
+            .unwrap();
         assert_eq!(factor_of(&permit), sent);
     }
 }
@@ -307,6 +325,7 @@ async fn a_session_that_is_not_signed_on_stays_only_where_the_panel_is_shown() {
     let forbidden = Outcome::NotSignedOn(Bypass::Forbidden, None);
     assert_refused(shop.answer(forbidden.clone()).await, "QRMTSIGN");
     shop.broker
+        .directory()
         .change_host(OPERATOR, "prod", from_json(json!({"show_panel": true})))
         .await
         .unwrap();
@@ -352,7 +371,7 @@ async fn with_kerberos_the_kdc_judges_the_secret_and_the_host_does_not() {
 async fn a_printer_neither_uses_nor_proves_the_secret() {
     let shop = Shop::new(json!({}), prompted()).await;
     assert!(shop.answer(refused("0004")).await.is_err());
-    let printer = shop.broker.permit_printer(
+    let printer = shop.broker.sign_ons().permit_printer(
         &shop.ann,
         shop.grant,
         SessionId::random(),
@@ -384,25 +403,26 @@ async fn a_stored_factor_is_only_for_someone_who_has_just_passed_the_gateways() 
 
     let key = shop
         .broker
+        .identities()
         .begin_own_enrolment(&shop.ann)
         .await
         .unwrap()
         .key;
     let enrolled = shop
         .broker
+        .identities()
         .confirm_own_enrolment(&shop.ann, &code(&key, 0))
         .await
         .unwrap();
-    shop.ann = Identity {
-        mfa_at: None,
-        ..enrolled.identity
-    };
-    assert!(shop.broker.grants(&shop.ann).await.unwrap()[0].asks_code);
-    assert_eq!(shop.permit().await.err(), Some(Error::CodeNeeded));
+    shop.ann = enrolled.identity;
+    shop.ann.mfa_at = None;
+    assert!(shop.broker.sign_ons().grants(&shop.ann).await.unwrap()[0].asks_code);
+    assert_eq!(shop.permit().await.err(), Some(Error::code_needed()));
 
     let without_code = shop.ann.clone();
     shop.ann = shop
         .broker
+        .identities()
         .step_up(&shop.ann, &code(&key, 1))
         .await
         .unwrap();
@@ -413,24 +433,32 @@ async fn a_stored_factor_is_only_for_someone_who_has_just_passed_the_gateways() 
             .step_of(&factor_of(&permit), Time::now())
             .is_some()
     );
-    let seat = permit.settle(SIGNED_ON).await.unwrap();
+    let lease = permit.settle(SIGNED_ON).await.unwrap();
     assert_eq!(
         shop.broker
-            .authorize_resume(&without_code, seat.id())
+            .sign_ons()
+            .authorize_resume(&without_code, lease.id())
             .await
             .err(),
-        Some(Error::CodeNeeded)
+        Some(Error::code_needed())
     );
 
     for allowed in [false, true] {
         let form = json!({"mappings": ["prod"], "stored_factor": allowed});
         let token = shop
             .broker
-            .add_token(OPERATOR, "ann", &format!("{allowed}"), from_json(form))
+            .directory()
+            .add_token(
+                OPERATOR.actor(),
+                "ann",
+                &format!("{allowed}"),
+                from_json(form),
+            )
             .await
             .unwrap();
         let robot = shop
             .broker
+            .identities()
             .check_token(&token.token, origin())
             .await
             .unwrap();
@@ -446,16 +474,18 @@ async fn a_stored_factor_is_only_for_someone_who_has_just_passed_the_gateways() 
 #[tokio::test]
 async fn a_second_sign_on_in_one_step_waits_for_the_next_code_and_says_so() {
     let mapping = json!({"credential": {"password": HOST_PASSWORD, "totp_key": TOTP_KEY}});
-    let mut shop = Shop::new(json!({}), mapping).await;
+    // The jumps of the clock must not make one node take the other for dead.
+    let settings = Settings {
+        node_timeout: std::time::Duration::from_mins(10),
+        ..Settings::default()
+    };
+    let mut shop = Shop::with(settings, json!({}), mapping).await;
     shop.ann.mfa_at = Some(Time::now());
     let other = shop.fixture.second_node().await;
-    eventually(async || {
-        totp::start_of(totp::step_at(Time::now()) + 1)
-            .since(Time::now())
-            .as_secs()
-            > 10
-    })
-    .await;
+    let clock = shop.fixture.clock().clone();
+    let to_next_step =
+        || clock.advance(totp::start_of(totp::step_at(clock.now()) + 1).since(clock.now()));
+    to_next_step();
 
     let unsent = shop.permit().await.unwrap();
     let first = factor_of(&unsent);
@@ -477,10 +507,17 @@ async fn a_second_sign_on_in_one_step_waits_for_the_next_code_and_says_so() {
     sent.settle(SIGNED_ON).await.unwrap();
 
     let said = std::sync::Mutex::new(String::new());
-    let progress = |text: &str| *lock(&said) = text.into();
-    let second = within_time(other.permit(&shop.ann, ask(shop.grant), &progress))
-        .await
-        .unwrap();
+    let progress = |text: &str| {
+        *lock(&said) = text.into();
+        to_next_step();
+    };
+    let second = within_time(
+        other
+            .sign_ons()
+            .permit(&shop.ann, ask(shop.grant), &progress),
+    )
+    .await
+    .unwrap();
     assert_ne!(factor_of(&second), first);
     assert!(lock(&said).contains("next code"));
 }

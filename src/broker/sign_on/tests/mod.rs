@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use crate::broker::testing::*;
 use crate::broker::*;
+use crate::model::{MappingId, Result, Role, SessionId};
 
-const OPERATOR: Actor = Actor::Operator;
 const SIGNED_ON: Outcome = Outcome::SignedOn;
 
 /// The host `prod`, on which `ann` is ALICE.
@@ -17,7 +17,7 @@ struct Shop {
     fixture: Fixture,
     broker: Broker,
     ann: Identity,
-    grant: GrantId,
+    grant: MappingId,
 }
 
 impl Shop {
@@ -39,7 +39,7 @@ impl Shop {
     }
 
     /// Another user, with a mapping of their own.
-    async fn colleague(&self, name: &str, profile: &str, mapping: Value) -> (Identity, GrantId) {
+    async fn colleague(&self, name: &str, profile: &str, mapping: Value) -> (Identity, MappingId) {
         let who = self.fixture.user(name, Role::User).await;
         (
             who,
@@ -54,12 +54,13 @@ impl Shop {
         permit(&self.broker, &self.ann, self.grant).await
     }
 
-    async fn open(&self) -> Result<Seat> {
+    async fn open(&self) -> Result<Lease> {
         self.permit().await?.settle(SIGNED_ON).await
     }
 
-    async fn is_suspended(&self, grant: GrantId) -> bool {
+    async fn is_suspended(&self, grant: MappingId) -> bool {
         self.broker
+            .directory()
             .mapping(OPERATOR, grant)
             .await
             .unwrap()
@@ -72,7 +73,7 @@ fn stored() -> Value {
     json!({"credential": {"password": HOST_PASSWORD}})
 }
 
-fn ask(grant: GrantId) -> Ask {
+fn ask(grant: MappingId) -> Ask {
     Ask {
         grant,
         session: SessionId::random(),
@@ -81,8 +82,8 @@ fn ask(grant: GrantId) -> Ask {
     }
 }
 
-async fn permit(broker: &Broker, who: &Identity, grant: GrantId) -> Result<Permit> {
-    broker.permit(who, ask(grant), &|_| ()).await
+async fn permit(broker: &Broker, who: &Identity, grant: MappingId) -> Result<Permit> {
+    broker.sign_ons().permit(who, ask(grant), &|_| ()).await
 }
 
 fn refused(code: &str) -> Outcome {

@@ -1,18 +1,25 @@
 use std::time::Duration;
 
 use super::*;
+use crate::model::{NodeId, Origin, Search, SessionId, Time, Way};
 use crate::store::{NodeRow, SessionRow};
 
 async fn shop() -> Shop {
-    let settings = Settings {
-        node_timeout: Duration::from_secs(6),
-        ..Settings::default()
-    };
-    Shop::with(settings, json!({"session": {"device": "ONLY"}}), stored()).await
+    Shop::new(json!({"session": {"device": "ONLY"}}), stored()).await
+}
+
+/// Lets heartbeats go by until something holds.
+async fn in_time(shop: &Shop, holds: impl AsyncFn() -> bool) {
+    eventually(async || {
+        shop.fixture.clock().advance(Duration::from_secs(1));
+        holds().await
+    })
+    .await;
 }
 
 async fn devices(broker: &Broker) -> Vec<(NodeId, Option<String>)> {
     let sessions = broker
+        .sign_ons()
         .live_sessions(OPERATOR, &Search::default())
         .await
         .unwrap()
@@ -25,21 +32,22 @@ async fn devices(broker: &Broker) -> Vec<(NodeId, Option<String>)> {
 
 /// Leaves the rows of a session on a node that is not running.
 async fn strand_session(shop: &Shop) -> NodeId {
-    let (seat, db) = (shop.open().await.unwrap(), shop.broker.store());
-    let row: SessionRow = db.find(seat.id()).await.unwrap().unwrap();
-    seat.release("").await;
+    let (lease, db) = (shop.open().await.unwrap(), shop.broker.store());
+    let row: SessionRow = db.find(lease.id()).await.unwrap().unwrap();
+    lease.release("").await;
     let node = NodeRow {
         id: NodeId::random(),
         link_address: None,
         seen_at: Time::now(),
     };
-    db.insert(&node).await.unwrap();
-    db.insert(&SessionRow {
-        node_id: node.id,
-        ..row
-    })
-    .await
-    .unwrap();
+    db.writer().insert(&node).await.unwrap();
+    db.writer()
+        .insert(&SessionRow {
+            node_id: node.id,
+            ..row
+        })
+        .await
+        .unwrap();
     node.id
 }
 
@@ -48,7 +56,7 @@ async fn a_silent_nodes_leases_expire() {
     let shop = shop().await;
     strand_session(&shop).await;
     assert_refused(shop.permit().await, "Every device name");
-    eventually(async || devices(&shop.broker).await.is_empty()).await;
+    in_time(&shop, async || devices(&shop.broker).await.is_empty()).await;
     assert!(
         shop.fixture
             .audit("session.end")
@@ -70,42 +78,63 @@ async fn a_restart_after_a_crash_frees_the_leases_at_once_and_spares_a_running_n
         "",
     )
     .unwrap();
-    let _seat = shop.open().await.unwrap();
+    let _lease = shop.open().await.unwrap();
     let restarted = shop.fixture.second_node().await;
-    assert_eq!(devices(&restarted).await, [(shop.broker.node(), None)]);
+    assert_eq!(
+        devices(&restarted).await,
+        [(shop.broker.cluster().node(), None)]
+    );
 }
 
 #[tokio::test]
 async fn a_node_that_was_taken_for_dead_takes_its_leases_back() {
     let shop = shop().await;
-    let (broker, seat) = (&shop.broker, shop.open().await.unwrap());
+    let (broker, lease) = (&shop.broker, shop.open().await.unwrap());
     let other = shop.fixture.second_node().await;
-    let row: SessionRow = broker.store().find(seat.id()).await.unwrap().unwrap();
+    let row: SessionRow = broker.store().find(lease.id()).await.unwrap().unwrap();
     // The other node has leased the name meanwhile, and is about to hear that it is busy.
     let rival = SessionRow {
         id: SessionId::random(),
-        node_id: other.node(),
+        node_id: other.cluster().node(),
         ..row
     };
-    let tx = broker.begin().await.unwrap();
-    tx.delete::<NodeRow>(broker.node()).await.unwrap();
+    let tx = broker.trail().begin().await.unwrap();
+    tx.delete::<NodeRow>(broker.cluster().node()).await.unwrap();
     tx.insert(&rival).await.unwrap();
     tx.commit().await.unwrap();
 
-    eventually(async || devices(broker).await.contains(&(broker.node(), None))).await;
-    broker.store().delete::<SessionRow>(rival.id).await.unwrap();
-    eventually(async || devices(broker).await == [(broker.node(), Some("ONLY".into()))]).await;
+    in_time(&shop, async || {
+        devices(broker)
+            .await
+            .contains(&(broker.cluster().node(), None))
+    })
+    .await;
+    broker
+        .store()
+        .writer()
+        .delete::<SessionRow>(rival.id)
+        .await
+        .unwrap();
+    in_time(&shop, async || {
+        devices(broker).await == [(broker.cluster().node(), Some("ONLY".into()))]
+    })
+    .await;
 }
 
 #[tokio::test]
 async fn a_robots_idle_session_is_not_held_for_a_person() {
     let shop = shop().await;
-    let seat = shop.open().await.unwrap();
+    let lease = shop.open().await.unwrap();
     for (way, held) in [(Way::Ssh, true), (Way::Api, false)] {
         let address = shop.ann.origin().address;
-        seat.set_client(Origin::new(address, way)).await;
-        seat.set_detached(true).await;
-        let sessions = shop.broker.own_sessions(&shop.ann).await.unwrap();
+        lease.set_client(Origin::new(address, way)).await;
+        lease.set_detached(true).await;
+        let sessions = shop
+            .broker
+            .sign_ons()
+            .own_sessions(&shop.ann)
+            .await
+            .unwrap();
         assert_eq!(sessions[0].awaits_its_user(), held);
     }
 }
@@ -113,19 +142,19 @@ async fn a_robots_idle_session_is_not_held_for_a_person() {
 #[tokio::test]
 async fn a_node_that_stops_leaves_nothing() {
     let shop = shop().await;
-    let (seat, other) = (shop.open().await.unwrap(), shop.fixture.second_node().await);
-    seat.set_detached(true).await;
+    let (lease, other) = (shop.open().await.unwrap(), shop.fixture.second_node().await);
+    lease.set_detached(true).await;
     assert!(
-        other.own_sessions(&shop.ann).await.unwrap()[0]
+        other.sign_ons().own_sessions(&shop.ann).await.unwrap()[0]
             .detached_at
             .is_some()
     );
-    shop.broker.stop_node().await;
+    shop.broker.sign_ons().stop_node().await;
     assert_eq!(devices(&other).await, []);
     assert!(
         other
             .store()
-            .other_nodes(other.node())
+            .other_nodes(other.cluster().node())
             .await
             .unwrap()
             .is_empty()
@@ -138,7 +167,7 @@ async fn tries_whose_answers_were_lost_with_their_nodes_count_against_the_secret
     for _ in 0..2 {
         let node = shop.fixture.second_node().await;
         let _under_way = permit(&node, &shop.ann, shop.grant).await.unwrap();
-        node.stop_node().await;
+        node.sign_ons().stop_node().await;
     }
     assert_refused(shop.permit().await, "suspended");
 }

@@ -8,6 +8,7 @@ use secrecy::ExposeSecret;
 
 use super::*;
 use crate::host::Credential;
+use crate::model::{MappingId, lock};
 
 const SEEDS: u64 = 12;
 const ROUNDS: usize = 40;
@@ -23,7 +24,7 @@ struct Profile {
 struct Site {
     shop: Shop,
     nodes: Vec<Broker>,
-    people: Vec<(Identity, GrantId)>,
+    people: Vec<(Identity, MappingId)>,
     /// The host shows its panel whatever is sent, and the gateway fills that in.
     forces_panel: bool,
     profile: Mutex<Profile>,
@@ -61,6 +62,7 @@ impl Site {
             let group = format!("group{number}");
             let members = from_json(json!({"add_members": ["ann"]}));
             shop.broker
+                .directory()
                 .add_group(OPERATOR, &group, members)
                 .await
                 .unwrap();
@@ -109,7 +111,7 @@ impl Site {
             password: Some(typed.into()),
             ..ask(*grant)
         };
-        let Ok(mut permit) = node.permit(who, ask, &|_| ()).await else {
+        let Ok(mut permit) = node.sign_ons().permit(who, ask, &|_| ()).await else {
             return;
         };
         permit.expect(true);
@@ -127,10 +129,10 @@ impl Site {
             Fate::ClientLeft => drop(permit),
             Fate::NodeDied => {
                 std::mem::forget(permit);
-                node.stop_node().await;
+                node.sign_ons().stop_node().await;
             }
         }
-        let _ = node.flush_ledger().await;
+        let _ = node.sign_ons().flush_leases().await;
     }
 
     /// An admin gives one mapping the right password, and its user signs on.
@@ -138,7 +140,9 @@ impl Site {
         let password = lock(&self.profile).password.clone();
         let form = from_json(json!({"credential": {"password": password}}));
         let broker = &self.shop.broker;
-        let changed = broker.change_mapping(OPERATOR, self.people[person].1, form);
+        let changed = broker
+            .directory()
+            .change_mapping(OPERATOR, self.people[person].1, form);
         assert_eq!(changed.await.unwrap().suspended, None);
         self.sign_on(broker, person, password, Fate::Answered).await;
     }
@@ -162,7 +166,7 @@ impl Site {
                 let (person, typed) = pick(random);
                 let doomed = self.shop.fixture.second_node().await;
                 self.sign_on(&doomed, person, typed, Fate::NodeDied).await;
-                doomed.stop_node().await;
+                doomed.sign_ons().stop_node().await;
             }
             4..=7 => {
                 let (person, typed) = pick(random);
@@ -172,8 +176,21 @@ impl Site {
             _ => {
                 // The manual excepts a change within a minute of a success while several sign-ons
                 // start, so a minute passes first.
-                let host = self.shop.broker.host(OPERATOR, "prod").await.unwrap().id;
-                self.shop.broker.store().forget_proofs(host).await.unwrap();
+                let host = self
+                    .shop
+                    .broker
+                    .directory()
+                    .host(OPERATOR, "prod")
+                    .await
+                    .unwrap()
+                    .id;
+                self.shop
+                    .broker
+                    .store()
+                    .writer()
+                    .forget_proofs(host)
+                    .await
+                    .unwrap();
                 let crowd = (0..5).map(|index| {
                     let (person, typed) = pick(random);
                     self.sign_on(

@@ -1,0 +1,54 @@
+//! Users, groups, hosts, mappings, secrets and tokens. Each change is audited.
+//!
+//! A form serves both to add a thing and to change it. What it leaves out stays as it is, and
+//! empty text clears a value.
+
+mod account;
+mod groups;
+mod hosts;
+mod import;
+mod invitations;
+mod mappings;
+mod secrets;
+mod ssh_keys;
+#[cfg(test)]
+mod tests;
+mod tokens;
+mod users;
+
+use std::sync::Arc;
+
+pub use self::account::Accounts;
+pub use self::groups::{GroupForm, GroupInfo, group_named};
+pub use self::hosts::{HostInfo, host_named};
+pub use self::import::ImportReport;
+pub use self::mappings::{MappingFilter, MappingForm, MappingInfo, MappingKey};
+pub use self::secrets::{CredentialForm, SecretInfo};
+pub use self::tokens::{NewToken, TokenForm, TokenInfo};
+pub use self::users::{UserDetail, UserForm, UserInfo, user_named};
+pub(super) use self::users::{create_user, end_sign_ins};
+use super::{Foundation, Identities, Settings};
+use crate::audit::Trail;
+use crate::store::Store;
+use crate::vault::Vault;
+
+/// What admins keep, and auditors read.
+pub struct Directory {
+    pub(super) store: Store,
+    trail: Trail,
+    vault: Vault,
+    settings: Arc<Settings>,
+    pub(super) identities: Arc<Identities>,
+}
+
+impl Directory {
+    pub(super) fn new(base: &Foundation, identities: Arc<Identities>) -> Self {
+        Self {
+            store: base.store.clone(),
+            trail: base.trail.clone(),
+            vault: base.vault.clone(),
+            settings: base.settings.clone(),
+            identities,
+        }
+    }
+}

@@ -1,0 +1,457 @@
+//! Host credentials: entering them, sharing them, and lifting their suspension.
+
+use data_encoding::BASE64;
+use secrecy::{ExposeSecret, SecretString};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use zeroize::Zeroizing;
+
+use crate::audit::{Change, Event};
+use crate::broker::hosts::read_options;
+use crate::broker::secret::{copies_among, copies_of, open_secret, seal_secret};
+use crate::broker::sign_on::PRECAUTION;
+use crate::broker::totp::TotpKey;
+use crate::broker::{Actor, Admin, Auditor, Directory, HostOptions, host_named};
+use crate::host::KerberosSource;
+use crate::model::{
+    AuditAction, Error, Factor, Name, Page, Reason, Result, Search, SecretId, Time, parse,
+};
+use crate::store::{HostRow, Reader, SecretListing, SecretRow, Writer};
+use crate::tn5250::Profile;
+use crate::tn5250::ccsid::Ccsid;
+use crate::vault::Vault;
+
+pub(super) const HOST_UNCONFIRMED: &str =
+    "The host's address or trust changed, and no admin has confirmed it.";
+
+/// All that can be read of a secret.
+#[derive(Debug, Clone, Serialize, ToSchema)]
+pub struct SecretInfo {
+    pub id: SecretId,
+    /// Only a shared secret has a name.
+    pub name: Option<String>,
+    /// The user or group whose mapping holds a secret that is not shared.
+    pub owner: Option<String>,
+    pub host: String,
+    pub profile: String,
+    pub has_password: bool,
+    pub has_keytab: bool,
+    pub principal: Option<String>,
+    pub factor: Factor,
+    pub mappings: u64,
+    pub changed_at: Time,
+    pub worked_at: Option<Time>,
+    pub suspended_at: Option<Time>,
+    /// Why it is suspended, if it is.
+    pub suspended: Option<String>,
+}
+
+/// A new password, key or keytab lifts a suspension.
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CredentialForm {
+    /// The profile's password, or with `principal` the principal's.
+    #[schema(value_type = Option<String>, format = Password)]
+    pub password: Option<SecretString>,
+    /// Forgets the password or keytab, so that the user is asked each time.
+    #[serde(default)]
+    pub ask_password: bool,
+    pub factor: Option<Factor>,
+    /// The profile's TOTP key in Base32, for the factor `stored`.
+    #[schema(value_type = Option<String>, format = Password)]
+    pub totp_key: Option<SecretString>,
+    /// Sign on with a Kerberos ticket for this principal.
+    pub principal: Option<String>,
+    /// The principal's keytab file in Base64.
+    #[schema(value_type = Option<String>, format = Password)]
+    pub keytab: Option<SecretString>,
+}
+
+impl CredentialForm {
+    /// What it gives, by name alone.
+    pub(super) fn parts(&self) -> Vec<&'static str> {
+        let parts = [
+            (self.password.is_some(), "password"),
+            (self.ask_password, "ask for the password"),
+            (self.factor.is_some(), "factor"),
+            (self.totp_key.is_some(), "TOTP key"),
+            (self.principal.is_some(), "principal"),
+            (self.keytab.is_some(), "keytab"),
+        ];
+        parts
+            .into_iter()
+            .filter(|(given, _)| *given)
+            .map(|(_, name)| name)
+            .collect()
+    }
+
+    pub(super) fn replaces(&self) -> bool {
+        self.password.is_some() || self.totp_key.is_some() || self.keytab.is_some()
+    }
+}
+
+impl From<SecretListing> for SecretInfo {
+    fn from(
+        SecretListing {
+            secret,
+            host_name,
+            unconfirmed_at,
+            owner,
+            mappings,
+        }: SecretListing,
+    ) -> Self {
+        Self {
+            id: secret.id,
+            name: secret.name,
+            owner,
+            host: host_name,
+            profile: secret.profile,
+            has_password: secret.password.is_some(),
+            has_keytab: secret.keytab.is_some(),
+            principal: secret.principal,
+            factor: secret.factor,
+            mappings,
+            changed_at: secret.changed_at,
+            worked_at: secret.worked_at,
+            suspended_at: secret.suspended_at.or(unconfirmed_at),
+            suspended: secret
+                .suspended_for
+                .or(unconfirmed_at.map(|_| HOST_UNCONFIRMED.into())),
+        }
+    }
+}
+
+/// `which` is a shared secret's name, or any secret's id.
+impl Directory {
+    pub async fn secrets(
+        &self,
+        _: &Auditor<'_>,
+        only_suspended: bool,
+        search: &Search,
+    ) -> Result<Page<SecretInfo>> {
+        Ok(self
+            .store
+            .secret_page(only_suspended, search)
+            .await?
+            .map(Into::into))
+    }
+
+    pub async fn secret(&self, _: &Auditor<'_>, which: &str) -> Result<SecretInfo> {
+        let secret = secret_named(&self.store, which).await?;
+        Ok(self.store.secret_listing(secret.id).await?.into())
+    }
+
+    /// Adds a secret that many mappings can share.
+    pub async fn add_secret(
+        &self,
+        admin: &Admin<'_>,
+        name: &str,
+        host: &str,
+        profile: &str,
+        form: CredentialForm,
+    ) -> Result<SecretInfo> {
+        let mut tx = self.identities.begin_as(admin).await?;
+        let name = parse::name("secret", name)?;
+        if tx.secret_by_name(&name).await?.is_some() {
+            return Err(parse::taken("secret", &name));
+        }
+        let host = host_named(&tx, host).await?;
+        let ccsid = read_options::<HostOptions>(&host.options)?.ccsid;
+        let profile = Profile::spelt(profile, ccsid)?;
+        let secret = create_secret(
+            &self.vault,
+            &tx,
+            Some(name.into()),
+            &host,
+            &profile,
+            &form,
+            None,
+        )
+        .await?;
+        tx.record(
+            about(AuditAction::SecretAdd, admin.actor(), &secret, &host.name)
+                .detail(form.parts().join(", ")),
+        );
+        finish(tx, secret.id).await
+    }
+
+    pub async fn change_secret(
+        &self,
+        admin: &Admin<'_>,
+        which: &str,
+        form: CredentialForm,
+    ) -> Result<SecretInfo> {
+        let mut tx = self.identities.begin_as(admin).await?;
+        let secret = secret_named(&tx, which).await?;
+        let id = secret.id;
+        replace_secret(
+            &self.vault,
+            &mut tx,
+            admin.actor(),
+            secret,
+            &form,
+            None,
+            form.replaces(),
+        )
+        .await?;
+        finish(tx, id).await
+    }
+
+    /// Lets a suspended secret, and its copies in other mappings, be tried again unchanged. The
+    /// admin vouches that the profile's count of bad tries on the host is reset.
+    pub async fn release_secret(&self, admin: &Admin<'_>, which: &str) -> Result<SecretInfo> {
+        let mut tx = self.identities.begin_as(admin).await?;
+        let SecretListing {
+            secret,
+            host_name,
+            unconfirmed_at,
+            ..
+        } = tx
+            .secret_listing(secret_named(&tx, which).await?.id)
+            .await?;
+        if secret.suspended_at.is_none() {
+            return Err(Error::new(
+                Reason::NotSuspended,
+                match unconfirmed_at {
+                    Some(_) => format!(
+                        "{HOST_UNCONFIRMED} Confirm the host {host_name} to release all its secrets."
+                    ),
+                    None => "That secret is not suspended.".into(),
+                },
+            ));
+        }
+        let mut count = tx
+            .release_secrets_suspended_for(&secret, PRECAUTION)
+            .await?;
+        for copy in copies_of(&self.vault, &tx, &secret).await? {
+            count += tx.release_secret(copy.id).await?;
+        }
+        let mut state = tx.profile(&secret).await?;
+        state.strikes = 0;
+        tx.save_profile(&secret, &state).await?;
+        tx.record(
+            about(
+                AuditAction::SecretRelease,
+                admin.actor(),
+                &secret,
+                &host_name,
+            )
+            .detail(format_args!("released {count}")),
+        );
+        finish(tx, secret.id).await
+    }
+
+    pub async fn remove_secret(&self, admin: &Admin<'_>, which: &str) -> Result<()> {
+        let mut tx = self.identities.begin_as(admin).await?;
+        let SecretListing {
+            secret,
+            host_name,
+            mappings,
+            ..
+        } = tx
+            .secret_listing(secret_named(&tx, which).await?.id)
+            .await?;
+        if mappings > 0 {
+            return Err(Error::new(
+                Reason::InUse,
+                format!("Mappings still use that secret ({mappings}). Remove them first."),
+            ));
+        }
+        tx.delete::<SecretRow>(secret.id).await?;
+        tx.record(about(
+            AuditAction::SecretRemove,
+            admin.actor(),
+            &secret,
+            &host_name,
+        ));
+        tx.commit_change().await
+    }
+}
+
+pub(super) async fn secret_named(db: &Reader, which: &str) -> Result<SecretRow> {
+    let mut found = db.secret_by_name(&Name::new(which)).await?;
+    if let (None, Ok(id)) = (&found, which.trim().parse::<SecretId>()) {
+        found = db.find(id).await?;
+    }
+    found.ok_or_else(|| parse::missing(Reason::NoSuchSecret, "secret", which))
+}
+
+async fn finish(tx: Change, id: SecretId) -> Result<SecretInfo> {
+    let listing = tx.secret_listing(id).await?;
+    tx.commit_change().await?;
+    Ok(listing.into())
+}
+
+fn about(action: AuditAction, actor: Actor<'_>, secret: &SecretRow, host: &str) -> Event {
+    let name = secret.name.clone().unwrap_or_else(|| secret.id.to_string());
+    Event::new(action)
+        .by(actor)
+        .host(host)
+        .profile(&secret.profile)
+        .detail(format_args!("secret {name}"))
+}
+
+pub(super) async fn create_secret(
+    vault: &Vault,
+    db: &Writer,
+    name: Option<String>,
+    host: &HostRow,
+    profile: &Profile,
+    form: &CredentialForm,
+    ccsid: Option<Ccsid>,
+) -> Result<SecretRow> {
+    let mut secret = SecretRow {
+        id: SecretId::random(),
+        name,
+        host_id: host.id,
+        profile: profile.to_string(),
+        factor: Factor::None,
+        principal: None,
+        password: None,
+        totp_key: None,
+        keytab: None,
+        fingerprint: Vec::new(),
+        changed_at: db.now(),
+        worked_at: None,
+        suspended_at: None,
+        suspended_for: None,
+    };
+    fill_secret(vault, &mut secret, host, form, ccsid)?;
+    inherit_suspension(vault, db, &mut secret).await?;
+    db.insert(&secret).await?;
+    Ok(secret)
+}
+
+/// Applies a form. What is the same as before changes nothing, unless an admin `vouches` for it.
+/// Returns the secret as it then is.
+pub(super) async fn replace_secret(
+    vault: &Vault,
+    tx: &mut Change,
+    actor: Actor<'_>,
+    before: SecretRow,
+    form: &CredentialForm,
+    ccsid: Option<Ccsid>,
+    vouches: bool,
+) -> Result<SecretRow> {
+    let host: HostRow = tx
+        .find(before.host_id)
+        .await?
+        .ok_or_else(|| parse::missing(Reason::NoSuchHost, "host", ""))?;
+    let mut secret = before.clone();
+    fill_secret(vault, &mut secret, &host, form, ccsid)?;
+    if secret.fingerprint == before.fingerprint && !vouches {
+        return Ok(before);
+    }
+    (secret.worked_at, secret.suspended_at, secret.suspended_for) = (None, None, None);
+    secret.changed_at = tx.now();
+    if !vouches {
+        inherit_suspension(vault, tx, &mut secret).await?;
+    }
+    tx.update(&secret).await?;
+    tx.record(
+        about(AuditAction::SecretChange, actor, &secret, &host.name)
+            .detail(form.parts().join(", ")),
+    );
+    Ok(secret)
+}
+
+/// What a host has refused is not tried again just because it was entered somewhere else.
+async fn inherit_suspension(vault: &Vault, db: &Reader, secret: &mut SecretRow) -> Result<()> {
+    let suspended = db.secrets_like(secret, true).await?;
+    if let Some(copy) = copies_among(vault, db, secret, suspended).await?.pop() {
+        (secret.suspended_at, secret.suspended_for) = (copy.suspended_at, copy.suspended_for);
+    }
+    Ok(())
+}
+
+/// A password may be spelt as `ccsid` shows it, or with none as the host's code page does.
+fn fill_secret(
+    vault: &Vault,
+    secret: &mut SecretRow,
+    host: &HostRow,
+    form: &CredentialForm,
+    ccsid: Option<Ccsid>,
+) -> Result<()> {
+    let invalid = |reason, sentence: &str| Err(Error::new(reason, sentence));
+    let sources = [
+        form.password.is_some(),
+        form.keytab.is_some(),
+        form.ask_password,
+    ];
+    if sources.into_iter().filter(|given| *given).count() > 1 {
+        return invalid(
+            Reason::InvalidPassword,
+            "Give a password, or a keytab, or ask for the password each time: only one.",
+        );
+    }
+    // A part that is replaced is not opened, so a damaged one can be mended.
+    let principal = match &form.principal {
+        Some(text) => parse::optional_line("principal", text)?,
+        None => secret.principal.clone(),
+    };
+    // What proves one principal must not be sent as another's, or as the profile's password.
+    if sources.contains(&true) || principal != secret.principal {
+        (secret.password, secret.keytab) = (None, None);
+    }
+    secret.principal = principal;
+    secret.factor = form
+        .factor
+        .or(form.totp_key.as_ref().map(|_| Factor::Stored))
+        .unwrap_or(secret.factor);
+    secret
+        .totp_key
+        .take_if(|_| secret.factor != Factor::Stored || form.totp_key.is_some());
+    let mut parts = open_secret(vault, secret)?;
+
+    if let Some(password) = &form.password {
+        parts.password = Some(match (&secret.principal, password.expose_secret()) {
+            (None, _) => {
+                let options: HostOptions = read_options(&host.options)?;
+                options.accept_password(password, ccsid.unwrap_or(options.ccsid))?
+            }
+            (Some(_), "") => return invalid(Reason::InvalidPassword, "The password is empty."),
+            (Some(_), _) => password.clone(),
+        });
+    }
+    if let Some(keytab) = &form.keytab {
+        let (Some(principal), Ok(bytes)) = (
+            &secret.principal,
+            BASE64.decode(keytab.expose_secret().trim().as_bytes()),
+        ) else {
+            return invalid(
+                Reason::InvalidKeytab,
+                "A keytab needs its Kerberos principal, and must be given in Base64.",
+            );
+        };
+        let bytes = Zeroizing::new(bytes);
+        KerberosSource::check_keytab(&bytes, principal)
+            .map_err(|cause| Error::from(cause).because(Reason::InvalidKeytab))?;
+        parts.keytab = Some(bytes);
+    }
+    if let Some(key) = &form.totp_key {
+        parts.totp_key = Some(TotpKey::parse(key.expose_secret())?);
+    }
+    match (secret.factor, &parts.totp_key) {
+        (Factor::Stored, None) => {
+            return invalid(
+                Reason::InvalidFactor,
+                "The factor `stored` needs the profile's TOTP key.",
+            );
+        }
+        (Factor::None | Factor::Prompt, Some(_)) => {
+            return invalid(
+                Reason::InvalidFactor,
+                "A TOTP key goes only with the factor `stored`.",
+            );
+        }
+        (Factor::Stored | Factor::Prompt, _) if secret.principal.is_some() => {
+            return invalid(
+                Reason::InvalidFactor,
+                "A Kerberos sign-on carries no additional factor.",
+            );
+        }
+        _ => {}
+    }
+    seal_secret(vault, secret, &parts);
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! Every setting of a host. One entry here puts it in the store, the API and the command line.
+
+use secrecy::SecretString;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::SessionOptions;
+use super::declare::{Effect, declare_settings};
+use super::form::{SessionForm, ccsid, masks, server_name, set, terminal_type};
+use crate::host::{Certificates, Filling, Panel, Pin};
+use crate::model::parse;
+use crate::tn5250::ccsid::Ccsid;
+use crate::tn5250::{FactorCcsid, PasswordLevel};
+
+declare_settings! {
+    values {
+        /// The most sessions at once; 0 is no limit
+        max_sessions: u32 = 0, shown u32,
+        given u32 => |&limit| Ok(limit),
+        Nothing, flag(long, value_name = "N");
+
+        /// Trust these certificates, in PEM, in place of the system's or a pin
+        ca: Option<Certificates> = None, shown Option<String>,
+        given String => |text| parse::optional(text),
+        Suspend, flag(long, value_name = "FILE", group = "trust", help_heading = "TLS",
+            help = "Trust the certificates in this PEM or DER file, and not the system's");
+
+        /// Trust only the certificate with this SHA-256; `host check` shows it
+        pin: Option<Pin> = None, shown Option<String>,
+        given String => |text| parse::optional(text),
+        Suspend, flag(long, value_name = "sha256:HEX", group = "trust", help_heading = "TLS");
+
+        /// The name in the host's certificate, if it is not the address
+        server_name: Option<String> = None, shown Option<String>,
+        given String => |text| server_name(text),
+        Suspend, flag(long, value_name = "NAME", help_heading = "TLS");
+
+        /// The host's QPWDLVL
+        password_level: PasswordLevel = PasswordLevel::HIGHEST, shown u8,
+        given u8 => |&level| Ok(level.try_into()?),
+        Retry, flag(long, value_name = "0..4", help_heading = "Sign-on");
+
+        /// The port of the sign-on server, which tells the level; 0 returns to the default
+        /// [default: 9476, or 8476 without TLS]
+        sign_on_port: Option<u16> = None, shown Option<u16>,
+        given u16 => |&port| Ok((port > 0).then_some(port)),
+        Nothing, flag(long, value_name = "PORT", help_heading = "Sign-on");
+
+        /// The code page of an additional factor [default: 1208]
+        factor_ccsid: FactorCcsid = FactorCcsid::default(), shown u32,
+        given u32 => |&number| Ok(number.try_into()?),
+        Retry, flag(long, value_name = "N", help_heading = "Sign-on");
+
+        /// The host's Kerberos principal [default: krbsvr400/ADDRESS]
+        kerberos_service: Option<String> = None, shown Option<String>,
+        given String => |text| parse::optional_line("Kerberos service", text),
+        Suspend, flag(long, value_name = "PRINCIPAL", help_heading = "Sign-on");
+
+        /// Fill in the sign-on panel of a host that forbids the bypass, wherever it has its fields
+        /// (auto) or at these positions
+        fill_panel: Option<Filling> = None, shown Option<String>,
+        given String => |text| parse::optional(text),
+        Nothing, flag(long, value_name = "POSITIONS", help_heading = "Sign-on",
+            num_args = 0..=1, default_missing_value = "auto");
+
+        /// Take any screen with these fields for the sign-on panel: ROW,COLUMN of the user, password
+        /// and any factor field, as in 6,53/7,53 [default: the gateway learns the panel]
+        panel: Option<Panel> = None, shown Option<String>,
+        given String => |text| parse::optional(text),
+        Nothing, flag(long, value_name = "POSITIONS", help_heading = "Sign-on");
+
+        /// Hide what matches these regular expressions in recordings and from watchers
+        masks: Vec<String> = Vec::new(), shown Vec<String>,
+        given Vec<String> => |given| masks(given),
+        Nothing, flag(long = "mask", value_name = "REGEX", help_heading = "Recording",
+            help = "Hide what matches this in recordings and from watchers; repeat it for more");
+
+        /// The host's code page [default: 37]
+        ccsid: Ccsid = Ccsid::default(), shown u32,
+        given u32 => |&number| ccsid(number),
+        Nothing, flag(long, value_name = "N", help_heading = "Sessions");
+
+        /// In place of the terminal type that the code page picks
+        terminal_type: Option<String> = None, shown Option<String>,
+        given String => |text| terminal_type(text),
+        Nothing, flag(long, value_name = "TYPE", help_heading = "Sessions");
+    }
+
+    switches {
+        /// Use Telnet without TLS, on port 23 unless given; anyone on the path can read it
+        plain = false,
+        /// Use TLS [default]
+        tls, Suspend, "TLS";
+
+        /// Send passwords themselves, inside TLS
+        clear_password = false,
+        /// Send password substitutes [default]
+        no_clear_password, Retry, "Sign-on";
+
+        /// The host takes a TOTP code more than once
+        reuse_codes = false,
+        /// A second sign-on in one TOTP step waits for the next [default]
+        no_reuse_codes, Nothing, "Sign-on";
+
+        /// Leave a session that is not signed on at the host's sign-on panel
+        show_panel = false,
+        /// Close a session that is not signed on [default]
+        no_show_panel, Nothing, "Sign-on";
+
+        /// Record sessions [default]
+        record = true,
+        /// Do not record sessions
+        no_record, Nothing, "Recording";
+    }
+
+    form {
+        /// `ADDRESS[:PORT]`. The port is 992 unless given, or 23 with `plain`.
+        pub address: Option<String>,
+        pub description: Option<String>,
+        /// A client certificate and its private key, together in PEM.
+        #[schema(value_type = Option<String>, format = Password)]
+        pub client_identity: Option<SecretString>,
+        #[serde(default)]
+        pub session: SessionForm,
+        /// Confirms a change of address or trust, in this form or an earlier one.
+        #[serde(default)]
+        pub confirm: bool,
+    }
+}

@@ -1,0 +1,207 @@
+//! Keys, sealing and keyed digests.
+
+pub mod files;
+mod master_key;
+
+use chacha20poly1305::aead::{Aead, Payload};
+use chacha20poly1305::{KeyInit, XChaCha20Poly1305};
+use data_encoding::BASE64URL_NOPAD;
+use hmac::{Hmac, Mac};
+use sha2::Sha256;
+use zeroize::Zeroizing;
+
+pub use self::master_key::MasterKey;
+use crate::model::{Error, Reason, Result};
+
+/// The first byte of everything sealed. The nonce and the XChaCha20-Poly1305 text follow.
+const FORMAT: u8 = 1;
+const NONCE_LENGTH: usize = 24;
+
+/// What a key is for. Each purpose has a key of its own.
+#[derive(Debug, Clone, Copy)]
+pub enum Purpose {
+    Audit,
+    BackupFiles,
+    Digests,
+    Enrolment,
+    Fingerprints,
+    HostClientKey,
+    NodeLink,
+    Printing,
+    Recordings,
+    SecretKeytab,
+    SecretPassword,
+    SecretTotpKey,
+    SingleSignOn,
+    SshHostKey,
+    UserTotpKey,
+}
+
+impl Purpose {
+    /// The key is derived from this text, so stored data opens only while it stays the same.
+    fn label(self) -> &'static str {
+        match self {
+            Self::Audit => "audit",
+            Self::BackupFiles => "backup_files.sealed",
+            Self::Digests => "digests",
+            Self::Enrolment => "enrolment",
+            Self::Fingerprints => "fingerprints",
+            Self::HostClientKey => "hosts.client_key",
+            Self::NodeLink => "link",
+            Self::Printing => "printing",
+            Self::Recordings => "recordings",
+            Self::SecretKeytab => "secrets.keytab",
+            Self::SecretPassword => "secrets.password",
+            Self::SecretTotpKey => "secrets.totp_key",
+            Self::SingleSignOn => "single sign-on",
+            Self::SshHostKey => "ssh",
+            Self::UserTotpKey => "users.totp_key",
+        }
+    }
+}
+
+/// A key that is wiped from memory when dropped.
+#[derive(Clone)]
+pub struct DataKey(Zeroizing<[u8; 32]>);
+
+impl DataKey {
+    fn random() -> Self {
+        Self(Zeroizing::new(rand::random()))
+    }
+
+    fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        bytes
+            .try_into()
+            .ok()
+            .map(|bytes| Self(Zeroizing::new(bytes)))
+    }
+
+    fn derive(&self, purpose: &str) -> Self {
+        Self(Zeroizing::new(self.mac(&[b"key", purpose.as_bytes()])))
+    }
+
+    pub fn bytes(&self) -> &[u8; 32] {
+        &self.0
+    }
+
+    /// Encrypts `plain` so that it opens only with the same `context`, which names its place.
+    pub fn seal(&self, context: &[u8], plain: &[u8]) -> Vec<u8> {
+        let nonce: [u8; NONCE_LENGTH] = rand::random();
+        let text = self
+            .cipher()
+            .encrypt(
+                &nonce.into(),
+                Payload {
+                    msg: plain,
+                    aad: context,
+                },
+            )
+            .expect("the cipher takes up to 256 GiB");
+        [&[FORMAT][..], &nonce, &text].concat()
+    }
+
+    pub fn open(&self, context: &[u8], sealed: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+        let parts = sealed
+            .strip_prefix(&[FORMAT])
+            .and_then(<[u8]>::split_first_chunk::<NONCE_LENGTH>);
+        let plain = parts.and_then(|(nonce, text)| {
+            self.cipher()
+                .decrypt(
+                    &(*nonce).into(),
+                    Payload {
+                        msg: text,
+                        aad: context,
+                    },
+                )
+                .ok()
+        });
+        plain.map(Zeroizing::new).ok_or_else(|| {
+            Error::new(
+                Reason::StoredDataDamaged,
+                "A sealed value in the gateway's database is damaged or was altered.",
+            )
+        })
+    }
+
+    /// HMAC-SHA-256 of the parts. Each has its length before it, so bytes cannot move between them.
+    pub fn mac(&self, parts: &[&[u8]]) -> [u8; 32] {
+        let mut mac = Hmac::<Sha256>::new_from_slice(self.bytes()).expect("HMAC takes any key");
+        for part in parts {
+            mac.update(&(part.len() as u64).to_be_bytes());
+            mac.update(part);
+        }
+        mac.finalize().into_bytes().into()
+    }
+
+    fn cipher(&self) -> XChaCha20Poly1305 {
+        XChaCha20Poly1305::new(self.bytes().into())
+    }
+}
+
+/// The root key of a database, from which every other key comes. The master key seals it.
+#[derive(Clone)]
+pub struct Vault(DataKey);
+
+impl Vault {
+    pub fn random() -> Self {
+        Self(DataKey::random())
+    }
+
+    /// Rotating the master key does not change it.
+    pub fn key(&self, purpose: Purpose) -> DataKey {
+        self.0.derive(purpose.label())
+    }
+
+    /// Seals a secret for one row. Copied elsewhere, it does not open.
+    pub fn seal(&self, purpose: Purpose, row: impl ToString, plain: &[u8]) -> Vec<u8> {
+        self.key(purpose).seal(row.to_string().as_bytes(), plain)
+    }
+
+    pub fn unseal(
+        &self,
+        purpose: Purpose,
+        row: impl ToString,
+        sealed: &[u8],
+    ) -> Result<Zeroizing<Vec<u8>>> {
+        self.key(purpose).open(row.to_string().as_bytes(), sealed)
+    }
+
+    /// What is stored in place of a bearer value. Being keyed, it cannot be planted in the database.
+    pub fn digest(&self, kind: &str, value: &str) -> Vec<u8> {
+        self.key(Purpose::Digests)
+            .mac(&[kind.as_bytes(), value.as_bytes()])
+            .into()
+    }
+}
+
+/// 256 random bits, fit for a URL or a cookie.
+pub fn bearer_value() -> String {
+    BASE64URL_NOPAD.encode(DataKey::random().bytes())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sealed_value_opens_only_whole_in_its_place_with_its_key() {
+        let key = DataKey::random();
+        let sealed = key.seal(b"row 1", b"hunter2");
+        assert_eq!(**key.open(b"row 1", &sealed).unwrap(), *b"hunter2");
+        assert_ne!(sealed, key.seal(b"row 1", b"hunter2"));
+        assert!(key.open(b"row 2", &sealed).is_err());
+        assert!(key.derive("other").open(b"row 1", &sealed).is_err());
+        for index in 0..sealed.len() {
+            let mut altered = sealed.clone();
+            altered[index] ^= 1;
+            assert!(key.open(b"row 1", &altered).is_err());
+            assert!(key.open(b"row 1", &sealed[..index]).is_err());
+        }
+    }
+
+    #[test]
+    fn bytes_cannot_move_between_the_parts_of_a_digest() {
+        let key = DataKey::random();
+        assert_ne!(key.mac(&[b"ab", b"c"]), key.mac(&[b"a", b"bc"]));
+    }
+}
