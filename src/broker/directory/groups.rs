@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::audit::{Change, Event};
-use crate::broker::{Actor, Admin, Auditor, Directory, user_named};
+use crate::broker::{Actor, Admin, Auditor, Directory, PresentAdmin, user_named};
 use crate::model::{AuditAction, Error, GroupId, Name, Page, Reason, Result, Search, Time, parse};
 use crate::store::{GroupListing, GroupRow, Reader, UserRow};
 
@@ -63,7 +63,7 @@ impl Directory {
 
     pub async fn add_group(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         name: &str,
         form: GroupForm,
     ) -> Result<GroupInfo> {
@@ -81,6 +81,9 @@ impl Directory {
         name: &str,
         form: GroupForm,
     ) -> Result<GroupInfo> {
+        if !form.add_members.is_empty() {
+            admin.present()?;
+        }
         let tx = self.identities.begin_as(admin).await?;
         let group = group_named(&tx, name).await?;
         save_group(tx, admin.actor(), group, form).await

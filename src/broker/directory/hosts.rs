@@ -8,7 +8,9 @@ use crate::audit::{Event, differences};
 use crate::broker::hosts::form::needs_tls;
 use crate::broker::hosts::{Effect, learned_panel, read_options, write_options};
 use crate::broker::sign_on::device_faults;
-use crate::broker::{Admin, Auditor, DeviceFault, Directory, Host, HostForm, HostOptions};
+use crate::broker::{
+    Admin, Auditor, DeviceFault, Directory, Host, HostForm, HostOptions, PresentAdmin,
+};
 use crate::host::{ClientIdentity, Panel, Target};
 use crate::model::{
     Address, AuditAction, Error, HostId, Name, Page, Reason, Result, Search, Time, parse,
@@ -64,7 +66,7 @@ impl Directory {
     /// It contacts nobody. To learn a password level, see [`Self::target_of`].
     pub async fn add_host(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         name: &str,
         form: HostForm,
     ) -> Result<HostInfo> {
@@ -89,7 +91,12 @@ impl Directory {
     }
 
     /// Where a host that is not added yet would be, so that the caller can ask it for its level.
-    pub async fn target_of(&self, _: &Admin<'_>, name: &str, form: &HostForm) -> Result<Target> {
+    pub async fn target_of(
+        &self,
+        _: &PresentAdmin<'_>,
+        name: &str,
+        form: &HostForm,
+    ) -> Result<Target> {
         Ok(self.draft_host(&self.store, name, form).await?.1.target)
     }
 
@@ -108,7 +115,7 @@ impl Directory {
 
     pub async fn change_host(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         name: &str,
         form: HostForm,
     ) -> Result<HostInfo> {

@@ -9,8 +9,8 @@ use super::secrets::{
 use crate::audit::{Change, Event, differences};
 use crate::broker::hosts::{form as host_form, read_options, write_options};
 use crate::broker::{
-    Actor, Admin, Auditor, Directory, HostOptions, MappingOptions, SessionForm, SessionOptions,
-    group_named, host_named, user_named,
+    Actor, Admin, Auditor, Directory, HostOptions, MappingOptions, PresentAdmin, SessionForm,
+    SessionOptions, group_named, host_named, user_named,
 };
 use crate::model::{
     AuditAction, Error, Factor, MappingId, Name, Page, Reason, Result, Search, SecretId, Time,
@@ -187,7 +187,7 @@ impl Directory {
 
     pub async fn add_mapping(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         key: &MappingKey,
         form: MappingForm,
     ) -> Result<MappingInfo> {
@@ -217,7 +217,7 @@ impl Directory {
 
     pub async fn change_mapping(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         id: MappingId,
         form: MappingForm,
     ) -> Result<MappingInfo> {

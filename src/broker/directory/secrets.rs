@@ -11,7 +11,7 @@ use crate::broker::hosts::read_options;
 use crate::broker::secret::{copies_among, copies_of, open_secret, seal_secret};
 use crate::broker::sign_on::PRECAUTION;
 use crate::broker::totp::TotpKey;
-use crate::broker::{Actor, Admin, Auditor, Directory, HostOptions, host_named};
+use crate::broker::{Actor, Admin, Auditor, Directory, HostOptions, PresentAdmin, host_named};
 use crate::host::KerberosSource;
 use crate::model::{
     AuditAction, Error, Factor, Name, Page, Reason, Result, Search, SecretId, Time, parse,
@@ -144,7 +144,7 @@ impl Directory {
     /// Adds a secret that many mappings can share.
     pub async fn add_secret(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         name: &str,
         host: &str,
         profile: &str,
@@ -177,7 +177,7 @@ impl Directory {
 
     pub async fn change_secret(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         which: &str,
         form: CredentialForm,
     ) -> Result<SecretInfo> {
@@ -199,7 +199,11 @@ impl Directory {
 
     /// Lets a suspended secret, and its copies in other mappings, be tried again unchanged. The
     /// admin vouches that the profile's count of bad tries on the host is reset.
-    pub async fn release_secret(&self, admin: &Admin<'_>, which: &str) -> Result<SecretInfo> {
+    pub async fn release_secret(
+        &self,
+        admin: &PresentAdmin<'_>,
+        which: &str,
+    ) -> Result<SecretInfo> {
         let mut tx = self.identities.begin_as(admin).await?;
         let SecretListing {
             secret,

@@ -8,7 +8,7 @@ use super::groups::set_groups;
 use super::ssh_keys::{self, SshKeyInfo};
 use crate::audit::{Change, Event, differences};
 use crate::broker::totp::TotpKey;
-use crate::broker::{Actor, Admin, Auditor, Directory, Enrolment, group_named};
+use crate::broker::{Actor, Admin, Auditor, Directory, Enrolment, PresentAdmin, group_named};
 use crate::model::{
     AuditAction, Error, Name, Page, Reason, Result, Role, Search, Time, UserId, parse,
 };
@@ -72,6 +72,25 @@ pub struct UserForm {
     pub max_sessions: Option<Option<u32>>,
 }
 
+impl UserForm {
+    /// Every field is named, so that a new one cannot pass without a decision.
+    fn only_takes_away(&self) -> bool {
+        matches!(self, Self {
+            disabled: None | Some(true),
+            remove_password: _,
+            remove_ssh_keys: _,
+            display_name: None,
+            role: None,
+            password: None,
+            remove_totp: false,
+            add_ssh_keys,
+            groups: None,
+            networks: None,
+            max_sessions: None,
+        } if add_ssh_keys.is_empty())
+    }
+}
+
 impl Directory {
     /// With `group`, only its members.
     pub async fn users(
@@ -103,7 +122,7 @@ impl Directory {
 
     pub async fn add_user(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         name: &str,
         mut form: UserForm,
     ) -> Result<UserDetail> {
@@ -122,6 +141,9 @@ impl Directory {
         name: &str,
         mut form: UserForm,
     ) -> Result<UserDetail> {
+        if !form.only_takes_away() {
+            admin.present()?;
+        }
         let (mut tx, hash) = self.begin_with_form(admin, &mut form).await?;
         let before = user_named(&tx, name).await?;
         let user = UserRow {
@@ -173,9 +195,6 @@ impl Directory {
         admin: &Admin<'_>,
         form: &mut UserForm,
     ) -> Result<(Change, Option<String>)> {
-        if form.password.is_some() || form.remove_totp || !form.add_ssh_keys.is_empty() {
-            admin.present()?;
-        }
         let fewest = admin
             .actor()
             .identity()

@@ -634,7 +634,7 @@ async fn a_new_authenticator_ends_the_other_sign_ins() {
 }
 
 #[tokio::test]
-async fn an_admin_needs_a_fresh_code_to_open_a_way_in() {
+async fn an_admin_needs_a_fresh_code_to_give_access_and_none_to_take_it_away() {
     let fixture = Fixture::new().await;
     let broker = &fixture.broker;
     let adam = fixture.user("adam", Role::Admin).await;
@@ -657,6 +657,10 @@ async fn an_admin_needs_a_fresh_code_to_open_a_way_in() {
     let actor = &broker.identities().admin(stale.actor()).unwrap();
     let needed = Some(Error::code_needed());
     for form in [
+        json!({"role": "admin"}),
+        json!({"disabled": false}),
+        json!({"groups": []}),
+        json!({"networks": []}),
         json!({"remove_totp": true}),
         json!({"password": "a fine password"}),
         json!({"add_ssh_keys": [KEY]}),
@@ -664,15 +668,7 @@ async fn an_admin_needs_a_fresh_code_to_open_a_way_in() {
         assert_eq!(
             broker
                 .directory()
-                .change_user(actor, "adam", from_json(form.clone()))
-                .await
-                .err(),
-            needed
-        );
-        assert_eq!(
-            broker
-                .directory()
-                .add_user(actor, "eve", from_json(form))
+                .change_user(actor, "adam", from_json(form))
                 .await
                 .err(),
             needed
@@ -697,16 +693,28 @@ async fn an_admin_needs_a_fresh_code_to_open_a_way_in() {
         needed
     );
     assert_eq!(actor.present().err(), needed);
-    broker
-        .directory()
-        .add_user(actor, "eve", UserForm::default())
+    let (directory, present) = (broker.directory(), &broker.admin(&fresh).unwrap());
+    directory
+        .add_user(present, "eve", UserForm::default())
         .await
         .unwrap();
-    broker
-        .directory()
-        .invite(&broker.admin(&fresh).unwrap(), "eve")
+    directory
+        .add_group(
+            present,
+            "clerks",
+            from_json(json!({"add_members": ["eve"]})),
+        )
         .await
         .unwrap();
+    let members =
+        |change: &str| directory.change_group(actor, "clerks", from_json(json!({change: ["eve"]})));
+    members("remove_members").await.unwrap();
+    assert_eq!(members("add_members").await.err(), needed);
+    directory
+        .change_user(actor, "eve", from_json(json!({"disabled": true})))
+        .await
+        .unwrap();
+    directory.remove_user(actor, "eve").await.unwrap();
 }
 
 #[tokio::test]

@@ -4,7 +4,7 @@ use super::settings::FirstSignIn;
 use super::{Claims, Sso, SsoLink};
 use crate::audit::{Change, Event};
 use crate::broker::directory::{create_user, end_sign_ins};
-use crate::broker::{Actor, Admin, Auditor, Directory, UserForm, user_named};
+use crate::broker::{Actor, Admin, Auditor, Directory, PresentAdmin, UserForm, user_named};
 use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId};
 use crate::store::UserRow;
 
@@ -148,7 +148,7 @@ impl Directory {
 
     pub async fn link_sso(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         user: &str,
         issuer: &str,
         subject: &str,

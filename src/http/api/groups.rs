@@ -59,7 +59,7 @@ async fn add_group(
 ) -> Created<GroupInfo> {
     created(
         call.directory()
-            .add_group(&call.admin()?, &name, form)
+            .add_group(&call.admin()?.present()?, &name, form)
             .await?,
     )
 }

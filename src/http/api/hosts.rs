@@ -74,7 +74,7 @@ async fn add_host(
     if form.password_level.is_none() {
         let target = call
             .directory()
-            .target_of(&call.admin()?, &name, &form)
+            .target_of(&call.admin()?.present()?, &name, &form)
             .await?;
         let answer = Box::pin(host::sign_on_server(&target, form.sign_on_port)).await;
         let server = answer.map_err(|cause| {
@@ -88,7 +88,7 @@ async fn add_host(
     }
     created(
         call.directory()
-            .add_host(&call.admin()?, &name, form)
+            .add_host(&call.admin()?.present()?, &name, form)
             .await?,
     )
 }
@@ -104,7 +104,7 @@ async fn change_host(
 ) -> Answer<HostInfo> {
     Ok(Json(
         call.directory()
-            .change_host(&call.admin()?, &name, form)
+            .change_host(&call.admin()?.present()?, &name, form)
             .await?,
     ))
 }

@@ -66,7 +66,7 @@ async fn add_mapping(
 ) -> Created<MappingInfo> {
     created(
         call.directory()
-            .add_mapping(&call.admin()?, &key, form)
+            .add_mapping(&call.admin()?.present()?, &key, form)
             .await?,
     )
 }
@@ -82,7 +82,7 @@ async fn change_mapping(
 ) -> Answer<MappingInfo> {
     Ok(Json(
         call.directory()
-            .change_mapping(&call.admin()?, id, form)
+            .change_mapping(&call.admin()?.present()?, id, form)
             .await?,
     ))
 }

@@ -89,7 +89,7 @@ async fn add_secret(
 ) -> Created<SecretInfo> {
     created(
         call.directory()
-            .add_secret(&call.admin()?, &name, &host, &profile, form)
+            .add_secret(&call.admin()?.present()?, &name, &host, &profile, form)
             .await?,
     )
 }
@@ -107,7 +107,7 @@ async fn change_secret(
 ) -> Answer<SecretInfo> {
     Ok(Json(
         call.directory()
-            .change_secret(&call.admin()?, &name, form)
+            .change_secret(&call.admin()?.present()?, &name, form)
             .await?,
     ))
 }
@@ -123,7 +123,7 @@ async fn remove_secret(call: Call, Path(name): Path<String>) -> Done {
 async fn release_secret(call: Call, Path(name): Path<String>) -> Answer<SecretInfo> {
     Ok(Json(
         call.directory()
-            .release_secret(&call.admin()?, &name)
+            .release_secret(&call.admin()?.present()?, &name)
             .await?,
     ))
 }

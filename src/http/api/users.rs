@@ -89,7 +89,7 @@ pub(super) struct NewUser {
 async fn add_user(call: Call, Body(NewUser { name, form }): Body<NewUser>) -> Created<UserDetail> {
     created(
         call.directory()
-            .add_user(&call.admin()?, &name, form)
+            .add_user(&call.admin()?.present()?, &name, form)
             .await?,
     )
 }

@@ -130,7 +130,13 @@ async fn add_printer(
 ) -> Result<(StatusCode, Json<Printer>), ApiError> {
     Ok((
         StatusCode::CREATED,
-        Json(Box::pin(app.printers().add_printer(&app.admin(&caller)?, new)).await?),
+        Json(
+            Box::pin(
+                app.printers()
+                    .add_printer(&app.admin(&caller)?.present()?, new),
+            )
+            .await?,
+        ),
     ))
 }
 
@@ -155,10 +161,12 @@ async fn change_printer(
     Body(form): Body<PrinterForm>,
 ) -> Answer<Printer> {
     Ok(Json(
-        Box::pin(
-            app.printers()
-                .change_printer(&app.admin(&caller)?, &device, Some(&host), form),
-        )
+        Box::pin(app.printers().change_printer(
+            &app.admin(&caller)?.present()?,
+            &device,
+            Some(&host),
+            form,
+        ))
         .await?,
     ))
 }

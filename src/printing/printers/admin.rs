@@ -9,8 +9,8 @@ use utoipa::ToSchema;
 use super::{Destination, JobFormat, PrinterMode, PrinterState, Size};
 use crate::audit::{Change, Event, differences};
 use crate::broker::{
-    Actor, Admin, Auditor, Identity, group_named, host_named, read_options, user_named,
-    write_options,
+    Actor, Admin, Auditor, Identity, PresentAdmin, group_named, host_named, read_options,
+    user_named, write_options,
 };
 use crate::model::{
     AuditAction, Error, Name, NodeId, Page, PrinterId, Reason, Result, Search, Time, parse,
@@ -111,7 +111,7 @@ impl Printers {
         Printer::new(printer_named(&self.store, device, host).await?)
     }
 
-    pub async fn add_printer(&self, admin: &Admin<'_>, new: NewPrinter) -> Result<Printer> {
+    pub async fn add_printer(&self, admin: &PresentAdmin<'_>, new: NewPrinter) -> Result<Printer> {
         let tx = self.identities.begin_as(admin).await?;
         let device: DeviceName = new.device.parse()?;
         let host = host_named(&tx, &new.host).await?;
@@ -156,7 +156,7 @@ impl Printers {
 
     pub async fn change_printer(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         device: &str,
         host: Option<&str>,
         form: PrinterForm,

@@ -21,7 +21,7 @@ use super::{CredentialForm, MappingForm, UserForm, groups, secrets, ssh_keys};
 use crate::audit::{Change, Event};
 use crate::broker::hosts::form as host_form;
 use crate::broker::totp::TotpKey;
-use crate::broker::{Actor, Admin, Directory, SessionForm, host_named};
+use crate::broker::{Actor, Directory, PresentAdmin, SessionForm, host_named};
 use crate::model::{AuditAction, Error, Factor, Name, Reason, Result, Role, parse};
 use crate::store::{GroupRow, HostRow, MappingQuery};
 use crate::tn5250::Profile;
@@ -81,7 +81,7 @@ impl Directory {
     /// `encoding` is needed only for a file that is neither Unicode nor Windows-1252.
     pub async fn import(
         &self,
-        admin: &Admin<'_>,
+        admin: &PresentAdmin<'_>,
         file: &[u8],
         encoding: Option<&str>,
         dry_run: bool,
