@@ -12,3 +12,6 @@ CREATE TABLE device_faults (
     at BIGINT NOT NULL,
     PRIMARY KEY (host_id, device)
 );
+
+-- The sign-in that opened the session.
+ALTER TABLE live_sessions ADD COLUMN sign_in_id BIGINT;

@@ -6,7 +6,7 @@ use ipnet::IpNet;
 
 use super::{Reader, Result, SecretRow, Writer, args, record};
 use crate::model::{
-    HostId, MappingId, NodeId, Page, Search, SessionId, Time, TokenId, UserId, Way, words,
+    HostId, MappingId, NodeId, Page, Search, SessionId, SignInId, Time, TokenId, UserId, Way, words,
 };
 
 record! {
@@ -35,6 +35,7 @@ record! {
         user_id: UserId,
         user_name: String,
         token_id: Option<TokenId>,
+        sign_in_id: Option<SignInId>,
         mapping_id: MappingId,
         host_id: HostId,
         host_name: String,

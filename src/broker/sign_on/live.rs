@@ -96,9 +96,20 @@ impl SignOns {
             return Err(gone());
         }
         let mapping = usable_mapping(&tx, who, row.mapping_id).await?;
-        // A password alone must not lead to a screen that the second factor opened.
-        if mapping.factor == Factor::Stored && who.mfa_at.is_none() {
-            self.allow_stored_factor(who, &user)?;
+        // A key or a password alone must not lead to a screen that a second factor opened.
+        match mapping.factor {
+            _ if who.mfa_at.is_some() => {}
+            Factor::None => {}
+            Factor::Stored => self.allow_stored_factor(who, &user)?,
+            // Whoever holds this sign-in or token is the one who typed the host's factor.
+            Factor::Prompt if row.sign_in_id == Some(who.sign_in) || who.token().is_some() => {}
+            Factor::Prompt if user.totp_key.is_some() => return Err(Error::code_needed()),
+            Factor::Prompt => {
+                return Err(Error::new(
+                    Reason::MfaRequired,
+                    "That session was opened with a second factor, so resuming it needs one too. Set up an authenticator for your account, or open a new session.",
+                ));
+            }
         }
         tx.record(
             Event::new(AuditAction::SessionResume)

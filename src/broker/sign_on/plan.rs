@@ -87,6 +87,7 @@ impl<'a> Plan<'a> {
             user_id: who.map_or_else(UserId::random, |who| who.user),
             user_name: who.map_or(OPERATOR_NAME, |who| who.name()).into(),
             token_id: who.and_then(|who| who.token()).map(|token| token.id),
+            sign_in_id: who.map(|who| who.sign_in),
             mapping_id: mapping.id,
             host_id: host.id,
             host_name: host.name.clone(),

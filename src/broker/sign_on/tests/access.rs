@@ -1,7 +1,7 @@
 use futures_util::future::join_all;
 
 use super::*;
-use crate::model::{MappingId, Result, Role, Search};
+use crate::model::{MappingId, Reason, Result, Role, Search};
 
 #[tokio::test]
 async fn a_user_has_their_own_grants_and_their_groups_and_no_others() {
@@ -523,4 +523,34 @@ async fn a_token_cannot_reach_its_session_from_outside_the_mappings_networks() {
             .unwrap()
             .is_empty()
     );
+}
+
+#[tokio::test]
+async fn a_first_factor_alone_does_not_resume_what_the_hosts_factor_opened() {
+    let shop = Shop::new(json!({}), json!({"credential": {"factor": "prompt"}})).await;
+    let (broker, lease) = (&shop.broker, shop.open().await.unwrap());
+    let resume = async |who: &Identity| broker.sign_ons().authorize_resume(who, lease.id()).await;
+    let sign_in = async || {
+        broker
+            .identities()
+            .check_password("ann", password_of("ann"), origin())
+            .await
+            .unwrap()
+    };
+    resume(&shop.ann).await.unwrap();
+    assert_eq!(
+        reason(resume(&done(sign_in().await)).await),
+        Reason::MfaRequired
+    );
+
+    let key = broker.directory().enrol_user("ann").await.unwrap().key;
+    let SignIn::NeedsCode(pending) = sign_in().await else {
+        panic!("no code was asked for");
+    };
+    let with_code = broker
+        .identities()
+        .check_code(&pending, &code(&key, 0))
+        .await
+        .unwrap();
+    resume(&with_code).await.unwrap();
 }
