@@ -102,6 +102,8 @@ test("a first sign-in makes or links a plain user, and groups follow the claim",
   const page = await through(t, gateway, "new");
   await openHost(page);
   assert.equal((await gateway.json("user", "show", "nia")).display_name, "Nia O.");
+  const made = (await gateway.audit()).findLast(({ action }) => action === "user.add");
+  assert.deepEqual([made.user, made.actor, made.way], ["nia", "", "web"]);
 
   people.new.groups = [];
   await (await through(t, gateway, "new")).getByText("You have no hosts yet").waitFor();

@@ -26,7 +26,7 @@ pub use self::mappings::{MappingFilter, MappingForm, MappingInfo, MappingKey};
 pub use self::secrets::{CredentialForm, SecretInfo};
 pub use self::tokens::{NewToken, TokenForm, TokenInfo};
 pub use self::users::{UserDetail, UserForm, UserInfo, user_named};
-pub(super) use self::users::{create_user, end_sign_ins};
+pub(super) use self::users::{add_vouched_user, end_sign_ins};
 use super::{Foundation, Identities, Settings};
 use crate::audit::Trail;
 use crate::store::Store;

@@ -10,7 +10,7 @@ use crate::audit::{Change, Event, differences};
 use crate::broker::totp::TotpKey;
 use crate::broker::{Actor, Admin, Auditor, Directory, Enrolment, PresentAdmin, group_named};
 use crate::model::{
-    AuditAction, Error, Name, Page, Reason, Result, Role, Search, Time, UserId, parse,
+    AuditAction, Error, Name, Origin, Page, Reason, Result, Role, Search, Time, UserId, parse,
 };
 use crate::store::{Reader, UserRow, Writer};
 use crate::vault::Purpose;
@@ -306,7 +306,7 @@ pub async fn user_named(db: &Reader, name: &str) -> Result<UserRow> {
 }
 
 /// Adds a user who has no password, as part of a larger change.
-pub(in crate::broker) async fn create_user(
+pub(super) async fn create_user(
     tx: &mut Change,
     actor: Actor<'_>,
     name: &str,
@@ -389,5 +389,28 @@ pub(super) async fn save_user(
     if let Some(groups) = &form.groups {
         set_groups(tx, actor, &user, groups).await?;
     }
+    Ok(user)
+}
+
+/// Adds a user whom single sign-on vouches for. No admin is involved, so the entry names none.
+pub(in crate::broker) async fn add_vouched_user(
+    tx: &mut Change,
+    origin: Origin,
+    name: &str,
+    display_name: &str,
+) -> Result<UserRow> {
+    let user = UserRow {
+        display_name: parse::line("display name", display_name)?,
+        ..new_user(tx, name).await?
+    };
+    tx.insert(&user).await?;
+    let event = Event::new(AuditAction::UserAdd)
+        .origin(origin)
+        .user(&user.name);
+    tx.record(
+        event
+            .detail(differences(None, &info(&user, Vec::new())))
+            .detail("by single sign-on"),
+    );
     Ok(user)
 }

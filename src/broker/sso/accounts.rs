@@ -3,8 +3,8 @@
 use super::settings::FirstSignIn;
 use super::{Claims, Sso, SsoLink};
 use crate::audit::{Change, Event};
-use crate::broker::directory::{create_user, end_sign_ins};
-use crate::broker::{Actor, Admin, Auditor, Directory, PresentAdmin, UserForm, user_named};
+use crate::broker::directory::{add_vouched_user, end_sign_ins};
+use crate::broker::{Actor, Admin, Auditor, Directory, PresentAdmin, user_named};
 use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId};
 use crate::store::UserRow;
 
@@ -28,7 +28,7 @@ impl Sso {
         let mut tx = self.0.base.trail.begin().await?;
         let (user, linked) = match tx.sso_user(issuer, subject).await? {
             Some(user) => (user, false),
-            None => match self.first_sign_in(&mut tx, claims).await {
+            None => match self.first_sign_in(&mut tx, claims, origin).await {
                 Ok(user) => (user, true),
                 Err(error) if error.is_unavailable() => return Err(error),
                 Err(why) => {
@@ -56,7 +56,12 @@ impl Sso {
         Ok(user.id)
     }
 
-    async fn first_sign_in(&self, tx: &mut Change, claims: &Claims) -> Result<UserRow> {
+    async fn first_sign_in(
+        &self,
+        tx: &mut Change,
+        claims: &Claims,
+        origin: Origin,
+    ) -> Result<UserRow> {
         use FirstSignIn::*;
         let refused = |text: String| Err(Error::new(Reason::SingleSignOnRefused, text));
         let (policy, claim) = (
@@ -79,11 +84,8 @@ impl Sso {
             if policy == Link {
                 return refused(format!("This gateway has no user {name}."));
             }
-            let form = UserForm {
-                display_name: claims.text("name").map(str::to_owned),
-                ..UserForm::default()
-            };
-            return create_user(tx, Actor::Operator, name, form).await;
+            return add_vouched_user(tx, origin, name, claims.text("name").unwrap_or_default())
+                .await;
         };
         // Some providers let people choose their names, so a name never leads to power, or to an
         // account that already belongs to someone at the provider.
