@@ -60,6 +60,7 @@ pub struct Site {
     /// Whether browsers get the certificate that the gateway signed itself.
     pub self_signed: bool,
     pub ssh_address: net::SshAddress,
+    pub requires_mfa: bool,
     pub sso: Option<Sso>,
     /// Health checks, which are served beside the pages.
     pub probes: Router,

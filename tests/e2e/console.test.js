@@ -576,3 +576,24 @@ test("an auditor sees every page and is offered no change, and hostile text stay
     withoutFreeText,
   );
 });
+
+test("the log and the console warn while MFA is optional", async (t) => {
+  const warning = (page) => page.getByText("MFA is optional here");
+  const site = await startGateway(t);
+  const root = await site.addUser("root", { admin: true, totp: true });
+  const overview = async () => {
+    const page = await newPage(t, browser, site.url);
+    await signIn(page, { ...root, code: await root.code() });
+    await page.goto("/console");
+    await page.getByRole("heading", { name: "Overview" }).waitFor();
+    return page;
+  };
+  assert.equal(await warning(await overview()).count(), 1);
+  assert.match(site.log, /require_mfa is off/);
+
+  await site.stop();
+  site.settings.require_mfa = true;
+  await site.start();
+  assert.equal(await warning(await overview()).count(), 0);
+  assert.doesNotMatch(site.program.stderr, /require_mfa is off/);
+});

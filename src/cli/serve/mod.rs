@@ -42,6 +42,9 @@ pub struct ListenFlags {
 pub async fn run(context: &Context) -> Result<()> {
     let signals = StopSignals::new()?;
     let gateway = Gateway::start(context).await?;
+    if !context.settings.broker.require_mfa {
+        tracing::warn!("require_mfa is off, so a user who has no authenticator signs in with one factor; set require_mfa = true");
+    }
     // The gateway serves whether or not anyone reads this.
     let _ = writeln!(
         std::io::stdout(),
@@ -112,7 +115,8 @@ impl Gateway {
                 .map(Certificates::server_config)
                 .transpose()?,
             self_signed: net.web_tls && net.tls_certificate_file.is_none(),
-            sso,
+requires_mfa: settings.broker.require_mfa,
+sso,
             probes: probes.router(),
         };
 

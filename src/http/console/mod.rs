@@ -66,6 +66,7 @@ fn facts(app: &App, identity: &Identity) -> String {
         "user": identity.name(),
         "reads": identity.actor().auditor().is_ok(),
         "writes": app.admin(identity).is_ok(),
+        "requiresMfa": app.0.site.requires_mfa,
         "singleSignOn": app.0.site.sso.is_some(),
         "sshCommand": app.0.site.ssh_address.command(identity.name()),
         "ccsids": Ccsid::all().collect::<Vec<_>>(),

@@ -32,8 +32,11 @@ export async function overviewPage() {
     );
   const waiting = `${count(suspended, "secret is", "secrets are")} suspended, and nobody can sign on with ${suspended === 1 ? "it" : "them"}.`;
   const unguarded = "Your own account has no authenticator, and it can see every recording.";
+  const optional =
+    "MFA is optional here, so a user with no authenticator signs in with one factor. To require it, set require_mfa = true and restart the gateway.";
   return [
     heading("Overview", {}),
+    !viewer.requiresMfa && notice("warning", optional),
     suspended > 0 &&
       notice("error", waiting, link("/console/suspended", "See why", "button small")),
     viewer.writes && mappings === 0 && firstSteps(hosts > 0, users > 1),
