@@ -8,6 +8,7 @@ import { Client, adminOf, assertSameRoutes, documentedRoutes } from "../support/
 import { HOST_PASSWORD, PROFILE, ROOT, startGateway } from "../support/gateway.js";
 import { freePort, jsonLines, run, waitFor } from "../support/process.js";
 import { startSsh } from "../support/ssh.js";
+import { totp } from "../support/totp.js";
 import { openSocket } from "../support/websocket.js";
 
 const file = { after };
@@ -247,4 +248,39 @@ test("the manual's example runs, and its table has every route", async () => {
     methods.split(", ").map((method) => `${method} /api/v1${path}`),
   );
   assertSameRoutes(listed, await documentedRoutes(api));
+});
+
+test("an error has a reason that is finer than its code", async () => {
+  for (const [method, path, body, error, reason] of [
+    ["GET", "/hosts/absent", undefined, "not_found", "no_such_host"],
+    ["GET", "/users/absent", undefined, "not_found", "no_such_user"],
+    ["GET", "/absent", undefined, "not_found", "no_such_route"],
+    ["POST", "/users", { name: "root" }, "conflict", "already_exists"],
+    ["PATCH", "/users/root", { password: "short" }, "bad_request", "invalid_password"],
+  ]) {
+    const { json } = await api.fetch(method, `/api/v1${path}`, body);
+    assert.deepEqual([json.error, json.reason], [error, reason]);
+  }
+});
+
+test("an admin whose code is stale can take access away, but not give it", async (t) => {
+  const site = await startGateway(t, { settings: { mfa_freshness: "1ms" } });
+  await site.addUser("bob");
+  const stale = await adminOf(site);
+  const { key } = await stale.post("/account/totp");
+  await stale.put("/account/totp", { code: totp(key) });
+  for (const [method, path, body] of [
+    ["POST", "/users", { name: "eve", role: "admin" }],
+    ["PATCH", "/users/bob", { role: "admin" }],
+    ["POST", "/groups", { name: "all" }],
+    ["PATCH", "/hosts/prod", { address: "127.0.0.1:1", clear_password: true, confirm: true }],
+    ["POST", "/mappings", { user: "root", host: "prod", profile: "QSECOFR" }],
+    ["POST", "/secrets", { name: "s", host: "prod", profile: "QSECOFR" }],
+    ["POST", "/printers", { device: "PRT01", host: "prod", owner: "root" }],
+  ]) {
+    const { status, json } = await stale.fetch(method, `/api/v1${path}`, body);
+    assert.deepEqual([status, json.error], [403, "code_needed"], `${method} ${path}`);
+  }
+  await stale.patch("/users/bob", { disabled: true });
+  await stale.delete("/users/bob");
 });

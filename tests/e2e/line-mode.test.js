@@ -150,3 +150,15 @@ test("Japanese text is typed and read as UTF-8", async () => {
   assert.match(screens(run).at(-1), /山田[^]*A 棟 {2}3 階[^]*東京/);
   assert.match(screens(run).at(-1), /登録しました/);
 });
+
+test("a host's name is found in any letter case, and log lines name their client", async (t) => {
+  const site = await startGateway(t);
+  await site.addHost("Öst", site.host);
+  const user = await site.addUser("ulf");
+  await site.addMapping("ulf", "ÖST");
+  for (const login of ["ulf+Öst", "ulf+öst"]) {
+    assert.match((await ssh(site, user, { login })).stdout, /Main Menu/);
+  }
+  assert.equal((await site.logged("secret.use")).span.client, "127.0.0.1");
+  assert.equal((await site.logged("session.open")).span.name, "session");
+});
