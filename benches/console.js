@@ -1,5 +1,5 @@
 // Measures the console's lists and searches with many users. It asserts no time.
-// Usage: [GATE5250_BIN=target/release/gate5250] node benches/console.js [USERS] [postgres]
+// Usage: [GATE5250_BIN=target/dist/gate5250] node benches/console.js [USERS] [postgres]
 
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";

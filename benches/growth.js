@@ -1,5 +1,5 @@
 // What ten times the usual input costs in CPU. Linear growth is 10 times, and quadratic 100.
-// Usage: GATE5250_BIN=target/release/gate5250 node benches/growth.js
+// Usage: GATE5250_BIN=target/dist/gate5250 node benches/growth.js
 
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";

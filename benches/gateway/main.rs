@@ -1,4 +1,4 @@
-//! `cargo bench [-- PART...]` measures the release binary. `docs/performance.md` gives the method.
+//! `cargo bench [-- PART...]` measures the packaged binary. `docs/performance.md` gives the method.
 
 mod clients;
 mod crowd;
