@@ -45,7 +45,8 @@ pub struct Settings {
     pub ssh_proxy_protocol: bool,
     /// Trusted proxies start each web connection with a PROXY header.
     pub web_proxy_protocol: bool,
-    /// How long a connection may last without signing in.
+    /// How long a connection may last without signing in. Over SSH, someone whose first factor is
+    /// accepted has three times as long.
     #[serde(with = "humantime_serde")]
     pub sign_in_timeout: Duration,
     /// For each listener.

@@ -43,7 +43,9 @@ pub async fn run(context: &Context) -> Result<()> {
     let signals = StopSignals::new()?;
     let gateway = Gateway::start(context).await?;
     if !context.settings.broker.require_mfa {
-        tracing::warn!("require_mfa is off, so a user who has no authenticator signs in with one factor; set require_mfa = true");
+        tracing::warn!(
+            "require_mfa is off, so a user who has no authenticator signs in with one factor; set require_mfa = true"
+        );
     }
     // The gateway serves whether or not anyone reads this.
     let _ = writeln!(
@@ -115,8 +117,8 @@ impl Gateway {
                 .map(Certificates::server_config)
                 .transpose()?,
             self_signed: net.web_tls && net.tls_certificate_file.is_none(),
-requires_mfa: settings.broker.require_mfa,
-sso,
+            requires_mfa: settings.broker.require_mfa,
+            sso,
             probes: probes.router(),
         };
 
