@@ -127,7 +127,7 @@ fn the_built_in_fonts_have_the_letters_of_every_code_page_but_the_asian_ones() {
     let mut fonts = Fonts::new(Ccsid::default()).unwrap().built_in_only();
     let missing = fonts.shape('日', false).glyph;
     for ccsid in Ccsid::all()
-        .filter(|ccsid| !ccsid.is_double_byte() && ![290, 838].contains(&ccsid.number()))
+        .filter(|ccsid| !ccsid.is_double_byte() && ![290, 838, 1160].contains(&ccsid.number()))
     {
         let letters = (0x40..0xFF)
             .map(|byte| ccsid.decode_byte(byte))
