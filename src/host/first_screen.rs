@@ -52,7 +52,8 @@ impl<'a> FirstScreen<'a> {
         }
     }
 
-    /// Follows the host until it has finished a screen. `None` if it shows nothing in time.
+    /// Follows the host until it has finished a screen. `None` if it shows nothing in time, or
+    /// must first hear from the emulator.
     pub async fn next(&mut self) -> Result<Option<View>, Error> {
         let deadline = Instant::now() + SCREEN_TIME;
         let mut shown = None;
@@ -72,8 +73,7 @@ impl<'a> FirstScreen<'a> {
             })?;
             self.terminal.receive(&record);
             if self.answer(record).await? {
-                // What shows may still be the panel that was filled in.
-                return Ok(Some(View::default()));
+                return Ok(None);
             }
             let view = self.terminal.view();
             if view.awaiting_input || matches!(view.keyboard, Keyboard::Error { .. }) {
@@ -93,7 +93,7 @@ impl<'a> FirstScreen<'a> {
     }
 
     /// Returns true if the host waits for an answer that only the emulator can give later, such
-    /// as its saved screen. It is then running a program, and not showing its panel.
+    /// as its saved screen.
     async fn answer(&mut self, record: Vec<u8>) -> Result<bool, Error> {
         let mut replies = self.replies();
         if let Some(emulator) = &mut self.emulator {

@@ -5,6 +5,7 @@ import { after, test } from "node:test";
 import { Emulator, ebcdic, record, textOf } from "../support/emulator.js";
 import { HOST_PASSWORD, startHost } from "../support/gateway.js";
 import { waitFor } from "../support/process.js";
+import { field, prompt, screen, startScriptedHost, text } from "../support/scripted-host.js";
 import { assertRefused, assertSignedOn, startDesk } from "../support/sign-on.js";
 import { startSsh, startTunnel } from "../support/ssh.js";
 
@@ -254,3 +255,79 @@ test("an emulator is told why there is no sign-on", async (t) => {
   await emulator.waitFor("QRMTSIGN");
   assert.doesNotMatch(emulator.records.map(textOf).join(), /COPYRIGHT/);
 });
+
+test("--show-panel on a host as shipped costs one try, however many sessions follow", async (t) => {
+  const way = await practise(t, { level: 2, simulate: AS_SHIPPED, hostArgs: ["--show-panel"] });
+  for (let session = 0; session < 3; session++) {
+    assert.match((await way.open(`alice[tab]${HOST_PASSWORD}\n`)).stdout, /Main Menu/);
+  }
+  assert.equal(tries(way).filter((it) => it.startsWith("substitute")).length, 1);
+  assert.equal(await way.suspended(), null);
+});
+
+test("a mapping that calls a program gets no second job without it", async (t) => {
+  const mappingArgs = ["--program", "APPROVE"];
+  const way = await practise(t, { level: 2, hostArgs: FILL, mappingArgs });
+  const session = await way.open(OPTION_1);
+  assert.match(session.stdout + session.stderr, /no second job.*program/s);
+  assert.deepEqual(tries(way), ["substitute ALICE I902"]);
+});
+
+const COPYRIGHT = "(C) COPYRIGHT IBM CORP. 1980";
+const PANEL = prompt(6, "User", COPYRIGHT);
+const MENU = screen(text(1, 2, "Main Menu"), field(21, 7));
+const SAVE = record([4, 2], { opcode: 4 });
+const BOB = { "6,30": "BOB", "7,30": "Second2" };
+
+test("a first screen that only looks like the panel is not given the password", async (t) => {
+  const host = await startScriptedHost(t, PANEL, [prompt(10, "Clerk", COPYRIGHT)]);
+  const way = await reach(host, { hostArgs: FILL });
+  assertRefused(await way.open(), /nothing was typed.*10,30\/11,30/s);
+  assert.doesNotMatch(host.heard.join(), /ALICE/);
+});
+
+test("a filled panel that comes back is a refusal, whatever its last line says", async (t) => {
+  const other = (lastLine) => prompt(10, "Name", lastLine);
+  const host = await startScriptedHost(t, MENU, [other(COPYRIGHT), other("No.")]);
+  const way = await reach(host, { hostArgs: FILL });
+  assertRefused(await way.open(), /did not accept it.*now suspended/s);
+});
+
+test("a request before the first screen does not pass for an emulator's sign-on", async (t) => {
+  const host = await startScriptedHost(t, PANEL, [record([], { opcode: 0x0a }), PANEL]);
+  const way = await reach(host);
+  await (await dial(t, way)).waitFor("QRMTSIGN");
+  assert.equal(await workedAt(way), null);
+});
+
+for (const [name, records, misbehave] of [
+  ["a key with a bad cursor", [MENU, PANEL], (emulator) => emulator.send(record([0, 0, 0xf1]))],
+  ["System Request", [MENU, PANEL], optionOne],
+  [
+    "a saved screen that looks like a query's reply",
+    [MENU, SAVE, PANEL],
+    async (emulator) => {
+      const send = emulator.send.bind(emulator);
+      emulator.send = (bytes) => send(bytes[9] === 4 ? record([0, 0, 0x88, 1]) : bytes);
+      optionOne(emulator);
+      await emulator.waitFor("You cannot sign on here");
+    },
+  ],
+]) {
+  test(`an emulator cannot slip another profile in after ${name}`, async (t) => {
+    const host = await startScriptedHost(t, PANEL, records);
+    const way = await reach(host);
+    const emulator = await dial(t, way);
+    await emulator.waitFor("Main Menu");
+    emulator.socket.cork();
+    const misbehaved = misbehave(emulator);
+    if (misbehaved) emulator.socket.uncork();
+    await misbehaved;
+    emulator.press("enter", BOB);
+    // This always passes, so the host has had all that came before it.
+    emulator.send(record([], { flags: 0x40, opcode: 0 }));
+    emulator.socket.uncork();
+    await waitFor(() => host.heard.length >= records.length);
+    assert.doesNotMatch(host.heard.join(), /BOB/);
+  });
+}

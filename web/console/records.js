@@ -17,6 +17,7 @@ import { link } from "./kit/dom.js";
  * @property {number} ccsid
  * @property {number} max_sessions
  * @property {string | null} learned_panel
+ * @property {boolean} ignores_bypass
  * @property {{ device: string, code: string, detail: string, at: string }[]} device_faults
  * @property {string | null} unconfirmed_at
  * @property {string[]} warnings

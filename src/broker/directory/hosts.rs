@@ -35,6 +35,8 @@ pub struct HostInfo {
     /// Where the host's sign-on panel has its fields, once the gateway has seen it.
     #[schema(value_type = Option<String>)]
     pub learned_panel: Option<Panel>,
+    /// It has ignored the bypass, so the gateway no longer tries that. A check resets this.
+    pub ignores_bypass: bool,
     /// The device names that it has refused in the last day, and that have not worked since.
     pub device_faults: Vec<DeviceFault>,
     /// When its address or trust changed. Its secrets are suspended until that is confirmed.
@@ -264,7 +266,10 @@ impl HostInfo {
     async fn add_device_faults(&mut self, db: &Reader) -> Result<()> {
         self.device_faults = device_faults(db, self.id).await?;
         let warn = |fault: &DeviceFault| {
-            format!("It refused the device {}. {}", fault.device, fault.detail)
+            format!(
+                "The host refused the device {} at {}. {}",
+                fault.device, fault.at, fault.detail
+            )
         };
         self.warnings.extend(
             self.device_faults
@@ -309,6 +314,7 @@ fn info(row: &HostRow) -> Result<HostInfo> {
         description: row.description.clone(),
         has_client_identity: row.client_key.is_some(),
         learned_panel: learned_panel(row).map(|panel| panel.positions),
+        ignores_bypass: learned_panel(row).is_some_and(|panel| panel.forced),
         device_faults: Vec::new(),
         unconfirmed_at: row.unconfirmed_at,
         warnings: warnings

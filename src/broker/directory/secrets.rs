@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 use crate::audit::{Change, Event};
 use crate::broker::hosts::read_options;
 use crate::broker::secret::{copies_among, copies_of, open_secret, seal_secret};
-use crate::broker::sign_on::PRECAUTION;
+use crate::broker::sign_on::{MOST_STRIKES, PRECAUTION};
 use crate::broker::totp::TotpKey;
 use crate::broker::{Actor, Admin, Auditor, Directory, HostOptions, PresentAdmin, host_named};
 use crate::host::KerberosSource;
@@ -321,7 +321,7 @@ pub(super) async fn create_secret(
         suspended_for: None,
     };
     fill_secret(vault, &mut secret, host, form, ccsid)?;
-    inherit_suspension(vault, db, &mut secret).await?;
+    inherit_suspension(vault, db, &mut secret, form).await?;
     db.insert(&secret).await?;
     Ok(secret)
 }
@@ -349,7 +349,7 @@ pub(super) async fn replace_secret(
     (secret.worked_at, secret.suspended_at, secret.suspended_for) = (None, None, None);
     secret.changed_at = tx.now();
     if !vouches {
-        inherit_suspension(vault, tx, &mut secret).await?;
+        inherit_suspension(vault, tx, &mut secret, form).await?;
     }
     tx.update(&secret).await?;
     tx.record(
@@ -360,7 +360,19 @@ pub(super) async fn replace_secret(
 }
 
 /// What a host has refused is not tried again just because it was entered somewhere else.
-async fn inherit_suspension(vault: &Vault, db: &Reader, secret: &mut SecretRow) -> Result<()> {
+async fn inherit_suspension(
+    vault: &Vault,
+    db: &Reader,
+    secret: &mut SecretRow,
+    form: &CredentialForm,
+) -> Result<()> {
+    // Only a new password is a reason to risk the profile's last try.
+    if form.password.is_none()
+        && secret.kind().sends_password()
+        && db.profile(secret).await?.strikes >= MOST_STRIKES
+    {
+        (secret.suspended_at, secret.suspended_for) = (Some(db.now()), Some(PRECAUTION.into()));
+    }
     let suspended = db.secrets_like(secret, true).await?;
     if let Some(copy) = copies_among(vault, db, secret, suspended).await?.pop() {
         (secret.suspended_at, secret.suspended_for) = (copy.suspended_at, copy.suspended_for);

@@ -73,6 +73,19 @@ pub struct MappingOptions {
     pub session: SessionOptions,
 }
 
+impl SessionOptions {
+    /// Whether it asks for what a host applies only to a bypass.
+    pub(super) fn shapes_job(&self) -> bool {
+        let shapes = |variable: &Variable| {
+            ["IBMCURLIB", "IBMIMENU", "IBMPROGRAM"].contains(&variable.name())
+        };
+        self.library.is_some()
+            || self.menu.is_some()
+            || self.program.is_some()
+            || self.variables.iter().any(shapes)
+    }
+}
+
 impl HostOptions {
     pub(super) fn password_form(&self) -> PasswordForm {
         if self.clear_password {

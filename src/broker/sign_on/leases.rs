@@ -75,6 +75,16 @@ impl Lease {
         }
     }
 
+    /// The panel has come, so no later screen shows that the sign-on worked.
+    pub fn give_up_waiting(&mut self) {
+        self.late_success = None;
+    }
+
+    /// Takes on the wait for a second job's first screen.
+    pub fn await_for(&mut self, second_job: &mut Self) {
+        self.late_success = second_job.late_success.take().or(self.late_success.take());
+    }
+
     /// Audits names that were typed with a password, since the job may now be theirs.
     pub fn note_prompt(&self, names: String) {
         self.note(Note::Prompt(names));

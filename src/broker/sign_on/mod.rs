@@ -33,7 +33,7 @@ use self::node::Running;
 pub use self::outcome::{Bypass, Outcome};
 pub use self::permit::Permit;
 use self::plan::{Obstacle, Plan};
-pub(super) use self::verdict::{Attempt, PRECAUTION, Verdict};
+pub(super) use self::verdict::{Attempt, MOST_STRIKES, PRECAUTION, Verdict};
 use super::hosts::{InUse, write_options};
 use super::{Actor, Admin, Foundation, Host, Identities, Identity, Settings};
 use crate::audit::{Event, Trail};

@@ -24,6 +24,8 @@ pub enum Outcome {
     NoScreen,
     /// The host showed an ordinary screen, though it was given no secret.
     NeverAsked,
+    /// No secret was sent, since the user signs on at the host's own panel.
+    LeftToUser,
 }
 
 /// What became of the sign-on that goes with the Telnet negotiation.
@@ -65,6 +67,7 @@ impl Outcome {
             }
             Self::KdcRefused { reason } | Self::NoAnswer { reason, .. } => reason.clone(),
             Self::NoScreen => "The host has started the session, and has shown no screen yet.".into(),
+            Self::LeftToUser => "This host has you sign on at its own panel.".into(),
             Self::NeverAsked => "The host did not ask for a profile, so the gateway does not know which one this session has.".into(),
         }
     }
@@ -73,7 +76,7 @@ impl Outcome {
     pub(super) fn lets_stay(&self, show_panel: bool) -> bool {
         match self {
             Self::SignedOn | Self::NoScreen | Self::NeverAsked => true,
-            Self::NotSignedOn(..) | Self::PanelRefused(_) => show_panel,
+            Self::NotSignedOn(..) | Self::PanelRefused(_) | Self::LeftToUser => show_panel,
             Self::Refused(code) => show_panel && code.leads_to_panel(),
             Self::KdcRefused { .. } | Self::NoAnswer { .. } => false,
         }

@@ -34,6 +34,7 @@ pub struct Permit {
     /// A printer does not sign on, so what happens to it says nothing of the secret.
     printer: bool,
     follows_silence: bool,
+    leaves_sign_on_to_user: bool,
     host: Arc<Host>,
     profile: Profile,
     login: Login,
@@ -109,7 +110,9 @@ impl Permit {
         lease.last_entry.reason = "The sign-on was given up.".into();
         tx.commit().await?;
         let is_recent = |at: Time| sign_ons.store.now().since(at) < SUSPICION_TIME;
+        let is_forced = host.panels.learned().is_some_and(|panel| panel.forced);
         Ok(Self {
+            leaves_sign_on_to_user: is_forced && host.show_panel && host.fill_panel.is_none(),
             sign_ons: sign_ons.clone(),
             lease,
             row,
@@ -149,13 +152,18 @@ impl Permit {
     /// What goes with the Telnet negotiation.
     pub fn login(&self) -> Login {
         let mut login = self.login.clone();
-        if self.host.fill_panel.is_some()
+        let is_for_panel = self.host.fill_panel.is_some()
             && self.attempt.secret.kind().sends_password()
-            && !self.attempt.may_go_twice(self.host.panels.learned())
-        {
+            && !self.attempt.may_go_twice(self.host.panels.learned());
+        if is_for_panel || self.leaves_sign_on_to_user {
             login.credential = Credential::None;
         }
         login
+    }
+
+    /// The host ignores the bypass and its users get its panel, so a secret could only cost a try.
+    pub fn leaves_sign_on_to_user(&self) -> bool {
+        self.leaves_sign_on_to_user
     }
 
     /// The profile's last sign-on went unanswered. The secret must not go until the host has

@@ -126,6 +126,12 @@ impl<'a> Plan<'a> {
         }
         if first_job.is_none() {
             plan.check_limits(sign_ons, db).await?;
+        } else if [&plan.options.session, &plan.mapping.session]
+            .iter()
+            .any(|job| job.shapes_job())
+        {
+            let text = "A sign-on panel cannot set this mapping's program, menu or library.";
+            return Err(Error::new(Reason::SessionRefused, text));
         }
         Ok(plan)
     }

@@ -16,7 +16,7 @@ use crate::store::{HostRow, Reader, SecretRow, SessionRow, SessionStage};
 use crate::tn5250::StartupCode;
 use crate::vault::Vault;
 
-const MOST_STRIKES: u32 = 2;
+pub(in crate::broker) const MOST_STRIKES: u32 = 2;
 
 /// Why the profile's other secrets are suspended. They are found again by these words.
 pub(in crate::broker) const PRECAUTION: &str = "The host may have counted two bad tries in a row for this profile, and a third would disable it.";
@@ -103,6 +103,7 @@ impl Attempt {
             Outcome::SignedOn => Finding::Worked,
             Outcome::KdcRefused { .. } => refused,
             Outcome::NeverAsked
+            | Outcome::LeftToUser
             | Outcome::NoAnswer {
                 secret_sent: false, ..
             }

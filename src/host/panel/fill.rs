@@ -28,6 +28,10 @@ pub enum Mismatch {
     NoPassword,
     #[error("The host's first screen is not a sign-on panel, so nothing was typed.")]
     NoPanel,
+    #[error(
+        "That screen is not the panel that the gateway has learned, so nothing was typed. If it is the sign-on panel, set the host's panel to {0}."
+    )]
+    Unknown(Panel),
 }
 
 impl Panel {

@@ -56,20 +56,16 @@ impl PanelMessage {
         })
     }
 
-    /// Whether only a sign-on panel shows it.
-    pub(super) fn is_known(&self) -> bool {
-        self.meaning().is_some()
+    /// Whether it is a subsystem's, as those of a sign-on panel are.
+    pub(super) fn is_from_subsystem(&self) -> bool {
+        self.0.starts_with("CPF1")
     }
 
     /// The startup code that says the same, or none if the host holds nothing against the profile.
     /// A message that is not known may stand for a counted try.
     pub fn code(&self) -> Option<StartupCode> {
-        self.meaning().unwrap_or(Some(StartupCode::NOT_AUTHORIZED))
-    }
-
-    fn meaning(&self) -> Option<Option<StartupCode>> {
         let known = MEANINGS.iter().find(|(id, _)| self.0.starts_with(id));
-        known.map(|&(_, code)| code)
+        known.map_or(Some(StartupCode::NOT_AUTHORIZED), |&(_, code)| code)
     }
 }
 

@@ -62,6 +62,10 @@ impl LearnedPanel {
             forced: false,
         })
     }
+
+    pub fn is_showing(&self, view: &View) -> bool {
+        self.layout == layout(view)
+    }
 }
 
 impl Panels {
@@ -99,13 +103,19 @@ impl Panels {
         if let Some(given) = self.given.iter().find(|given| given.matches(view)) {
             return Sighting::Panel(*given);
         }
-        let is_learned = self
-            .learned()
-            .is_some_and(|learned| learned.layout == layout(view));
-        if is_learned || bears_the_systems_mark(found, terminal, view) {
+        if self.is_known(view) || bears_the_systems_mark(found, terminal, view) {
             return Sighting::Panel(found);
         }
         Sighting::Prompt
+    }
+
+    /// Whether the host or an admin has shown that this screen is the panel. Any program can copy
+    /// the system's marks.
+    pub fn is_known(&self, view: &View) -> bool {
+        self.given.iter().any(|given| given.matches(view))
+            || self
+                .learned()
+                .is_some_and(|learned| learned.is_showing(view))
     }
 
     /// For a prompt: asks the host for its panel, unless that was done for this prompt lately. So
@@ -161,7 +171,7 @@ fn bears_the_systems_mark(panel: Panel, terminal: &Terminal, view: &View) -> boo
     view.windows.is_empty()
         && password.is_some_and(|field| PASSWORD_LENGTHS.contains(&field.length))
         && (terminal.holds_text(COPYRIGHT)
-            || PanelMessage::on(view).is_some_and(|message| message.is_known()))
+            || PanelMessage::on(view).is_some_and(|message| message.is_from_subsystem()))
 }
 
 /// What a display file fixes: each field, and the last word of its label. Dates, names and news

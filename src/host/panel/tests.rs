@@ -44,6 +44,7 @@ fn the_systems_own_marks_give_away_a_panel_wherever_its_fields_are() {
     for (last_line, expected) in [
         (COPYRIGHT, true),
         ("CPF1107 Falsches Kennwort.", true),
+        ("CPF1FFF Something new.", true),
         ("CPF22E2 Password not correct.", false),
         ("Ask us about CPF1107.", false),
         ("", false),
@@ -55,6 +56,30 @@ fn the_systems_own_marks_give_away_a_panel_wherever_its_fields_are() {
     covered.run_script(&parse_keys("[@1,1]x").unwrap());
     assert!(!covered.view().row_text(24).contains("COPYRIGHT"));
     assert!(is_panel(&unknown, &covered));
+}
+
+#[test]
+fn a_copyright_line_that_is_left_from_a_menu_is_no_mark_even_after_a_restore() {
+    const CLEAR_UNIT: [u8; 2] = [0x04, 0x40];
+    let ccsid = Ccsid::default();
+    let mut terminal = showing(ccsid, Screen::new(ccsid).text((24, 40), GREEN, COPYRIGHT));
+    let mut overlay = prompt(ccsid, (10, 40), "Supervisor", "").put_and_read();
+    assert_eq!(overlay[10..12], CLEAR_UNIT);
+    // Clear Format Table leaves the text.
+    overlay[11] = 0x50;
+    terminal.receive(&overlay);
+    assert!(terminal.view().row_text(24).contains("COPYRIGHT"));
+    let unknown = Panels::new(Vec::new(), None);
+    assert!(!is_panel(&unknown, &terminal));
+
+    terminal.receive(&[0, 12, 0x12, 0xA0, 0, 0, 4, 0, 0, 4, 0x04, 0x02]);
+    let Some(Output::Record(mut image)) = terminal.next_output() else {
+        panic!("nothing was saved")
+    };
+    terminal.receive(&Screen::new(ccsid).put_and_read());
+    image[9] = crate::tn5250::compose::opcode::RESTORE_SCREEN;
+    terminal.receive(&image);
+    assert!(!is_panel(&unknown, &terminal));
 }
 
 #[test]

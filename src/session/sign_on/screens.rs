@@ -14,9 +14,7 @@ pub async fn identify(broker: &Broker, host: &Host, terminal: &Terminal, view: &
     if sighting != Sighting::Prompt {
         return sighting;
     }
-    if let Some(news) = Box::pin(host.panels.compare(view, &host.target)).await {
-        broker.sign_ons().save_panel(host, &news).await;
-    }
+    compare(broker, host, view).await;
     host.panels.conclude(terminal, view)
 }
 
@@ -34,6 +32,9 @@ pub(super) async fn judge(
         _ if secret_sent => Bypass::Ignored,
         _ => Bypass::NotTried,
     };
+    if permit.leaves_sign_on_to_user() {
+        return Outcome::LeftToUser;
+    }
     if bypass == Bypass::Forbidden && host.fill_panel.is_none() {
         return Outcome::NotSignedOn(bypass, None);
     }
@@ -41,7 +42,9 @@ pub(super) async fn judge(
     permit.expect(may_be_signed_on);
     let view = match first.next().await {
         Ok(Some(view)) => view,
-        Ok(None) if may_be_signed_on && code.is_some() => return Outcome::NoScreen,
+        Ok(None) if may_be_signed_on && (code.is_some() || !first.backlog.is_empty()) => {
+            return Outcome::NoScreen;
+        }
         Ok(None) => return no_answer(may_be_signed_on, NO_SCREEN),
         Err(error) => return no_answer(may_be_signed_on, error),
     };
@@ -60,19 +63,24 @@ pub(super) async fn judge(
             Bypass::Forbidden => Outcome::NotSignedOn(bypass, Some(Mismatch::NoPanel)),
         };
     };
-    if let Some(shown) = shown.as_ref().filter(|_| host.panels.learned().is_none()) {
-        learn(broker, &host, shown).await;
-    }
     if let Some(message) = PanelMessage::on(&view).filter(|_| may_be_signed_on) {
         return Outcome::PanelRefused(Some(message));
     }
+    // If the bypass has worked, this is an application's screen, which must not get the password.
+    if may_be_signed_on && host.fill_panel.is_some() && !host.panels.is_known(&view) {
+        compare(broker, &host, &view).await;
+        if !host.panels.is_known(&view) && host.panels.learned().is_some() {
+            return Outcome::NotSignedOn(bypass, Some(Mismatch::Unknown(panel)));
+        }
+    }
     let outcome = fill_panel(broker, permit, first, panel, bypass).await;
-    if let Some(mut shown) = shown
-        && matches!(outcome, Outcome::SignedOn)
-        && bypass != Bypass::NotTried
-    {
-        shown.forced = true;
-        learn(broker, &host, &shown).await;
+    if let Some(mut known) = host.panels.learned().or(shown) {
+        known.forced |= match outcome {
+            Outcome::SignedOn => bypass != Bypass::NotTried,
+            Outcome::NotSignedOn(Bypass::Ignored, None) => host.show_panel,
+            _ => false,
+        };
+        learn(broker, &host, &known).await;
     }
     outcome
 }
@@ -89,7 +97,11 @@ pub async fn fill_panel(
     let Some(filling) = host.fill_panel.filter(|_| host.target.is_tls()) else {
         return Outcome::NotSignedOn(bypass, None);
     };
-    let panel = filling.positions(seen, &first.terminal.view());
+    let view = first.terminal.view();
+    let (panel, filled) = (
+        filling.positions(seen, &view),
+        LearnedPanel::from_screen(&view, None),
+    );
     let (credential, level) = (permit.credential(), host.password_level);
     if let Err(mismatch) = panel.fill(first.terminal, credential, level, permit.ccsid()) {
         return Outcome::NotSignedOn(bypass, Some(mismatch));
@@ -103,12 +115,26 @@ pub async fn fill_panel(
         Err(error) => Err(error),
     };
     match answer {
-        Ok(Some(view)) => match identify(broker, &host, first.terminal, &view).await {
-            Sighting::Panel(_) => Outcome::PanelRefused(PanelMessage::on(&view)),
-            Sighting::Ordinary | Sighting::Prompt => Outcome::SignedOn,
-        },
+        Ok(Some(view)) => {
+            // A message may have taken the place of what the panel was known by.
+            let is_back = filled.is_some_and(|filled| filled.is_showing(&view))
+                || matches!(
+                    identify(broker, &host, first.terminal, &view).await,
+                    Sighting::Panel(_)
+                );
+            match is_back {
+                true => Outcome::PanelRefused(PanelMessage::on(&view)),
+                false => Outcome::SignedOn,
+            }
+        }
         Ok(None) => Outcome::NoScreen,
         Err(error) => no_answer(true, error),
+    }
+}
+
+async fn compare(broker: &Broker, host: &Host, view: &View) {
+    if let Some(news) = Box::pin(host.panels.compare(view, &host.target)).await {
+        broker.sign_ons().save_panel(host, &news).await;
     }
 }
 

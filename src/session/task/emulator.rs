@@ -41,7 +41,7 @@ impl NativeDisplay for Asking<'_> {
     fn ask(&mut self, query: Vec<u8>) -> BoxFuture<'_, Option<Vec<u8>>> {
         Box::pin(async move {
             if let Some(client) = self.waiting.take() {
-                client.lease(self.audience);
+                client.admit(self.audience);
             }
             let emulator = self.audience.emulator()?;
             emulator.forward(query);
@@ -91,7 +91,7 @@ fn is_query_reply(record: &[u8]) -> bool {
     matches!(
         Inbound::parse(record),
         Some(Inbound::Data {
-            data: [_, _, 0x88, ..],
+            data: [0, 0, 0x88, ..],
             ..
         })
     )

@@ -109,7 +109,7 @@ impl Session {
                 }
             }
             _ if host.show_panel => {}
-            _ if self.lease.awaits_first_screen() => {
+            Cause::SignOff if self.lease.awaits_first_screen() => {
                 let outcome = broker::Outcome::NotSignedOn(Bypass::Ignored, None);
                 return Err(Ending::NotSignedOn(outcome.explain(false)));
             }
@@ -117,6 +117,7 @@ impl Session {
             Cause::SecondJob | Cause::JobWaits => {}
         }
         if !host.show_panel {
+            self.lease.give_up_waiting();
             self.guard.showing = Showing::Barred(panel, way);
             self.audience.notify(&notice);
             unseen.extend(self.error_line(way));
@@ -153,7 +154,8 @@ impl Session {
         );
         let outcome = filled.await;
         *unseen = first.backlog;
-        let lease = permit.settle(outcome).await?;
+        let mut lease = permit.settle(outcome).await?;
+        self.lease.await_for(&mut lease);
         lease
             .release(&format!("The second job goes on in session {id}."))
             .await;

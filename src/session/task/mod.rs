@@ -98,7 +98,7 @@ pub async fn run(shared: Arc<Shared>, opening: Box<Opening>, client: Client) {
     metrics::session_opened();
     let withdrawn =
         (!session.is_display).then(|| Box::pin(shared.broker.sign_ons().printer_withdrawn(id)));
-    let ending = if waiting.is_none_or(|client| client.lease(&mut session.audience)) {
+    let ending = if waiting.is_none_or(|client| client.admit(&mut session.audience)) {
         tokio::select! {
             biased;
             Ok(ending) = stop => ending,
@@ -286,7 +286,7 @@ impl Client {
     }
 
     /// Returns whether the client is still there.
-    fn lease(self, audience: &mut Audience) -> bool {
+    fn admit(self, audience: &mut Audience) -> bool {
         match self {
             Self::Viewer(reply) => reply.send(audience.admit_viewer(Claim::Resume)).is_ok(),
             Self::Emulator(reply) => reply.send(Ok(audience.seat_emulator())).is_ok(),

@@ -18,6 +18,8 @@ use super::{Key, Terminal};
 pub(super) struct Follower {
     /// Set while the host waits for something other than a key.
     pub owed: Option<Owed>,
+    /// The emulator has sent System Request, and the host has yet to answer.
+    pub is_interrupted: bool,
     /// Newest first.
     saved: VecDeque<Images>,
 }
@@ -45,17 +47,27 @@ impl Terminal {
         };
         match (record.flags, record.data) {
             (flag::ATTENTION, _) => self.report(Key::Attn.name(), Vec::new()),
-            (flag::SYSTEM_REQUEST, _) => self.report(Key::SysReq.name(), Vec::new()),
-            (flag::TEST_REQUEST, _) => self.report(Key::TestRequest.name(), Vec::new()),
-            // The echo of Cancel Invite, and the answers to queries.
-            (flag::NONE, [] | [0, 0, STRUCTURE_AID, ..]) => {}
-            (flag::NONE, data) => match self.follower.owed.take() {
-                Some(Owed::Image) => self.keep_image(data),
-                Some(Owed::Data) => {}
-                // A reply that stops making sense has still been sent.
-                None => _ = self.follow_key(data),
+            (flag::SYSTEM_REQUEST, _) => {
+                self.follower.is_interrupted = true;
+                self.report(Key::SysReq.name(), Vec::new());
+            }
+            (flag::NONE, []) if record.opcode == opcode::CANCEL_INVITE => {}
+            // The host takes any other record for what it is owed, whatever that record holds.
+            (flags, data) => match (self.follower.owed.take(), flags, data) {
+                (_, flag::ERROR, _) | (_, flag::NONE, [] | [0, 0, STRUCTURE_AID, ..]) => {}
+                (Some(Owed::Image), flag::NONE, _) => self.keep_image(data),
+                (Some(Owed::Data), flag::NONE, _) => {}
+                _ => {
+                    match flags {
+                        flag::NONE => _ = self.follow_key(data),
+                        flag::TEST_REQUEST => self.report(Key::TestRequest.name(), Vec::new()),
+                        _ if data.is_empty() => return,
+                        _ => {}
+                    }
+                    // A reply that makes no sense has still answered the read.
+                    (self.screen.read, self.stranded) = (None, false);
+                }
             },
-            _ => {}
         }
     }
 

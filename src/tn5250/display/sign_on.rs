@@ -2,20 +2,22 @@
 //! from doing so.
 
 use super::screen::{NULL, Screen};
+use super::stream::query::STRUCTURE_AID;
 use super::stream::record::{Record, flag};
 use super::{Output, Position, Terminal};
 
 /// The length of a reply that holds only the cursor and the key.
 const BARE_KEY: usize = 3;
-/// What a reply to a query has in place of a key.
-const QUERY_REPLY: u8 = 0x88;
 
 impl Terminal {
-    /// Whether the host has written this text, even where it is hidden or covered.
+    /// Whether the host has written this text, even where it is hidden or covered. Text on an
+    /// overlay may be left from an earlier screen, and does not count.
     pub fn holds_text(&self, text: &str) -> bool {
         let Screen { buffer, model, .. } = &self.screen;
         let wanted = model.ccsid.encode(text).unwrap_or_default();
-        !wanted.is_empty() && buffer.windows(wanted.len()).any(|run| run == wanted)
+        !self.screen.is_overlay
+            && !wanted.is_empty()
+            && buffer.windows(wanted.len()).any(|run| run == wanted)
     }
 
     /// Replaces a field's content with exactly these bytes, which typing cannot do: a field may
@@ -73,7 +75,7 @@ impl Terminal {
             return true;
         };
         match (record.flags, record.data) {
-            (flag::SYSTEM_REQUEST | flag::ERROR, _) | (_, [_, _, QUERY_REPLY, ..]) => false,
+            (flag::SYSTEM_REQUEST | flag::ERROR, _) | (_, [0, 0, STRUCTURE_AID, ..]) => false,
             (_, data) if data.len() <= BARE_KEY => false,
             (flag::NONE, _) => self.follower.owed.is_none(),
             _ => true,
@@ -82,6 +84,6 @@ impl Terminal {
 
     /// Whether the host may be waiting for a key. It may be after a record that was abandoned.
     pub fn expects_key(&self) -> bool {
-        self.screen.read.is_some() || self.stranded
+        (self.screen.read.is_some() || self.stranded) && !self.follower.is_interrupted
     }
 }

@@ -131,7 +131,13 @@ export async function hostPage(name) {
       up: ["/console/hosts", "Hosts"],
       badges: standing(host),
       lead: host.learned_panel
-        ? ["Its sign-on panel has its fields at ", mono(host.learned_panel), "."]
+        ? [
+            "The user and password fields of its sign-on panel are at ",
+            mono(host.learned_panel),
+            " (row, column).",
+            host.ignores_bypass &&
+              " It ignores the bypass, so the gateway does not try that again until the next check.",
+          ]
         : "The gateway has not seen its sign-on panel yet. A check shows it.",
       actions: [
         adminButton("Check", () => check(host, report), "primary"),

@@ -86,7 +86,7 @@ async fn a_faulty_name_rests_and_is_shown_until_it_works() {
         .host(OPERATOR, "prod")
         .await
         .unwrap();
-    assert!(host.warnings[0].contains("device A. The device is varied off"));
+    assert!(host.warnings[0].contains("The device is varied off"));
     assert_eq!(shop.fixture.audit("device.rest").await[0].device, "A");
 
     let (bob, bobs) = shop.colleague("bob", "BOB", stored()).await;

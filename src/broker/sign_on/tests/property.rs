@@ -159,7 +159,19 @@ impl Site {
             Fate::AnswerLost,
             Fate::ClientLeft,
         ];
-        match random.u8(..10) {
+        match random.u8(..11) {
+            10 => {
+                // A typed mapping is made anew.
+                let (directory, id) = (self.shop.broker.directory(), self.people[4].1);
+                let owner = directory.mapping(OPERATOR, id).await.unwrap().owner();
+                directory.remove_mapping(OPERATOR, id).await.unwrap();
+                let added = self
+                    .shop
+                    .fixture
+                    .mapping(&owner, "prod", "ALICE", json!({}));
+                self.people[4].1 = added.await.id;
+                self.sign_on(&self.nodes[0], 4, old, Fate::Answered).await;
+            }
             0 => lock(&self.profile).password = format!("PW{number}"),
             1 | 2 => self.mend(random.usize(..3)).await,
             3 => {

@@ -36,7 +36,7 @@ impl Screen {
         let mut out = vec![
             self.buffer.is_wide().into(),
             self.buffer.leading_attribute,
-            self.insert.into(),
+            u8::from(self.insert) | u8::from(self.is_overlay) << 1,
             index_in(&LOCKS, self.lock),
             index_in(&ENTRIES, self.entry),
             index_in(&READS, self.read),
@@ -84,11 +84,12 @@ impl Screen {
     }
 
     fn load(reader: &mut Reader, model: Model) -> Result<Self, Fault> {
-        let [wide, leading_attribute, insert, lock, entry, read] = reader.array()?;
+        let [wide, leading_attribute, modes, lock, entry, read] = reader.array()?;
         require((wide == 0 || model.wide) && is_attribute(leading_attribute))?;
         let mut screen = Self {
             buffer: Buffer::new(wide != 0, model.ccsid),
-            insert: insert != 0,
+            insert: modes & 1 != 0,
+            is_overlay: modes & 2 != 0,
             lock: entry_in(&LOCKS, lock)?,
             entry: entry_in(&ENTRIES, entry)?,
             read: entry_in(&READS, read)?,

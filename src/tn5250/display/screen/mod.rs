@@ -36,6 +36,8 @@ pub(super) struct Screen {
     pub error: Option<ErrorLine>,
     pub insert: bool,
     pub entry: Entry,
+    /// The host began the present fields over an earlier screen, without clearing that.
+    pub is_overlay: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -84,6 +86,7 @@ impl Screen {
             error: None,
             insert: false,
             entry: Entry::Idle,
+            is_overlay: false,
         }
     }
 
@@ -102,6 +105,7 @@ impl Screen {
     }
 
     pub fn start_header(&mut self, header: Header) {
+        self.is_overlay = self.buffer.iter().any(|&byte| byte != NULL);
         self.header = header;
         self.fields.clear();
         self.gui.drop_fields();

@@ -32,6 +32,7 @@ const MAX_REQUESTS: usize = 16;
 impl Terminal {
     /// Takes one whole record, from its length field on.
     pub fn receive(&mut self, record: &[u8]) {
+        self.follower.is_interrupted = false;
         let rest = self.restore_followed_screen(record);
         let record = rest.as_deref().unwrap_or(record);
         self.trace_record(record);
