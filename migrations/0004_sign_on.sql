@@ -13,5 +13,7 @@ CREATE TABLE device_faults (
     PRIMARY KEY (host_id, device)
 );
 
--- The sign-in that opened the session.
+-- How a session was opened, which decides what resuming it needs.
 ALTER TABLE live_sessions ADD COLUMN sign_in_id BIGINT;
+ALTER TABLE live_sessions ADD COLUMN factor TEXT NOT NULL DEFAULT 'prompt';
+ALTER TABLE live_sessions ADD COLUMN passed_mfa BIGINT NOT NULL DEFAULT 0;

@@ -131,6 +131,8 @@ reasons! {
         SignInEnded = "sign_in_ended",
         /// Ask for the gateway's code, pass it to `step_up`, and try again.
         CodeNeeded = "code_needed",
+        /// A held session is resumed only with the host's factor.
+        FactorNeeded = "factor_needed",
         MfaRequired = "mfa_required",
         StoredFactorNotAllowed = "stored_factor_not_allowed",
         NoOwnPassword = "no_own_password",

@@ -2,9 +2,11 @@
 
 use super::Error;
 use super::sign_on::{self, Device};
-use crate::broker::{Admin, Broker, Permit};
+use crate::broker::{Admin, Broker, Lease, Permit};
 use crate::host::{self, Report};
 use crate::model;
+
+pub(super) const CHECK_IS_OVER: &str = "The check is over.";
 
 /// Spends no sign-on try. The panel that the host shows is kept.
 pub async fn check_host(broker: &Broker, admin: &Admin<'_>, name: &str) -> model::Result<Report> {
@@ -26,11 +28,19 @@ pub async fn check_host(broker: &Broker, admin: &Admin<'_>, name: &str) -> model
 
 /// Signs on and off again. Returns the system's name.
 pub async fn check_sign_on(broker: &Broker, permit: Permit) -> Result<String, Error> {
+    let (system, lease) = sign_on_and_off(broker, permit).await?;
+    let doubt = lease.notice().map(String::from);
+    lease.release(CHECK_IS_OVER).await;
+    doubt.map_or(Ok(system), |doubt| Err(Error::Refused(doubt)))
+}
+
+pub(super) async fn sign_on_and_off(
+    broker: &Broker,
+    permit: Permit,
+) -> Result<(String, Lease), Error> {
     let called = Box::pin(sign_on::call(permit, None)).await?;
     let system = called.system().to_owned();
     let session = Box::pin(called.finish(broker, Device::Display(None))).await?;
-    let doubt = session.lease.notice().map(String::from);
     session.connection.close().await;
-    session.lease.release("The check is over.").await;
-    doubt.map_or(Ok(system), |doubt| Err(Error::Refused(doubt)))
+    Ok((system, session.lease))
 }

@@ -227,14 +227,49 @@ impl Sessions {
 
     /// Takes over one of the user's own sessions, from whichever client has it.
     pub async fn resume(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
-        let session = self.broker().sign_ons().authorize_resume(who, id).await?;
+        let session = self
+            .broker()
+            .sign_ons()
+            .authorize_resume(who, id, None)
+            .await?;
         self.attach(&session, who, Claim::Resume).await
     }
 
     /// Resumes a session that the user did not pick, unless another client has it by now.
     pub async fn resume_held(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
-        let session = self.broker().sign_ons().authorize_resume(who, id).await?;
+        let session = self
+            .broker()
+            .sign_ons()
+            .authorize_resume(who, id, None)
+            .await?;
         self.attach(&session, who, Claim::Held).await
+    }
+
+    /// For a session that [`Error::needs_factor`]. It signs on once more, and off again.
+    pub async fn resume_with_factor(
+        &self,
+        who: &Identity,
+        id: SessionId,
+        request: Request,
+        progress: Progress<'_>,
+    ) -> Result<Attachment, Error> {
+        let (broker, sign_ons) = (self.broker().clone(), self.broker().sign_ons());
+        let ask = Ask {
+            password: request.password,
+            factor: request.factor,
+            ..Ask::new(request.grant, SessionId::random())
+        };
+        let permit = sign_ons.permit_resume(who, ask, id, progress).await?;
+        progress("Checking the factor with the host.");
+        // In a task of its own, so that a client that leaves cannot lose the host's verdict.
+        let check = self
+            .0
+            .tasks
+            .spawn(async move { check::sign_on_and_off(&broker, permit).await });
+        let (_, lease) = check.await.map_err(|_| Error::Ended(Ending::Fault))??;
+        let session = sign_ons.authorize_resume(who, id, Some(&lease)).await;
+        lease.release(check::CHECK_IS_OVER).await;
+        self.attach(&session?, who, Claim::Resume).await
     }
 
     /// Resumes, unless another client has done so since the one that [`Info::attachment`] names.
@@ -244,7 +279,11 @@ impl Sessions {
         id: SessionId,
         attachment: u64,
     ) -> Result<Attachment, Error> {
-        let session = self.broker().sign_ons().authorize_resume(who, id).await?;
+        let session = self
+            .broker()
+            .sign_ons()
+            .authorize_resume(who, id, None)
+            .await?;
         self.attach(&session, who, Claim::Reconnect(attachment))
             .await
     }
@@ -365,4 +404,11 @@ pub enum Error {
     Moved,
     #[error("The gateway that holds that session cannot be reached: {0}.")]
     Link(String),
+}
+
+impl Error {
+    /// Whether [`Sessions::resume_with_factor`] can do what was refused.
+    pub fn needs_factor(&self) -> bool {
+        matches!(self, Self::Broker(error) if error.reason == model::Reason::FactorNeeded)
+    }
 }

@@ -1,5 +1,6 @@
 //! From a signed-in user to an attached session: the choice, the questions, and the wait.
 
+use futures_util::FutureExt;
 use secrecy::SecretString;
 use tokio::sync::mpsc;
 
@@ -10,6 +11,7 @@ use super::screen::Abilities;
 use super::wire::{Event, MAX_UNREAD_BYTES, Wire};
 use super::{Caller, menu};
 use crate::broker::Grant;
+use crate::model::SessionId;
 use crate::session::{Answers, Attachment, Step};
 
 /// `screen` is `None` in line mode.
@@ -29,7 +31,7 @@ pub async fn open(
             (_, _, None) => (menu::in_lines(wire, &choices).await?, true),
         };
         let session = match choice {
-            Choice::Open(grant) => break sign_on(wire, caller, &grant).await?,
+            Choice::Open(grant) => break sign_on(wire, caller, &grant, None).await?,
             Choice::Resume(session) => session,
         };
         let resuming = format!(
@@ -38,11 +40,17 @@ pub async fn open(
         );
         Dialogue::new(wire).remark(&resuming).await?;
         let (sessions, who) = (&caller.sessions, &caller.identity);
-        if picked {
-            break sessions.resume(who, session.id).await?;
-        }
-        match sessions.resume_held(who, session.id).await {
+        let resumed = match picked {
+            true => sessions.resume(who, session.id).await,
+            false => sessions.resume_held(who, session.id).await,
+        };
+        match resumed {
             Ok(attachment) => break attachment,
+            Err(refusal) if refusal.needs_factor() => {
+                let grant = sessions.grant(who, session.grant).await?;
+                break sign_on(wire, caller, &grant, Some(session.id)).await?;
+            }
+            Err(refusal) if picked => return Err(refusal.into()),
             // It has ended, another client was quicker, or its node is down.
             Err(refusal) => Dialogue::new(wire).remark(&refusal.to_string()).await?,
         }
@@ -56,7 +64,13 @@ pub async fn open(
     Ok(attachment)
 }
 
-async fn sign_on(wire: &mut Wire, caller: &Caller, grant: &Grant) -> Result<Attachment, Failure> {
+/// With `held`, the sign-on only proves the factor, and that session is resumed.
+async fn sign_on(
+    wire: &mut Wire,
+    caller: &Caller,
+    grant: &Grant,
+    held: Option<SessionId>,
+) -> Result<Attachment, Failure> {
     let whose = format!("{} on {}", grant.profile, grant.host);
     let mut answers = Answers::default();
     let (identity, request) = loop {
@@ -80,7 +94,13 @@ async fn sign_on(wire: &mut Wire, caller: &Caller, grant: &Grant) -> Result<Atta
     let (sender, mut progress) = mpsc::unbounded_channel();
     // The receiver outlives the sign-on.
     let report = |step: &str| drop(sender.send(step.to_owned()));
-    let mut opening = Box::pin(caller.sessions.open(&identity, request, &report));
+    let mut opening = match held {
+        Some(id) => caller
+            .sessions
+            .resume_with_factor(&identity, id, request, &report)
+            .boxed(),
+        None => caller.sessions.open(&identity, request, &report).boxed(),
+    };
     // A terminal is read meanwhile, for Ctrl+C. What else is typed is kept for the session.
     let mut typed_ahead = Vec::new();
     let mut listening = wire.pty().is_some();

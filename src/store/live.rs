@@ -6,7 +6,8 @@ use ipnet::IpNet;
 
 use super::{Reader, Result, SecretRow, Writer, args, record};
 use crate::model::{
-    HostId, MappingId, NodeId, Page, Search, SessionId, SignInId, Time, TokenId, UserId, Way, words,
+    Factor, HostId, MappingId, NodeId, Page, Search, SessionId, SignInId, Time, TokenId, UserId,
+    Way, words,
 };
 
 record! {
@@ -36,6 +37,8 @@ record! {
         user_name: String,
         token_id: Option<TokenId>,
         sign_in_id: Option<SignInId>,
+        factor: Factor,
+        passed_mfa: bool,
         mapping_id: MappingId,
         host_id: HostId,
         host_name: String,

@@ -183,3 +183,24 @@ test("at shutdown users are told why, and get their terminals back", async (t) =
     assert.equal(await terminal.state("alternate_on"), "0");
   }
 });
+
+test("a key alone does not resume what the host's factor opened, and the factor does", async (t) => {
+  const simulate = ["--fixed-factor", "ALICE:424242"];
+  const site = await startGateway(t, { simulate, hostArgs: ["--device", "ONLY"] });
+  const user = await site.addUser("ann", { mappingArgs: ["--factor", "prompt"] });
+  const connect = async (factor) => {
+    const terminal = await sshTerminal(t, site, user);
+    await terminal.waitFor("IBM i authentication code");
+    await terminal.type(`${factor}\r`);
+    return terminal;
+  };
+  const first = await connect("424242");
+  await first.waitFor("Main Menu");
+  await first.type("2\r");
+  await first.waitFor("Enter an Order");
+  await first.close();
+  await waitFor(async () => (await site.json("session", "list"))[0].detached_at);
+
+  assert.equal((await (await connect("111111")).ended()).status, 3);
+  await (await connect("424242")).waitFor("Enter an Order");
+});

@@ -12,7 +12,7 @@ use tokio::sync::Notify;
 use super::Verdict;
 use crate::audit::Event;
 use crate::broker::SignOns;
-use crate::model::{AuditAction, Error, Origin, Reason, Result, SessionId, lock};
+use crate::model::{AuditAction, Error, MappingId, Origin, Reason, Result, SessionId, lock};
 use crate::store::{Exclusive, SessionRow, SessionStage};
 
 /// A session's place: its row, its share of the limits, and the lease on its device name.
@@ -25,6 +25,8 @@ pub struct Lease {
     pub(super) last_entry: LastEntry,
     /// What is written if the first screen, which is late, shows a sign-on.
     pub(super) late_success: Option<Box<Verdict>>,
+    /// The host has just taken a typed factor for this mapping, to resume this session.
+    pub(super) proves: Option<(SessionId, MappingId)>,
 }
 
 /// Something that happened in a live session.
@@ -50,6 +52,7 @@ impl Lease {
             notice: None,
             last_entry: LastEntry::default(),
             late_success: None,
+            proves: None,
         }
     }
 

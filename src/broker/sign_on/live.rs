@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::usable_mapping;
 use crate::audit::Event;
-use crate::broker::{Actor, Admin, Auditor, Identity, SignOns};
+use crate::broker::{Actor, Admin, Auditor, Identity, Lease, SignOns};
 use crate::model::{
     AuditAction, Error, Factor, MappingId, NodeId, Page, Reason, Result, Search, SessionId, Time,
     UserId, Way, allows,
@@ -88,28 +88,34 @@ impl SignOns {
     }
 
     /// Only its own user can take a session over, and only while they could still open it.
-    pub async fn authorize_resume(&self, who: &Identity, id: SessionId) -> Result<LiveSession> {
+    pub async fn authorize_resume(
+        &self,
+        who: &Identity,
+        id: SessionId,
+        check: Option<&Lease>,
+    ) -> Result<LiveSession> {
         let mut tx = self.trail.begin().await?;
         let user = self.identities.current_user(&tx, who).await?;
         let row = open_session(&tx, id).await?;
         if !owns(who, &row) {
             return Err(gone());
         }
-        let mapping = usable_mapping(&tx, who, row.mapping_id).await?;
+        usable_mapping(&tx, who, row.mapping_id).await?;
         // A key or a password alone must not lead to a screen that a second factor opened.
-        match mapping.factor {
-            _ if who.mfa_at.is_some() => {}
-            Factor::None => {}
-            Factor::Stored => self.allow_stored_factor(who, &user)?,
-            // Whoever holds this sign-in or token is the one who typed the host's factor.
-            Factor::Prompt if row.sign_in_id == Some(who.sign_in) || who.token().is_some() => {}
-            Factor::Prompt if user.totp_key.is_some() => return Err(Error::code_needed()),
-            Factor::Prompt => {
+        let has_second_factor = row.sign_in_id == Some(who.sign_in)
+    || who.token().is_some()
+    // An authenticator that is newer than the session may have been added with a stolen password.
+    || (row.passed_mfa && who.mfa_at.is_some())
+    || check.is_some_and(|check| check.proves == Some((id, row.mapping_id)));
+        match row.factor {
+            Factor::Stored if who.mfa_at.is_none() => self.allow_stored_factor(who, &user)?,
+            Factor::Prompt if !has_second_factor => {
                 return Err(Error::new(
-                    Reason::MfaRequired,
-                    "That session was opened with a second factor, so resuming it needs one too. Set up an authenticator for your account, or open a new session.",
+                    Reason::FactorNeeded,
+                    "That session was opened with the host's factor, so resuming it needs that too. Open its host from your list, and you are asked for it.",
                 ));
             }
+            Factor::None | Factor::Stored | Factor::Prompt => {}
         }
         tx.record(
             Event::new(AuditAction::SessionResume)

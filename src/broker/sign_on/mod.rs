@@ -94,6 +94,8 @@ enum Asker<'a> {
     User(&'a Identity),
     /// A user who has asked the host for a second job in this session of theirs.
     SecondJob(&'a Identity, SessionId),
+    /// A user who signs on only to show the host's factor again, for this held session.
+    Resumer(&'a Identity, SessionId),
     /// A user's own emulator, as a printer.
     Printer(&'a Identity, &'a Login),
     /// An admin who tries out a mapping, and is shown no screen.
@@ -103,7 +105,10 @@ enum Asker<'a> {
 impl<'a> Asker<'a> {
     fn actor(self) -> Actor<'a> {
         match self {
-            Self::User(who) | Self::SecondJob(who, _) | Self::Printer(who, _) => who.actor(),
+            Self::User(who)
+            | Self::SecondJob(who, _)
+            | Self::Resumer(who, _)
+            | Self::Printer(who, _) => who.actor(),
             Self::Tester(actor) => actor,
         }
     }
@@ -158,6 +163,18 @@ impl SignOns {
     ) -> Result<Permit> {
         let ask = Ask::new(grant, SessionId::random());
         Box::pin(self.decide(Asker::SecondJob(who, first), &ask, &|_| ())).await
+    }
+
+    /// Only the host can check its factor, and only by a sign-on. This one is under no session
+    /// limit, and its lease is the proof that [`Self::authorize_resume`] takes.
+    pub async fn permit_resume(
+        self: &Arc<Self>,
+        who: &Identity,
+        ask: Ask,
+        held: SessionId,
+        progress: Progress<'_>,
+    ) -> Result<Permit> {
+        Box::pin(self.decide(Asker::Resumer(who, held), &ask, progress)).await
     }
 
     /// A permit for an emulator's printer session. It takes a place and a device name like a

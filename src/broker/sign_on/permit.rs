@@ -13,7 +13,7 @@ use crate::audit::{Change, Event};
 use crate::broker::device_pattern::DevicePattern;
 use crate::broker::{Actor, Host, Lease, SignOns, totp};
 use crate::host::{Credential, Login};
-use crate::model::{AuditAction, Error, Factor, Reason, Result, Time};
+use crate::model::{AuditAction, Error, Factor, Reason, Result, SessionId, Time};
 use crate::store::{SecretRow, SessionRow, SessionStage};
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::{DeviceName, Profile, StartupCode, printer};
@@ -34,6 +34,7 @@ pub struct Permit {
     /// A printer does not sign on, so what happens to it says nothing of the secret.
     printer: bool,
     follows_silence: bool,
+    resumes: Option<SessionId>,
     leaves_sign_on_to_user: bool,
     host: Arc<Host>,
     profile: Profile,
@@ -75,6 +76,7 @@ impl Permit {
             mapping,
             mut state,
             first_job,
+            resumes,
             ..
         } = plan;
         let profile = secret.profile.parse()?;
@@ -89,8 +91,11 @@ impl Permit {
         }
         if let Some(pattern) = &pattern {
             let name = free_name(&tx, pattern, &row, &[]).await?;
-            let name = name.ok_or_else(|| devices::all_in_use(pattern, &row, ""))?;
-            row.device = Some(name.to_string());
+            // The held session may have the only name, so for its check the host picks one.
+            if name.is_none() && resumes.is_none() {
+                return Err(devices::all_in_use(pattern, &row, ""));
+            }
+            row.device = name.map(|name| name.to_string());
         }
         let step = (secret.factor == Factor::Stored && !printer).then_some(now);
         if let Some(factor_step) = step {
@@ -104,6 +109,9 @@ impl Permit {
         };
         if let Some(first) = first_job {
             event = event.detail(format_args!("for a second job in session {first}"));
+        }
+        if let Some(held) = resumes {
+            event = event.detail(format_args!("to resume session {held}"));
         }
         tx.record(event.by(actor).about(&row));
         let mut lease = Lease::take(sign_ons, row.clone());
@@ -122,6 +130,7 @@ impl Permit {
                 ..Attempt::of(secret)
             },
             printer,
+            resumes,
             follows_silence: !printer && state.unanswered_at.is_some_and(is_recent),
             host,
             profile,
@@ -278,6 +287,11 @@ impl Permit {
         tx.commit().await?;
         self.lease.last_entry = LastEntry::default();
         self.lease.notice = (!story.is_empty()).then_some(story);
+        let is_proof = matches!(outcome, Outcome::SignedOn) && self.row.factor == Factor::Prompt;
+        self.lease.proves = self
+            .resumes
+            .filter(|_| is_proof)
+            .map(|held| (held, self.row.mapping_id));
         if matches!(outcome, Outcome::NoScreen) {
             self.attempt.strikes += 1 + u32::from(self.attempt.follows_bypass);
             self.lease.late_success = Some(self.verdict(&Outcome::SignedOn));

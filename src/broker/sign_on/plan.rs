@@ -29,6 +29,8 @@ pub(super) struct Plan<'a> {
     pub state: ProfileRow,
     /// The session within which this is a second job.
     pub first_job: Option<SessionId>,
+    /// The held session whose factor this sign-on is to check.
+    pub resumes: Option<SessionId>,
     /// For an emulator's printer, which sends this and no secret.
     pub printer: Option<&'a Login>,
     user: Option<UserRow>,
@@ -52,7 +54,10 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         let gone = || Error::new(Reason::NoSuchMapping, "There is no such mapping.");
         let (user, mapping) = match asker {
-            Asker::User(who) | Asker::SecondJob(who, _) | Asker::Printer(who, _) => {
+            Asker::User(who)
+            | Asker::SecondJob(who, _)
+            | Asker::Resumer(who, _)
+            | Asker::Printer(who, _) => {
                 let user = sign_ons.identities.current_user(db, who).await?;
                 (
                     Some(user),
@@ -81,6 +86,10 @@ impl<'a> Plan<'a> {
             Asker::SecondJob(_, first) => Some(first),
             _ => None,
         };
+        let resumes = match asker {
+            Asker::Resumer(_, held) => Some(held),
+            _ => None,
+        };
         let row = SessionRow {
             id: ask.session,
             node_id: sign_ons.cluster.node(),
@@ -88,6 +97,8 @@ impl<'a> Plan<'a> {
             user_name: who.map_or(OPERATOR_NAME, |who| who.name()).into(),
             token_id: who.and_then(|who| who.token()).map(|token| token.id),
             sign_in_id: who.map(|who| who.sign_in),
+            factor: secret.factor,
+            passed_mfa: who.is_some_and(|who| who.mfa_at.is_some()),
             mapping_id: mapping.id,
             host_id: host.id,
             host_name: host.name.clone(),
@@ -115,6 +126,7 @@ impl<'a> Plan<'a> {
             mapping,
             state,
             first_job,
+            resumes,
             printer,
             user,
             ask,
@@ -124,11 +136,13 @@ impl<'a> Plan<'a> {
             // Built here only to refuse what was typed wrongly before any wait.
             plan.credential(sign_ons, 0)?;
         }
-        if first_job.is_none() {
+        if first_job.is_none() && resumes.is_none() {
             plan.check_limits(sign_ons, db).await?;
-        } else if [&plan.options.session, &plan.mapping.session]
-            .iter()
-            .any(|job| job.shapes_job())
+        }
+        if first_job.is_some()
+            && [&plan.options.session, &plan.mapping.session]
+                .iter()
+                .any(|job| job.shapes_job())
         {
             let text = "A sign-on panel cannot set this mapping's program, menu or library.";
             return Err(Error::new(Reason::SessionRefused, text));
@@ -138,9 +152,11 @@ impl<'a> Plan<'a> {
 
     pub fn check_factor(&self, sign_ons: &SignOns, asker: Asker<'_>) -> Result<()> {
         match (asker, &self.user, self.secret.factor) {
-            (Asker::User(who) | Asker::SecondJob(who, _), Some(user), Factor::Stored) => {
-                sign_ons.allow_stored_factor(who, user)
-            }
+            (
+                Asker::User(who) | Asker::SecondJob(who, _) | Asker::Resumer(who, _),
+                Some(user),
+                Factor::Stored,
+            ) => sign_ons.allow_stored_factor(who, user),
             _ => Ok(()),
         }
     }

@@ -33,21 +33,32 @@ async fn open(
     progress: &(dyn Fn(&str) + Sync),
 ) -> Result<Attachment, Event> {
     let mut grant = app.sessions().grant(identity, grant).await?;
+    let mut needs_factor = None;
     if let [held] = &app.sessions().detached(identity, Some(&grant.host)).await?[..]
         && held.grant == grant.id
-        // It may have ended, or been resumed, since it was listed.
-        && let Ok(attachment) = app.sessions().resume_held(identity, held.id).await
     {
-        return Ok(attachment);
+        match app.sessions().resume_held(identity, held.id).await {
+            Ok(attachment) => return Ok(attachment),
+            // Otherwise it has ended, or been resumed, since it was listed.
+            Err(refusal) => needs_factor = refusal.needs_factor().then_some(held.id),
+        }
     }
 
     // The socket ends with a question, so the next one brings every answer again.
     let (identity, request) = match app.sessions().prepare(identity, grant.id, &answers).await {
         Ok(Step::Ready(identity, request)) => (identity, request),
         Ok(Step::Ask(grant)) => return Err(ask(grant, None)),
-        Err(error) if answers.code.is_some() => return Err(ask(grant, Some(error.to_string()))),
+        Err(error) if answers.code.is_some() && !error.is_unavailable() => {
+            return Err(ask(grant, Some(error.to_string())));
+        }
         Err(error) => return Err(error.into()),
     };
+    if let Some(held) = needs_factor {
+        return Ok(app
+            .sessions()
+            .resume_with_factor(&identity, held, request, progress)
+            .await?);
+    }
     match app.sessions().open(&identity, request, progress).await {
         Err(session::Error::Broker(error)) if error.reason == model::Reason::CodeNeeded => {
             grant.asks_code = true;

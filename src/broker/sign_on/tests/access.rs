@@ -71,7 +71,7 @@ async fn a_mapping_holds_to_its_networks_when_opened_and_when_resumed() {
     assert_refused(
         shop.broker
             .sign_ons()
-            .authorize_resume(&away, lease.id())
+            .authorize_resume(&away, lease.id(), None)
             .await,
         "from 203.0.113.9",
     );
@@ -344,7 +344,10 @@ async fn a_token_reaches_only_its_mappings_and_its_own_sessions() {
         .await
         .unwrap();
     assert_refused(
-        broker.sign_ons().authorize_resume(&robot, anns.id()).await,
+        broker
+            .sign_ons()
+            .authorize_resume(&robot, anns.id(), None)
+            .await,
         "no such session",
     );
     assert_refused(
@@ -356,7 +359,7 @@ async fn a_token_reaches_only_its_mappings_and_its_own_sessions() {
     );
     broker
         .sign_ons()
-        .authorize_resume(&robot, own.id())
+        .authorize_resume(&robot, own.id(), None)
         .await
         .unwrap();
 
@@ -402,7 +405,7 @@ async fn who_may_resume_watch_message_and_end() {
         let allowed = [
             broker
                 .sign_ons()
-                .authorize_resume(&who, lease.id())
+                .authorize_resume(&who, lease.id(), None)
                 .await
                 .is_ok(),
             async {
@@ -529,7 +532,12 @@ async fn a_token_cannot_reach_its_session_from_outside_the_mappings_networks() {
 async fn a_first_factor_alone_does_not_resume_what_the_hosts_factor_opened() {
     let shop = Shop::new(json!({}), json!({"credential": {"factor": "prompt"}})).await;
     let (broker, lease) = (&shop.broker, shop.open().await.unwrap());
-    let resume = async |who: &Identity| broker.sign_ons().authorize_resume(who, lease.id()).await;
+    let resume = async |who: &Identity| {
+        broker
+            .sign_ons()
+            .authorize_resume(who, lease.id(), None)
+            .await
+    };
     let sign_in = async || {
         broker
             .identities()
@@ -538,19 +546,22 @@ async fn a_first_factor_alone_does_not_resume_what_the_hosts_factor_opened() {
             .unwrap()
     };
     resume(&shop.ann).await.unwrap();
-    assert_eq!(
-        reason(resume(&done(sign_in().await)).await),
-        Reason::MfaRequired
-    );
+    let thief = done(sign_in().await);
+    assert_eq!(reason(resume(&thief).await), Reason::FactorNeeded);
 
-    let key = broker.directory().enrol_user("ann").await.unwrap().key;
-    let SignIn::NeedsCode(pending) = sign_in().await else {
-        panic!("no code was asked for");
-    };
-    let with_code = broker
-        .identities()
-        .check_code(&pending, &code(&key, 0))
+    // Neither a new authenticator nor a change to the mapping opens it.
+    let identities = broker.identities();
+    let key = identities.begin_own_enrolment(&thief).await.unwrap().key;
+    let enrolled = identities
+        .confirm_own_enrolment(&thief, &code(&key, 0))
+        .await
+        .unwrap()
+        .identity;
+    let no_factor = from_json(json!({"credential": {"factor": "none"}}));
+    broker
+        .directory()
+        .change_mapping(OPERATOR, shop.grant, no_factor)
         .await
         .unwrap();
-    resume(&with_code).await.unwrap();
+    assert_eq!(reason(resume(&enrolled).await), Reason::FactorNeeded);
 }

@@ -437,7 +437,7 @@ async fn a_stored_factor_is_only_for_someone_who_has_just_passed_the_gateways() 
     assert_eq!(
         shop.broker
             .sign_ons()
-            .authorize_resume(&without_code, lease.id())
+            .authorize_resume(&without_code, lease.id(), None)
             .await
             .err(),
         Some(Error::code_needed())
