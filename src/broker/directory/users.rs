@@ -158,6 +158,10 @@ impl Directory {
     pub async fn remove_user(&self, admin: &Admin<'_>, name: &str) -> Result<()> {
         let mut tx = self.identities.begin_as(admin).await?;
         let user = user_named(&tx, name).await?;
+        // Single sign-on could make the user again, without their limits.
+        if !tx.sso_links(Some(user.id)).await?.is_empty() {
+            admin.present()?;
+        }
         keep_an_admin(&tx, admin.actor(), &user).await?;
         tx.delete::<UserRow>(user.id).await?;
         tx.delete_orphaned_secrets().await?;

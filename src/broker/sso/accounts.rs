@@ -4,7 +4,7 @@ use super::settings::FirstSignIn;
 use super::{Claims, Sso, SsoLink};
 use crate::audit::{Change, Event};
 use crate::broker::directory::{add_vouched_user, end_sign_ins};
-use crate::broker::{Actor, Admin, Auditor, Directory, PresentAdmin, user_named};
+use crate::broker::{Actor, Auditor, Directory, PresentAdmin, user_named};
 use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId};
 use crate::store::UserRow;
 
@@ -171,8 +171,9 @@ impl Directory {
         tx.commit().await
     }
 
-    /// Also ends the user's sign-ins, and takes away the groups from the provider.
-    pub async fn unlink_sso(&self, admin: &Admin<'_>, user: &str) -> Result<()> {
+    /// Also ends the user's sign-ins, and takes away the groups from the provider. It can widen
+    /// access, since another account there may then claim the name.
+    pub async fn unlink_sso(&self, admin: &PresentAdmin<'_>, user: &str) -> Result<()> {
         let mut tx = self.identities.begin_as(admin).await?;
         let mut user = user_named(&tx, user).await?;
         let links = tx.sso_links(Some(user.id)).await?;

@@ -144,5 +144,9 @@ async fn list_sso_links(call: Call, Path(name): Path<String>) -> Answer<Page<Sso
 }
 
 async fn unlink_sso(call: Call, Path(name): Path<String>) -> Done {
-    done(call.directory().unlink_sso(&call.admin()?, &name).await?)
+    done(
+        call.directory()
+            .unlink_sso(&call.admin()?.present()?, &name)
+            .await?,
+    )
 }
