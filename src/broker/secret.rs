@@ -85,7 +85,10 @@ pub(super) async fn copies_among(
     let level = read_options::<HostOptions>(&host.options)?.password_level;
     let as_the_host_sees = |row: &SecretRow| {
         let mut parts = open_secret(vault, row).ok()?;
-        let password = parts.password.take().filter(|_| row.principal.is_none())?;
+        let password = parts
+            .password
+            .take()
+            .filter(|_| row.kind().sends_password())?;
         parts.password = Some(
             level
                 .normalise(password.expose_secret())

@@ -200,7 +200,10 @@ async fn set_up(base: &Foundation, password: &str) -> Result<(simulator::Running
         },
     };
     printers.add_printer(OPERATOR, printer).await?;
-    Ok((running, broker.directory().enrol_user(USER).await?))
+    Ok((
+        running,
+        broker.directory().enrol_user(OPERATOR, USER).await?,
+    ))
 }
 
 /// Keeps one line up to date on a terminal. Elsewhere it writes that line once.

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::Page;
 use crate::model::{self, ErrorKind, Reason};
-use crate::session;
+use crate::{host, session};
 
 /// What went wrong with a request. The message is a sentence for the user.
 #[derive(Debug)]
@@ -85,7 +85,9 @@ impl From<session::Error> for Problem {
             Refused(_) => (StatusCode::FORBIDDEN, Reason::SessionRefused),
             Link(_) => (StatusCode::SERVICE_UNAVAILABLE, Reason::NodeUnreachable),
             Ended(_) => (StatusCode::BAD_GATEWAY, Reason::SessionEnded),
-            _ => (StatusCode::BAD_GATEWAY, Reason::HostUnreachable),
+            Host(host::Error::Network(_)) => (StatusCode::BAD_GATEWAY, Reason::HostUnreachable),
+            Host(host::Error::Tls(_)) => (StatusCode::BAD_GATEWAY, Reason::HostTlsFailed),
+            Host(_) => (StatusCode::BAD_GATEWAY, Reason::SignOnFailed),
         };
         Self::new(status, reason, error.to_string())
     }

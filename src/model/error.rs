@@ -161,6 +161,7 @@ reasons! {
         /// The single sign-on provider.
         ProviderUnavailable = "provider_unavailable",
         HostUnreachable = "host_unreachable",
+        HostTlsFailed = "host_tls_failed",
         NodeUnreachable = "node_unreachable",
         TimedOut = "timed_out",
         StoredDataDamaged = "stored_data_damaged",

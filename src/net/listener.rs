@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
@@ -16,6 +16,7 @@ use tokio::time::{sleep, timeout};
 use super::admission::{Admission, Guard};
 use super::refusal::Refusal;
 use super::{Network, Settings, proxy};
+use crate::model::lock;
 
 const BACKLOG: u32 = 4096;
 const PROXY_HEADER_TIMEOUT: Duration = Duration::from_secs(10);
@@ -189,10 +190,7 @@ impl Listener {
         ) {
             return;
         }
-        *self
-            .last_failure
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+        *lock(&self.last_failure) = Some(Instant::now());
         if matches!(
             Errno::from_io_error(error),
             Some(Errno::MFILE | Errno::NFILE)
@@ -273,7 +271,7 @@ impl Pulse {
 
     pub fn is_accepting(&self) -> bool {
         self.0.upgrade().is_some_and(|last_failure| {
-            let last_failure = last_failure.lock().unwrap_or_else(PoisonError::into_inner);
+            let last_failure = lock(&last_failure);
             last_failure.is_none_or(|time| time.elapsed() > QUIET_TIME)
         })
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use regex::Regex;
@@ -11,7 +11,7 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::{Batch, Chunk, NewRecording, Recordings, mask, step};
-use crate::model::{self, SessionId, Time};
+use crate::model::{self, SessionId, Time, lock};
 use crate::tn5250::display::{Submitted, View};
 
 /// The most that a crash can lose, apart from the write under way.
@@ -36,7 +36,7 @@ struct Inner {
     /// Sealed, and not yet taken by the database. Holding its lock is the turn to write.
     unwritten: tokio::sync::Mutex<Batch>,
     backlog: AtomicUsize,
-    news: Notify,
+    has_steps: Notify,
 }
 
 #[derive(Default)]
@@ -65,7 +65,7 @@ impl Recorder {
     pub fn finish(mut self, reason: &str) {
         self.note(reason);
         self.archive.0.gathered().ended.push((self.id, Time::now()));
-        self.archive.0.news.notify_one();
+        self.archive.0.has_steps.notify_one();
     }
 
     pub fn is_overwhelmed(&self) -> bool {
@@ -79,7 +79,7 @@ impl Recorder {
             open, full, bytes, ..
         } = &mut *gathered;
         if *bytes == 0 {
-            archive.news.notify_one();
+            archive.has_steps.notify_one();
         }
         *bytes += step.len();
         archive.backlog.fetch_add(step.len(), Ordering::Relaxed);
@@ -101,7 +101,7 @@ impl Archive {
             gathered: Mutex::default(),
             unwritten: tokio::sync::Mutex::default(),
             backlog: AtomicUsize::new(0),
-            news: Notify::new(),
+            has_steps: Notify::new(),
         }));
         tokio::spawn(
             stopped
@@ -130,7 +130,7 @@ impl Archive {
             recordings,
             unwritten,
             backlog,
-            news,
+            has_steps,
             ..
         } = &*self.0;
         let mut unwritten = unwritten.lock().await;
@@ -155,14 +155,14 @@ impl Archive {
                 if !was_failing {
                     tracing::error!(%error, "cannot write recordings; keeping them in memory");
                 }
-                news.notify_one();
+                has_steps.notify_one();
             }
         }
     }
 
     async fn keep_writing(self) {
         loop {
-            self.0.news.notified().await;
+            self.0.has_steps.notified().await;
             sleep(FLUSH_TIME).await;
             self.flush().await;
         }
@@ -171,7 +171,7 @@ impl Archive {
 
 impl Inner {
     fn gathered(&self) -> MutexGuard<'_, Gathered> {
-        self.gathered.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.gathered)
     }
 }
 

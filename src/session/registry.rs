@@ -1,14 +1,14 @@
 //! Finds this node's sessions by id, and passes commands to their tasks.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use tokio::sync::{Notify, mpsc, oneshot};
 
 use super::audience::{Claim, Visitor};
 use super::tap::Capture;
 use super::{Attachment, Ending, Error, Input};
-use crate::model::SessionId;
+use crate::model::{SessionId, lock};
 
 #[derive(Default)]
 pub struct Registry {
@@ -137,7 +137,7 @@ impl Registry {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 }
 

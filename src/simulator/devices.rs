@@ -1,8 +1,9 @@
 //! Which device names are in use, and who is signed on at each.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
+use crate::model::lock;
 use crate::tn5250::{DeviceName, Profile};
 
 pub(super) struct Devices(Mutex<HashMap<DeviceName, Option<Profile>>>);
@@ -59,7 +60,7 @@ impl Devices {
     }
 
     fn busy(&self) -> MutexGuard<'_, HashMap<DeviceName, Option<Profile>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

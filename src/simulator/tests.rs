@@ -8,13 +8,13 @@ use crate::tn5250::Variable;
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::display::{Behaviour, Output, Terminal, View, parse_keys};
 
-struct Desk {
+struct Display {
     connection: Connection,
     terminal: Terminal,
     _host: Running,
 }
 
-impl Desk {
+impl Display {
     async fn sign_on(ccsid: &str) -> Self {
         let ccsid: Ccsid = ccsid.parse().unwrap();
         let (profile, level): (Profile, _) = ("ANN".parse().unwrap(), "2".parse().unwrap());
@@ -56,13 +56,13 @@ impl Desk {
         let mut handshake = Handshake::begin(&target, login, None).await.unwrap();
         let step = handshake.step().await.unwrap();
         assert!(matches!(step, Step::Answered(startup) if startup.code.is_success()));
-        let mut desk = Self {
+        let mut display = Self {
             connection: handshake.into_connection(),
             terminal: Terminal::new(ccsid.terminal_type(), ccsid, Behaviour::Forgiving),
             _host: host,
         };
-        desk.expect("", "Main Menu").await;
-        desk
+        display.expect("", "Main Menu").await;
+        display
     }
 
     /// Types, then waits for a finished screen that shows `text`.
@@ -94,91 +94,101 @@ impl Desk {
 
 #[tokio::test]
 async fn the_list_pages_and_opens_a_window() {
-    let mut desk = Desk::sign_on("37").await;
-    desk.expect("1[enter]", "Anchor Bay Boatyard").await;
-    desk.expect("[pageup]", "top of the list").await;
-    desk.expect("[pagedown]", "001014").await;
-    let view = desk.expect("5[enter]", "Customer Details").await;
+    let mut display = Display::sign_on("37").await;
+    display.expect("1[enter]", "Anchor Bay Boatyard").await;
+    display.expect("[pageup]", "top of the list").await;
+    display.expect("[pagedown]", "001014").await;
+    let view = display.expect("5[enter]", "Customer Details").await;
     assert_eq!(view.windows.len(), 1);
-    assert!(desk.expect("[f12]", "More...").await.windows.is_empty());
+    assert!(display.expect("[f12]", "More...").await.windows.is_empty());
 }
 
 #[tokio::test]
 async fn the_form_takes_typed_fields() {
-    let mut desk = Desk::sign_on("273").await;
-    desk.expect("2[enter]", "Enter an Order").await;
-    desk.expect("[enter]", "A customer number is required.")
+    let mut display = Display::sign_on("273").await;
+    display.expect("2[enter]", "Enter an Order").await;
+    display
+        .expect("[enter]", "A customer number is required.")
         .await;
     let order = "[reset]1001[fieldexit]Jörg[tab]rop-0012[tab]12[field-][enter]";
-    desk.expect(
-        order,
-        "Order 70001 accepted: -12 x Mooring rope, 12 mm for 001001 Jörg",
-    )
-    .await;
+    display
+        .expect(
+            order,
+            "Order 70001 accepted: -12 x Mooring rope, 12 mm for 001001 Jörg",
+        )
+        .await;
 }
 
 #[tokio::test]
 async fn selection_fields_and_the_wide_screen_work() {
-    let mut desk = Desk::sign_on("37").await;
+    let mut display = Display::sign_on("37").await;
     assert_eq!(
-        desk.expect("3[enter]", "Delivery Options")
+        display
+            .expect("3[enter]", "Delivery Options")
             .await
             .choices
             .len(),
         6
     );
-    desk.expect(
-        "[down][space][@16,9][space][enter]",
-        "Delivery: Express, Tail lift.",
-    )
-    .await;
-    let view = desk.expect("4[enter]", "End of report").await;
+    display
+        .expect(
+            "[down][space][@16,9][space][enter]",
+            "Delivery: Express, Tail lift.",
+        )
+        .await;
+    let view = display.expect("4[enter]", "End of report").await;
     assert_eq!((view.rows, view.columns), (27, 132));
-    desk.expect("[f3]", "Main Menu").await;
-    desk.expect("5[enter]", "needs a Japanese display").await;
+    display.expect("[f3]", "Main Menu").await;
+    display.expect("5[enter]", "needs a Japanese display").await;
 }
 
 #[tokio::test]
 async fn the_japanese_form_gets_what_was_typed() {
     for ccsid in ["930", "939", "1399"] {
-        let mut desk = Desk::sign_on(ccsid).await;
-        desk.expect("5[enter]", "届け先の登録").await;
-        let view = desk.expect("山田[tab]港区1[enter]", "登録しました").await;
+        let mut display = Display::sign_on(ccsid).await;
+        display.expect("5[enter]", "届け先の登録").await;
+        let view = display
+            .expect("山田[tab]港区1[enter]", "登録しました")
+            .await;
         assert!(view.row_text(14).contains("山田") && view.row_text(16).contains("港区"));
     }
 }
 
 #[tokio::test]
 async fn interruptions_keep_what_was_typed() {
-    let mut desk = Desk::sign_on("37").await;
-    desk.expect("half typed[attn]", "Attention").await;
-    desk.expect("[f12]", "===> half typed").await;
-    desk.expect("[sysreq]", "System Request").await;
-    desk.expect("[f3]", "===> half typed").await;
-    desk.expect("[@21,7][eraseeof]9 600[enter][sysreq]", "System Request")
+    let mut display = Display::sign_on("37").await;
+    display.expect("half typed[attn]", "Attention").await;
+    display.expect("[f12]", "===> half typed").await;
+    display.expect("[sysreq]", "System Request").await;
+    display.expect("[f3]", "===> half typed").await;
+    display
+        .expect("[@21,7][eraseeof]9 600[enter][sysreq]", "System Request")
         .await;
-    desk.expect("2[enter]", "The last request was ended.").await;
+    display
+        .expect("2[enter]", "The last request was ended.")
+        .await;
 }
 
 #[tokio::test]
 async fn messages_light_the_light_and_signing_off_leads_to_the_panel() {
-    let mut desk = Desk::sign_on("37").await;
+    let mut display = Display::sign_on("37").await;
     assert!(
-        desk.expect("7[enter]", "Message sent.")
+        display
+            .expect("7[enter]", "Message sent.")
             .await
             .message_waiting
     );
     assert!(
-        !desk
+        !display
             .expect("8[enter]", "the ferry is in")
             .await
             .message_waiting
     );
-    desk.expect("[enter]", "Main Menu").await;
-    desk.expect("bench[enter]", "Benchmark 00000001").await;
-    desk.expect("[f3]", "Main Menu").await;
-    let view = desk.expect("90[enter]", "Sign On").await;
+    display.expect("[enter]", "Main Menu").await;
+    display.expect("bench[enter]", "Benchmark 00000001").await;
+    display.expect("[f3]", "Main Menu").await;
+    let view = display.expect("90[enter]", "Sign On").await;
     assert!(crate::host::Panel::IBM.matches(&view));
-    desk.expect("ann[tab]wrong[enter]", "CPF1107").await;
-    desk.expect("ann[tab]secret[enter]", "Main Menu").await;
+    display.expect("ann[tab]wrong[enter]", "CPF1107").await;
+    display.expect("ann[tab]secret[enter]", "Main Menu").await;
 }

@@ -190,19 +190,19 @@ impl<'a> List<'a> {
             canvas.write(HEADING_ROWS, 1, "Nothing matches.", Style::RED);
         }
 
-        let footing = HEADING_ROWS + self.lines.len().min(page);
+        let footer = HEADING_ROWS + self.lines.len().min(page);
         if self.drawn.end < self.matching.len() {
-            canvas.write(footing, 1, "More...", Style::BOLD);
+            canvas.write(footer, 1, "More...", Style::BOLD);
         }
         canvas.write(
-            footing + 3,
+            footer + 3,
             1,
             "Arrows or typing choose. Enter opens. Ctrl+C leaves.",
             Style::BLUE,
         );
-        let column = canvas.write(footing + 1, 1, "Number or name: ", Style::GREEN);
-        let column = canvas.write(footing + 1, column, &self.typed, Style::BOLD);
-        canvas.cursor = Some((footing + 1, column))
+        let column = canvas.write(footer + 1, 1, "Number or name: ", Style::GREEN);
+        let column = canvas.write(footer + 1, column, &self.typed, Style::BOLD);
+        canvas.cursor = Some((footer + 1, column))
             .filter(|&(row, column)| row < size.rows && column < size.columns);
         canvas
     }

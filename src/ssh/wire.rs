@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -18,11 +18,13 @@ use super::outcome::{Failure, Outcome};
 use super::pty::{Pty, Size};
 use super::text;
 
+use crate::model::lock;
+
 /// The most input that may wait on one channel, and so the longest script for line mode.
 pub const MAX_UNREAD_BYTES: usize = 1024 * 1024;
 
 /// How long a client that has stopped reading is given to take its last words.
-const PARTING_TIME: Duration = Duration::from_secs(30);
+const LAST_WRITE_TIME: Duration = Duration::from_secs(30);
 
 const STANDARD_ERROR: u32 = 1;
 
@@ -137,7 +139,7 @@ impl Wire {
             self.unless_closed(self.output.exit_status(status)).await
         };
         if !matches!(
-            tokio::time::timeout(PARTING_TIME, parting).await,
+            tokio::time::timeout(LAST_WRITE_TIME, parting).await,
             Ok(Ok(()))
         ) {
             tracing::debug!("the SSH client left before it was told why its channel ended");
@@ -223,7 +225,7 @@ impl Feeds {
     }
 
     fn lock(&self) -> MutexGuard<'_, Vec<Feed>> {
-        let mut feeds = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut feeds = lock(&self.0);
         feeds.retain(|feed| !feed.events.is_closed());
         feeds
     }

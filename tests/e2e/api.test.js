@@ -60,7 +60,7 @@ test("bad input gets JSON that names the cause, and changes nothing", async () =
     const [method, path] = route.split(" ");
     const answer = await api.fetch(method, `/api/v1${path}`, body);
     assert.equal(answer.status, status, `${route}: ${answer.text}`);
-    assert.deepEqual(Object.keys(answer.json), ["error", "message"], route);
+    assert.deepEqual(Object.keys(answer.json), ["error", "reason", "message"], route);
     assert.match(answer.json.message, message);
   }
   const asForm = await api.fetch("POST", "/api/v1/users", new URLSearchParams({ name: "a" }));

@@ -229,7 +229,11 @@ async fn an_invitation_works_once_and_does_not_skip_the_authenticator() {
             .unwrap(),
     );
 
-    broker.directory().enrol_user("ann").await.unwrap();
+    broker
+        .directory()
+        .enrol_user(OPERATOR, "ann")
+        .await
+        .unwrap();
     let accepted = broker
         .accounts()
         .accept_invitation(&invite().await, "yet another one".into(), origin())

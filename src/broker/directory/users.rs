@@ -175,7 +175,13 @@ impl Directory {
 
     /// Gives a user a new TOTP key at once. Only the operator may, as it shows the key to someone
     /// other than its owner.
-    pub async fn enrol_user(&self, name: &str) -> Result<Enrolment> {
+    pub async fn enrol_user(&self, admin: &PresentAdmin<'_>, name: &str) -> Result<Enrolment> {
+        if admin.actor().identity().is_some() {
+            return Err(Error::new(
+                Reason::NeedsOperator,
+                "Only the command line can do this.",
+            ));
+        }
         let mut tx = self.trail.begin().await?;
         let mut user = user_named(&tx, name).await?;
         let key = TotpKey::new(&rand::random::<[u8; TotpKey::LENGTH]>());

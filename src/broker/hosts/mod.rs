@@ -46,6 +46,7 @@ pub struct Host {
 
 /// The device and the job that a session asks for. A mapping's override its host's.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default)]
 pub struct SessionOptions {
     /// A pattern or pool of device names. With none, the host picks the name.
     #[schema(value_type = Option<String>)]
@@ -60,12 +61,13 @@ pub struct SessionOptions {
     /// The program to call.
     pub program: Option<String>,
     /// Further Telnet variables, each `NAME=VALUE`. They may override KBDTYPE, CODEPAGE and CHARSET.
-    #[schema(value_type = Vec<String>)]
+    #[schema(value_type = Vec<String>, required)]
     pub variables: Vec<Variable>,
 }
 
 /// What a mapping asks for in place of its host's settings.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct MappingOptions {
     pub ccsid: Option<Ccsid>,
     pub terminal_type: Option<String>,
@@ -285,5 +287,24 @@ pub fn read_options<T: DeserializeOwned>(json: &str) -> Result<T> {
             Reason::StoredDataDamaged,
             "Stored options cannot be read. They are damaged, or from a newer gate5250.",
         )),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_stored_without_a_setting_has_its_default() {
+        let stored = r#"{"format":1,"options":{"password_level":2,"session":{}}}"#;
+        let host: HostOptions = read_options(stored).unwrap();
+        assert_eq!(
+            (host.password_level.number(), host.record, host.plain),
+            (2, true, false)
+        );
+        assert_eq!(
+            read_options(r#"{"format":1,"options":{}}"#),
+            Ok(MappingOptions::default())
+        );
     }
 }

@@ -204,7 +204,7 @@ impl Identities {
         let key = self.offered_key(who, user);
         user.totp_step = key.step_of(code, tx.now()).ok_or_else(|| {
             Error::new(
-                Reason::InvalidFactor,
+                Reason::WrongCode,
                 "That code does not match. Check the device's clock, and enter its next code.",
             )
         })?;

@@ -4,8 +4,6 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::time::sleep;
-
 use super::Proof;
 use crate::broker::{Identities, Identity};
 use crate::model::{Error, Reason, Result, SignInId, TokenId, UserId};
@@ -63,14 +61,14 @@ impl Identities {
                             && valid.borrow_and_update().includes(who)
                         {}
                     }
-                    Err(error) if error.is_unavailable() => sleep(RETRY).await,
+                    Err(error) if error.is_unavailable() => self.store.clock().sleep(RETRY).await,
                     Err(_) => return,
                 }
             }
         };
         tokio::select! {
-        () = ended => {}
-        () = self.store.clock().sleep(expiry) => {}
+            () = ended => {}
+            () = self.store.clock().sleep(expiry) => {}
         }
     }
 

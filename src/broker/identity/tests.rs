@@ -158,7 +158,12 @@ async fn a_code_works_once_even_when_two_gateways_get_it_together() {
     let fixture = Fixture::new().await;
     let nodes = [fixture.broker.clone(), fixture.second_node().await];
     fixture.user("ann", Role::User).await;
-    let key = nodes[0].directory().enrol_user("ann").await.unwrap().key;
+    let key = nodes[0]
+        .directory()
+        .enrol_user(OPERATOR, "ann")
+        .await
+        .unwrap()
+        .key;
     let (pending, earlier, later) = (
         pending(&nodes[0], "ann").await,
         code(&key, 0),
@@ -357,7 +362,12 @@ async fn guesses_sent_together_do_not_outrun_the_throttle() {
     .await;
     let broker = &fixture.broker;
     fixture.user("ann", Role::User).await;
-    let key = broker.directory().enrol_user("ann").await.unwrap().key;
+    let key = broker
+        .directory()
+        .enrol_user(OPERATOR, "ann")
+        .await
+        .unwrap()
+        .key;
     let pending = pending(broker, "ann").await;
 
     let codes = join_all((0..40).map(|_| broker.identities().check_code(&pending, "wrong"))).await;
@@ -415,7 +425,12 @@ async fn a_pending_cookie_is_no_sign_in_and_dies_when_the_code_is_given() {
     let fixture = Fixture::new().await;
     let (broker, other) = (&fixture.broker, fixture.second_node().await);
     fixture.user("ann", Role::User).await;
-    let key = broker.directory().enrol_user("ann").await.unwrap().key;
+    let key = broker
+        .directory()
+        .enrol_user(OPERATOR, "ann")
+        .await
+        .unwrap()
+        .key;
     let half = cookie_for(broker, &sign_in(broker, "ann").await.unwrap()).await;
     let Some(SignIn::NeedsCode(pending)) = other
         .identities()
@@ -739,7 +754,7 @@ async fn a_demotion_reaches_a_token_that_is_in_use() {
         .unwrap();
     let mut waiting = std::pin::pin!(broker.identities().revoked(&robot));
     assert!(
-        tokio::time::timeout(Duration::from_secs(1), &mut waiting)
+        tokio::time::timeout(Duration::from_millis(100), &mut waiting)
             .await
             .is_err()
     );
@@ -762,11 +777,18 @@ async fn a_revocation_is_not_lost_to_one_failed_query() {
         .await;
     let mut waiting = std::pin::pin!(broker.identities().revoked(&ann));
     assert!(
-        tokio::time::timeout(Duration::from_secs(1), &mut waiting)
+        tokio::time::timeout(Duration::from_millis(100), &mut waiting)
             .await
             .is_err()
     );
     db.tamper("ALTER TABLE users RENAME COLUMN hidden TO totp_step", &[])
         .await;
-    within_time(waiting).await;
+    let passing_time = eventually(async || {
+        fixture.clock().advance(Duration::from_secs(1));
+        false
+    });
+    tokio::select! {
+        () = waiting => {}
+        () = passing_time => {}
+    }
 }

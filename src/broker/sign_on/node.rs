@@ -18,7 +18,7 @@ use crate::vault::files::lock_directory;
 const PURGE_EVERY: Duration = Duration::from_hours(1);
 
 pub struct Running {
-    task: JoinHandle<()>,
+    tasks: [JoinHandle<()>; 4],
     _marker: File,
 }
 
@@ -35,17 +35,20 @@ impl SignOns {
         for node in crashed {
             markers::remove(&self.data_dir, node);
         }
-        let this = self.clone();
-        let task = tokio::spawn(async move {
-            tokio::join!(
-                this.cluster
-                    .beat(link_address, || this.leases.mark_all_unwritten()),
-                this.cluster.watch_changes(),
-                this.identities.watch_sign_ins(),
-                this.tidy(),
-            );
-        });
-        *lock(&self.running) = Some(Running { task, _marker });
+        let [beats, feed, sign_ins, tidier] = [(); 4].map(|()| self.clone());
+        // Each is a task of its own, so that a fault in one does not stop the others.
+        let tasks = [
+            tokio::spawn(async move {
+                beats
+                    .cluster
+                    .beat(link_address, || beats.leases.mark_all_unwritten())
+                    .await
+            }),
+            tokio::spawn(async move { feed.cluster.watch_changes().await }),
+            tokio::spawn(async move { sign_ins.identities.watch_sign_ins().await }),
+            tokio::spawn(async move { tidier.tidy().await }),
+        ];
+        *lock(&self.running) = Some(Running { tasks, _marker });
         Ok(())
     }
 
@@ -54,7 +57,7 @@ impl SignOns {
         let Some(running) = lock(&self.running).take() else {
             return;
         };
-        running.task.abort();
+        running.tasks.iter().for_each(JoinHandle::abort);
         let node = self.cluster.node();
         let leave = async {
             self.flush_leases().await?;

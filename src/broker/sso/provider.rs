@@ -1,7 +1,7 @@
 //! The OpenID Connect provider: the code flow with PKCE, state and nonce.
 
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -22,6 +22,7 @@ use url::{Host, Url};
 
 use super::Settings;
 use crate::host::Certificates;
+use crate::model::lock;
 use crate::model::tls_failure::TlsPeer;
 
 const PROVIDER: TlsPeer = TlsPeer {
@@ -172,7 +173,7 @@ impl Provider {
     }
 
     async fn client(&self, max_age: Duration) -> Result<Client> {
-        let kept = || self.metadata.lock().unwrap_or_else(PoisonError::into_inner);
+        let kept = || lock(&self.metadata);
         let fresh = kept().clone().filter(|(at, _)| at.elapsed() < max_age);
         let metadata = match fresh {
             Some((_, metadata)) => metadata,

@@ -17,6 +17,8 @@ mod user;
 
 use anyhow::Result;
 use clap::Subcommand;
+use futures_util::FutureExt;
+use tokio::sync::OnceCell;
 
 use super::Context;
 use crate::broker::Broker;
@@ -69,31 +71,41 @@ pub enum Command {
 
 impl Command {
     pub async fn run(self, context: &Context) -> Result<()> {
-        // These two must not open the database in the usual way.
-        match self {
-            Self::Restore(command) => return Box::pin(command.run(context)).await,
-            Self::CopyDatabase => return Box::pin(data::copy_database(context)).await,
-            _ => {}
-        }
-        let base = context.open().await?;
-        let broker = &Broker::new(&base);
-        let outcome = match self {
-            Self::Host(command) => Box::pin(command.run(broker)).await,
-            Self::User(command) => Box::pin(command.run(broker, context)).await,
-            Self::Group(command) => Box::pin(command.run(broker)).await,
-            Self::Mapping(command) => Box::pin(command.run(broker)).await,
-            Self::Secret(command) => Box::pin(command.run(broker)).await,
-            Self::Sso(command) => Box::pin(command.run(broker, context)).await,
-            Self::Token(command) => Box::pin(command.run(broker)).await,
-            Self::Session(command) => Box::pin(command.run(broker)).await,
-            Self::Recording(command) => Box::pin(command.run(&Recordings::new(&base))).await,
-            Self::Import(command) => Box::pin(command.run(broker)).await,
-            Self::Audit(command) => Box::pin(command.run(broker)).await,
-            Self::Key(command) => Box::pin(command.run(&base)).await,
-            Self::Backup(command) => Box::pin(command.run(&base)).await,
-            Self::Restore(_) | Self::CopyDatabase => Ok(()),
+        // A restore and a copy must not open the database in the usual way.
+        let opened = OnceCell::new();
+        let open = || {
+            opened.get_or_try_init(async || {
+                context.open().await.map(|base| (Broker::new(&base), base))
+            })
         };
-        broker.close().await;
+        let broker = async || open().await.map(|(broker, _)| broker);
+        let base = async || open().await.map(|(_, base)| base);
+        let outcome = async {
+            let work = match self {
+                Self::Host(command) => command.run(broker().await?).boxed_local(),
+                Self::User(command) => command.run(broker().await?, context).boxed_local(),
+                Self::Group(command) => command.run(broker().await?).boxed_local(),
+                Self::Mapping(command) => command.run(broker().await?).boxed_local(),
+                Self::Secret(command) => command.run(broker().await?).boxed_local(),
+                Self::Sso(command) => command.run(broker().await?, context).boxed_local(),
+                Self::Token(command) => command.run(broker().await?).boxed_local(),
+                Self::Session(command) => command.run(broker().await?).boxed_local(),
+                Self::Recording(command) => {
+                    command.run(Recordings::new(base().await?)).boxed_local()
+                }
+                Self::Import(command) => command.run(broker().await?).boxed_local(),
+                Self::Audit(command) => command.run(broker().await?).boxed_local(),
+                Self::Key(command) => command.run(base().await?).boxed_local(),
+                Self::Backup(command) => command.run(base().await?).boxed_local(),
+                Self::Restore(command) => command.run(context).boxed_local(),
+                Self::CopyDatabase => data::copy_database(context).boxed_local(),
+            };
+            work.await
+        }
+        .await;
+        if let Some((broker, _)) = opened.get() {
+            broker.close().await;
+        }
         outcome
     }
 }

@@ -42,7 +42,8 @@ pub enum Command {
 }
 
 impl Command {
-    pub async fn run(self, recordings: &Recordings) -> Result<()> {
+    pub async fn run(self, recordings: Recordings) -> Result<()> {
+        let recordings = &recordings;
         match self {
             Self::List(listing) => {
                 let columns = [

@@ -169,7 +169,7 @@ impl Command {
                 );
             }
             Self::Totp(Named { name, output }) => {
-                let enrolment = broker.directory().enrol_user(&name).await?;
+                let enrolment = broker.directory().enrol_user(OPERATOR, &name).await?;
                 if let Ok(qr) = QrCode::new(&enrolment.uri)
                     && !output.json
                     && stderr().is_terminal()

@@ -15,7 +15,7 @@ api_routes! {
     "Secrets" {
         /// List secrets, both shared ones and mappings' own
         get "/api/v1/secrets" => list_secrets {
-            params(Standing, Search), responses((status = OK, body = Page<SecretInfo>))
+            params(SecretFilter, Search), responses((status = OK, body = Page<SecretInfo>))
         }
 
         /// Add a secret that mappings can share
@@ -51,7 +51,7 @@ api_routes! {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct Standing {
+struct SecretFilter {
     /// Only those that are suspended.
     #[serde(default)]
     suspended: bool,
@@ -59,7 +59,7 @@ struct Standing {
 
 async fn list_secrets(
     call: Call,
-    Filtered(Standing { suspended }, search): Filtered<Standing>,
+    Filtered(SecretFilter { suspended }, search): Filtered<SecretFilter>,
 ) -> Answer<Page<SecretInfo>> {
     Ok(Json(
         call.directory()

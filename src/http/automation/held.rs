@@ -1,7 +1,7 @@
 //! Keeps a robot's hold on its session from one request to the next.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -13,7 +13,7 @@ use super::access::no_such_session;
 use super::messages::SessionScreen;
 use crate::broker::Identity;
 use crate::http::{App, Problem};
-use crate::model::SessionId;
+use crate::model::{SessionId, lock};
 use crate::session::{self, Attachment, Frame, Update};
 
 /// With no request for this long, a robot counts as a client that has dropped.
@@ -76,7 +76,7 @@ impl Holds {
     }
 
     fn slots(&self) -> MutexGuard<'_, HashMap<SessionId, Slot>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Tells open pages of their user's new print jobs, whichever node received them.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use axum::extract::State;
@@ -13,7 +13,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::broker::{Broker, Identity};
 use crate::http::{ApiError, App, Caller, Peer, Routes};
-use crate::model::{JobId, Time, UserId};
+use crate::model::{JobId, Time, UserId, lock};
 use crate::printing::Printers;
 
 /// One query serves every open page, and none is made while no page is open.
@@ -88,7 +88,7 @@ async fn relay(
                 send(socket, Message::Ping(Default::default())).await?;
                 continue;
             }
-            announcer = arrivals.recv() => match announcer {
+            arrived = arrivals.recv() => match arrived {
                 Ok(all) => all.iter().filter(|(_, owner)| *owner == identity.user()).map(|(job, _)| *job).collect(),
                 Err(RecvError::Lagged(_)) => continue,
                 Err(RecvError::Closed) => return None,
@@ -114,7 +114,7 @@ struct Announcer(Mutex<Option<WeakSender<Arrivals>>>);
 
 impl Announcer {
     fn subscribe(&self, printers: &Printers, mut since: Time) -> Receiver<Arrivals> {
-        let mut current = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut current = lock(&self.0);
         if let Some(sender) = current.as_ref().and_then(WeakSender::upgrade) {
             return sender.subscribe();
         }

@@ -3,7 +3,7 @@
 mod report;
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use anyhow::{Result, bail};
 use serde_json::json;
@@ -11,6 +11,7 @@ use tokio::sync::watch;
 
 use super::Host;
 use crate::host::Connection;
+use crate::model::lock;
 use crate::tn5250::DeviceName;
 use crate::tn5250::printer::{Reply, Request};
 
@@ -51,7 +52,7 @@ impl Spool {
     }
 
     fn queue(&self, printer: &str) -> Queue {
-        let mut queues = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut queues = lock(&self.0);
         queues.entry(printer.to_owned()).or_default().clone()
     }
 }

@@ -6,6 +6,7 @@ use super::link::Link;
 use crate::broker::Grant;
 use crate::session::Answers;
 use crate::ssh::outcome::Failure;
+use crate::ssh::text;
 use crate::tn5250::compose::attribute::{BLUE, GREEN, WHITE};
 use crate::tn5250::compose::{At, Input, Reply, Screen, aid};
 
@@ -19,7 +20,7 @@ pub(super) fn notice(link: &Link<'_>, title: &str, text: &str) -> Screen {
         .text((1, 2), BLUE, "gate5250")
         .text((1, 41 - title.len() as u8 / 2), WHITE, title)
         .text((1, 58), GREEN, &format!("{:>22.22}", link.host));
-    for (row, line) in (4..=20).zip(wrap(text)) {
+    for (row, line) in (4..=20).zip(text::wrap(text, LINE_WIDTH)) {
         screen.text((row, 4), GREEN, &line);
     }
     screen
@@ -136,35 +137,5 @@ async fn exchange(link: &mut Link<'_>, mut screen: Screen) -> Result<Reply, Fail
     match link.ask(screen.text((23, 2), BLUE, "F3=Exit")).await? {
         reply if matches!(reply.aid, aid::F3 | aid::F12) => Err(Failure::cancelled()),
         reply => Ok(reply),
-    }
-}
-
-fn wrap(text: &str) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split_whitespace() {
-        match lines.last_mut() {
-            Some(line) if line.chars().count() + 1 + word.chars().count() <= LINE_WIDTH => {
-                line.extend([" ", word]);
-            }
-            _ => {
-                let characters: Vec<char> = word.chars().collect();
-                lines.extend(characters.chunks(LINE_WIDTH).map(String::from_iter));
-            }
-        }
-    }
-    lines
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn text_breaks_between_words_unless_one_is_too_long() {
-        let long = "x".repeat(LINE_WIDTH);
-        assert_eq!(
-            wrap(&format!("a b\nc {long}yz d")),
-            ["a b c", &long, "yz d"]
-        );
     }
 }

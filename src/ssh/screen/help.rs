@@ -94,11 +94,11 @@ pub fn page(number: usize, keys: &KeyMap, session: &str, window: Size) -> Option
     } else {
         "Any key: more."
     };
-    let footing = [
+    let footer = [
         "In a signed field, - and + are Field- and Field+, also on the keypad.",
         &format!("{next} Esc x is Esc, then x. To change: ssh USER@gateway keys set"),
     ];
-    for (row, line) in (HEADING_ROWS + down + 1..).zip(footing) {
+    for (row, line) in (HEADING_ROWS + down + 1..).zip(footer) {
         canvas.write(row, 0, line, Style::BLUE);
     }
     Some(canvas)

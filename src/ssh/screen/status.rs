@@ -19,7 +19,7 @@ pub struct Status<'a> {
 }
 
 /// What the user should read now.
-struct News {
+struct Headline {
     text: String,
     /// Worth covering part of the screen for.
     urgent: bool,
@@ -39,13 +39,20 @@ impl Status<'_> {
         let columns = canvas.size().columns;
         let cursor = format!("{:02}/{:03}", self.view.cursor.row, self.view.cursor.column);
         let hint = format!("{} for keys", key_label(self.keys, Action::ShowKeys));
-        let news = self.news(!arrows.is_empty());
-        let left = news.as_ref().map_or("Ready", |news| &news.text);
+        let headline = self.headline(!arrows.is_empty());
+        let left = headline.as_ref().map_or("Ready", |headline| &headline.text);
 
         // In the order shown, each with the rank by which it keeps its place in a narrow window.
         let [insert, message] = self.lights();
         let mut facts = vec![
-            (0, if news.is_none() { hint.as_str() } else { "" }),
+            (
+                0,
+                if headline.is_none() {
+                    hint.as_str()
+                } else {
+                    ""
+                },
+            ),
             (5, insert),
             (4, message),
             (1, if self.recorded { "Recorded" } else { "" }),
@@ -76,16 +83,16 @@ impl Status<'_> {
             };
             column = canvas.write(row, column + GAP.len(), fact, style);
         }
-        match news {
-            Some(news) if news.urgent && text::width(&news.text) > columns => {
-                cover(canvas, row, &news.text)
+        match headline {
+            Some(headline) if headline.urgent && text::width(&headline.text) > columns => {
+                cover(canvas, row, &headline.text)
             }
-            Some(news) => {
+            Some(headline) => {
                 canvas.write(
                     row,
                     0,
-                    &news.text,
-                    if news.urgent { ALERT } else { Style::BOLD },
+                    &headline.text,
+                    if headline.urgent { ALERT } else { Style::BOLD },
                 );
             }
             None => {
@@ -96,10 +103,10 @@ impl Status<'_> {
 
     /// Every row belongs to the host, so the words go where it has left blanks.
     fn draw_on_screen(&self, canvas: &mut Canvas) {
-        let news = self.news(false);
-        let words = news
+        let headline = self.headline(false);
+        let words = headline
             .iter()
-            .map(|news| news.text.as_str())
+            .map(|headline| headline.text.as_str())
             .chain(self.lights());
         let words = words
             .filter(|words| !words.is_empty())
@@ -108,7 +115,7 @@ impl Status<'_> {
         if words.is_empty() {
             return;
         }
-        let urgent = news.is_some_and(|news| news.urgent);
+        let urgent = headline.is_some_and(|headline| headline.urgent);
         let size = canvas.size();
         let place = size
             .columns
@@ -151,7 +158,7 @@ impl Status<'_> {
     }
 
     /// `cropped` says that the host's error line may be out of view.
-    fn news(&self, cropped: bool) -> Option<News> {
+    fn headline(&self, cropped: bool) -> Option<Headline> {
         let label = |key| key_label(self.keys, Action::Key(key));
         let urgent = self.notice.is_some() || matches!(self.view.keyboard, Keyboard::Error { .. });
         let lock = self.view.keyboard.explanation().map(|explanation| {
@@ -177,7 +184,7 @@ impl Status<'_> {
             (_, Some(notice)) => notice.to_owned(),
             (lock, None) => lock?,
         };
-        Some(News { text, urgent })
+        Some(Headline { text, urgent })
     }
 }
 

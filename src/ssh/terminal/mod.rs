@@ -1,7 +1,7 @@
 //! A session on a full screen: the client's bytes become keys, and each frame is painted.
 
-mod desk;
 mod pointer;
+mod presenter;
 
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ use super::screen::Abilities;
 use super::wire::{Event, Wire};
 use crate::session::{Attachment, Ending, Input, Update};
 use crate::tn5250::display::Key;
-use desk::{Desk, Order};
+use presenter::{Order, Presenter};
 
 /// An Esc that nothing follows in this time was pressed by itself.
 const LONE_ESCAPE_TIME: Duration = Duration::from_millis(250);
@@ -24,8 +24,8 @@ pub async fn run(
     abilities: Abilities,
     keys: KeyMap,
 ) -> Outcome {
-    let mut desk = Desk::new(attachment.info(), abilities, keys, wire.window());
-    let (setup, restore) = abilities.modes(&desk.title());
+    let mut presenter = Presenter::new(attachment.info(), abilities, keys, wire.window());
+    let (setup, restore) = abilities.modes(&presenter.title());
     wire.take_terminal(setup, restore).await?;
 
     let mut lone_at = None;
@@ -34,20 +34,20 @@ pub async fn run(
         tokio::select! {
             event = wire.next() => match event.ok_or(Failure::Gone)? {
                 Event::Data(data) => {
-                    orders = desk.take_bytes(&data);
-                    lone_at = desk.has_new_prefix().then(|| Instant::now() + LONE_ESCAPE_TIME);
+                    orders = presenter.take_bytes(&data);
+                    lone_at = presenter.has_new_prefix().then(|| Instant::now() + LONE_ESCAPE_TIME);
                 }
                 Event::Break => orders.push(Order::Send(Input::Keys(vec![Key::Attn]))),
-                Event::Resize(window) => desk.resize(window),
+                Event::Resize(window) => presenter.resize(window),
                 Event::Eof => {}
             },
             update = attachment.next() => match update {
-                Update::Frame(frame) => desk.take_frame(frame),
+                Update::Frame(frame) => presenter.take_frame(frame),
                 Update::Ended(ending) => return outcome::of_ending(&ending),
             },
             () = time_comes(lone_at) => {
                 lone_at = None;
-                orders.extend(desk.take_lone_escape());
+                orders.extend(presenter.take_lone_escape());
             }
         }
 
@@ -72,7 +72,7 @@ pub async fn run(
         }
         // While this waits for a slow client, frames are skipped rather than queued. If the client
         // is gone, what it typed last is still to be read.
-        if let Some(bytes) = desk.paint() {
+        if let Some(bytes) = presenter.paint() {
             let _ = wire.write(bytes).await;
         }
     }

@@ -13,7 +13,7 @@ use crate::tn5250::display::{Key, Keyboard, View};
 /// Someone who is typing would dismiss a message from the gateway before seeing it.
 const READING_TIME: Duration = Duration::from_secs(5);
 
-pub struct Desk {
+pub struct Presenter {
     system: String,
     device: String,
     recorded: bool,
@@ -50,7 +50,7 @@ struct Notice {
     until: Instant,
 }
 
-impl Desk {
+impl Presenter {
     pub fn new(info: &Info, abilities: Abilities, mut keys: KeyMap, window: Size) -> Self {
         keys.dialect = abilities.dialect;
         Self {
