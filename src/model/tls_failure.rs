@@ -60,6 +60,10 @@ impl TlsPeer {
                     "enable an ECDHE and GCM cipher suite on it, and give it a key that is {USABLE_KEYS}"
                 ),
             ),
+            _ if refuses_client(error) && self.name == Self::CLIENT.name => (
+                "does not trust the gateway's certificate",
+                "give the gateway one that it trusts",
+            ),
             _ if refuses_client(error) => (
                 "wants a client certificate, and got none that it accepts",
                 "give the gateway one that it trusts",

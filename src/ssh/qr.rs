@@ -33,7 +33,9 @@ pub fn for_any_background(content: &str) -> Option<String> {
         let fits = rows.iter().all(|row| text::width(row) <= MAX_COLUMNS);
         fits.then(|| rows.join("\n"))
     });
-    Some(beside.unwrap_or_else(|| pair(2).join("\n")))
+    // Most windows are dark, and only the last code fits in a short one.
+    let [on_dark, on_light] = pair(2);
+    Some(beside.unwrap_or_else(|| format!("{on_light}\n{on_dark}")))
 }
 
 #[cfg(test)]
@@ -71,6 +73,8 @@ mod tests {
             assert!(shows(&drawing, &content, true) && shows(&drawing, &content, false));
             assert!(drawing.lines().all(|row| text::width(row) <= MAX_COLUMNS));
             assert_eq!(drawing.lines().count(), rows);
+            let last: Vec<_> = drawing.lines().skip(rows.saturating_sub(23)).collect();
+            assert!(shows(&last.join("\n"), &content, true));
         }
     }
 }
