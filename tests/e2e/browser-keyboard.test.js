@@ -2,10 +2,10 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { startChromium } from "../support/browser.js";
+import { choose, launchBrowser, openHost, signIn, startChromium } from "../support/browser.js";
 import { startFirefox } from "../support/firefox.js";
 import { startGateway } from "../support/gateway.js";
-import { waitFor } from "../support/process.js";
+import { defer, waitFor } from "../support/process.js";
 import { startWebKit } from "../support/webkit.js";
 
 const X_NAMES = {
@@ -48,6 +48,17 @@ async function watchInput(browser) {
   };
 }
 
+async function makeRightCtrlEnter(browser, look) {
+  await browser.display.press("ctrl+k");
+  await browser.click("#add-enter");
+  await browser.waitForText("#key-news", "Press the new key");
+  await browser.display.press("Control_R");
+  await browser.waitForText("#key-news", "Right Ctrl is now Enter.");
+  await look?.();
+  await browser.display.press("Escape");
+  await browser.waitForFocus("#input");
+}
+
 const browsers = { Firefox: startFirefox, WebKit: startWebKit, Chromium: startChromium };
 
 for (const [name, startBrowser] of Object.entries(browsers)) {
@@ -68,14 +79,7 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
     await picture("console");
     await browser.goto("/");
     await browser.openHost();
-    await display.press("ctrl+k");
-    await browser.click("#add-enter");
-    await browser.waitForText("#key-news", "Press the new key");
-    await display.press("Control_R");
-    await browser.waitForText("#key-news", "Right Ctrl is now Enter.");
-    await picture("keys");
-    await display.press("Escape");
-    await browser.waitForFocus("#input");
+    await makeRightCtrlEnter(browser, () => picture("keys"));
 
     /** Each part starts on a new page, at an empty order of a new session. */
     const part = (title, work) =>
@@ -132,6 +136,18 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
       }
     });
 
+    await part("left Ctrl leaves the browser its chords in insert mode", async (sends) => {
+      await display.press("Insert");
+      await browser.waitForText("#insert", "Insert");
+      await browser.evaluate(() =>
+        addEventListener("keydown", ({ key, defaultPrevented }) => {
+          if (key === "0") document.body.dataset.taken = defaultPrevented;
+        }),
+      );
+      await sends("+Control_L +0 -0 -Control_L", "");
+      assert.equal(await browser.evaluate(() => document.body.dataset.taken), "false");
+    });
+
     await part("AltGr and dead keys type, in hidden fields too", async (sends) => {
       await display.layout("de");
       try {
@@ -142,6 +158,7 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
           await browser.goToField(field);
           await browser.waitForFocus(box);
           await sends("+Alt_R +q -q +e -e -Alt_R +dead_acute -dead_acute +e -e", "@ € é");
+          assert.ok(await browser.evaluate(() => document.getElementById("notice").hidden));
         }
         await sends("+Alt_R +8 -8 +Tab -Alt_R -Tab", "[ tab");
       } finally {
@@ -227,3 +244,51 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
     });
   });
 }
+
+for (const name of ["Firefox", "Chromium"]) {
+  test(`${name} asks before right Ctrl, rolled into W, closes the tab`, async (t) => {
+    const gateway = await startGateway(t);
+    const browser = await browsers[name](t, gateway.url, { questions: true });
+    const { display } = browser;
+    await browser.signIn(await gateway.addUser("ann"));
+    await browser.openHost();
+    await makeRightCtrlEnter(browser);
+    for (const keys of ["+Control_R +w -Control_R -w", "+Control_R 1500 +w -w 300 -Control_R"]) {
+      await display.strokes(keys);
+      await browser.refuseToLeave();
+      await browser.waitForFocus("#input");
+    }
+
+    // Left Ctrl is Reset, so its chords act at once.
+    await browser.evaluate(() => (document.body.dataset.old = true));
+    await display.strokes("1500 +Control_L +r -r -Control_L");
+    await browser.until(() => !document.body.dataset.old);
+    await browser.waitForScreen("Main Menu");
+  });
+}
+
+test("an input method brings a warning only where the text is hidden", async (t) => {
+  const gateway = await startGateway(t);
+  const browser = await launchBrowser();
+  defer(t, () => browser.close());
+  const page = await browser.newPage({ baseURL: gateway.url });
+  await signIn(page, await gateway.addUser("ann"));
+  await openHost(page);
+  await choose(page, 2, "Enter an Order");
+  const ime = await page.context().newCDPSession(page);
+  const warns = async (field, box, ...steps) => {
+    await page.locator("#fields button", { hasText: field }).dispatchEvent("click");
+    await page.locator(`${box}:focus`).waitFor();
+    for (const text of steps) {
+      await ime.send("Input.imeSetComposition", { text, selectionStart: 1, selectionEnd: 1 });
+    }
+    await ime.send("Input.insertText", { text: steps.at(-1) });
+    await page.evaluate(() => new Promise(requestAnimationFrame));
+    return page.locator("#notice", { hasText: "input method" }).isVisible();
+  };
+  assert.equal(await warns("Notes", "#input", "k"), false);
+  // A Mac composes an accent like this.
+  assert.equal(await warns("Approval code", "#unseen-input", "´", "é"), false);
+  assert.equal(await warns("Approval code", "#unseen-input", "ˆ", "ê"), false);
+  assert.equal(await warns("Approval code", "#unseen-input", "ｋ", "か"), true);
+});

@@ -41,14 +41,21 @@ export function launchBrowser(options = {}) {
   });
 }
 
-/** Chromium in a window, as a `DesktopBrowser` that lasts as long as `t`. */
-export async function startChromium(t, baseURL) {
+/**
+ * Chromium in a window, as a `DesktopBrowser` that lasts as long as `t`. With `questions`,
+ * "Leave this page?" waits for an answer.
+ */
+export async function startChromium(t, baseURL, { questions = false } = {}) {
   const display = await startDisplay(t);
   const browser = await launchBrowser({ headless: false, env: display.env });
   defer(t, () => browser.close());
   const page = await browser.newPage({ viewport: null, ignoreHTTPSErrors: true });
   await display.fill(await display.focus("chrom"));
+  const dialogs = [];
+  if (questions) page.on("dialog", (dialog) => dialogs.push(dialog));
   const driver = {
+    asking: () => dialogs.length > 0,
+    stay: () => dialogs.pop().dismiss(),
     navigate: (url) => page.goto(url),
     execute: (script, args) =>
       page.evaluate(`(function () {${script}})(...${JSON.stringify(args)})`),

@@ -105,6 +105,12 @@ export class DesktopBrowser {
     return this.evaluate(press, words);
   }
 
+  /** Waits for the browser to ask whether to leave the page, and stays. It needs `questions`. */
+  async refuseToLeave() {
+    await waitFor(() => this.driver.asking(), "the browser to ask before it leaves the page");
+    await this.driver.stay();
+  }
+
   /** Saves tests/output/NAME.png once the page has been drawn. */
   async screenshot(name) {
     await this.#drawn();

@@ -47,9 +47,9 @@ const PREFERENCES = {
 
 /**
  * A `DesktopBrowser` that lasts as long as `t`. With `passwords`, it offers to save passwords and
- * fills them in, as it does for people.
+ * fills them in, as it does for people. With `questions`, "Leave this page?" waits for an answer.
  */
-export async function startFirefox(t, baseURL, { passwords = false } = {}) {
+export async function startFirefox(t, baseURL, { passwords = false, questions = false } = {}) {
   const display = await startDisplay(t);
   const profile = temporaryFolder(t);
   const preferences = Object.entries({ ...PREFERENCES, "signon.rememberSignons": passwords });
@@ -57,6 +57,9 @@ export async function startFirefox(t, baseURL, { passwords = false } = {}) {
   writeFileSync(join(profile, "user.js"), lines.join(""));
 
   const flags = ["--marionette", "--remote-allow-system-access", "--no-remote"];
+  // Marionette answers that question itself, except in a WebDriver BiDi session.
+  const bidi = questions && { webSocketUrl: true, unhandledPromptBehavior: { default: "ignore" } };
+  if (bidi) flags.push("--remote-debugging-port", 0);
   const program = display.start(["firefox-esr", ...flags, "--profile", profile], {
     // With the first of these, Firefox aborts rather than connect beyond this machine.
     env: { MOZ_DISABLE_NONLOCAL_CONNECTIONS: "1", MOZ_CRASHREPORTER_DISABLE: "1", HOME: profile },
@@ -68,7 +71,7 @@ export async function startFirefox(t, baseURL, { passwords = false } = {}) {
   );
   const driver = new Marionette(port);
   defer(t, () => driver.socket.destroy());
-  await driver.send("WebDriver:NewSession", { acceptInsecureCerts: true });
+  await driver.send("WebDriver:NewSession", { acceptInsecureCerts: true, ...bidi });
   const window = await display.focus("firefox");
   await display.fill(window);
   return new Firefox(display, driver, baseURL);
@@ -101,6 +104,14 @@ class Marionette {
 
   navigate(url) {
     return this.send("WebDriver:Navigate", { url });
+  }
+
+  asking() {
+    return this.send("WebDriver:GetAlertText", {}).then(Boolean, () => false);
+  }
+
+  stay() {
+    return this.send("WebDriver:DismissAlert", {});
   }
 
   async execute(script, args) {

@@ -1,6 +1,6 @@
 // Turns key events into chords, such as "Ctrl+Shift+Enter", on any layout and at typing speed.
 
-export const MAC = /Mac|iP/.test(navigator.platform);
+export const MAC = /Mac|iP/.test(globalThis.navigator?.platform);
 
 /** What some Mac layouts type only with Option. "Dead" is an accent. */
 const OPTION_CHARACTERS = /^([@#|~^`\\[\]{}\p{Sc}ąćęłńóśźż]|Dead)$/iu;
@@ -46,7 +46,7 @@ export function chordOf(event, ctrl = event.ctrlKey) {
  * tap and a key if Ctrl comes up first, and a chord if the key does.
  * @param {HTMLElement} target
  * @param {(chord: string, event: KeyboardEvent, waited?: "tap" | "chord") => void} pressed
- * @param {(ctrl: string, chord: string) => boolean} [waits] Whether the key after Ctrl may wait.
+ * @param {(ctrl: string) => boolean} [waits] Whether the key after Ctrl may wait.
  * @param {(event: KeyboardEvent) => boolean} [wanted]
  */
 export function onChord(target, pressed, waits, wanted = () => true) {
@@ -85,7 +85,7 @@ export function onChord(target, pressed, waits, wanted = () => true) {
     bareShift = false;
     if (ctrl && chord && event.ctrlKey && !repeat) {
       const quick = event.timeStamp - ctrl.timeStamp < HELD_MS;
-      if (waiting.length || (quick && waits?.(ctrl.code, chord))) {
+      if (waiting.length || (quick && waits?.(ctrl.code))) {
         // Only the browser can read the clipboard without asking.
         if (chord !== "Ctrl+V") event.preventDefault();
         return void waiting.push(event);

@@ -46,7 +46,7 @@ export function claim(event) {
   }
   if (document.querySelector("dialog[open]")) return false;
   // A box of the panel keeps its editing keys, and selected text can be copied.
-  if (target instanceof HTMLInputElement) return /^(F\d|Page)/.test(key);
+  if (target instanceof Element && target.matches("#answers *")) return /^(F\d|Page)/.test(key);
   if (command && !getSelection()?.isCollapsed) return false;
   const working = panel || !(byPointer || target === document.body);
   const steps = target instanceof HTMLSelectElement && /^Arrow/.test(key);

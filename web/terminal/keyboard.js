@@ -1,5 +1,5 @@
 // Typing: keys, input methods, on-screen keyboards and paste all arrive in a hidden text area.
-// It is never a password box, which a password manager would fill with the gateway's password.
+// It is never a password box, which a password manager would fill.
 
 import { MAC, onChord } from "./chords.js";
 import { boxes, claim, input } from "./focus.js";
@@ -40,14 +40,22 @@ export function listenToKeyboard({ screen, perform, type, paste, select }) {
     if (chord.endsWith("V")) pasted = "";
   };
 
-  /** @type {Parameters<typeof onChord>[2]} Reset yields to chords unless it has work to do. */
-  const waits = (ctrl, chord) => {
-    if (keyMap.get(ctrl) !== "reset") return !!keyMap.get(ctrl);
-    const { keyboard, insert } = screen();
-    const known = keyMap.get(chord) || chord === "Ctrl+V";
-    return keyboard === "error" || (!known && (insert || keyboard !== "ready"));
-  };
+  /** @param {string} ctrl Reset yields to chords unless there is an error to reset. */
+  const waits = (ctrl) =>
+    keyMap.get(ctrl) === "reset" ? screen().keyboard === "error" : !!keyMap.get(ctrl);
   const chords = onChord(document.documentElement, pressed, waits, claim);
+
+  // A tap of Ctrl that overlaps "w" closes the tab, at times after Ctrl is up. Ask first.
+  let askUntil = 0;
+  onkeydown = ({ key, code }) => {
+    if (key === "Control") askUntil = waits(code) ? Infinity : 0;
+  };
+  onkeyup = onblur = (/** @type {Event} */ event) => {
+    if (!("ctrlKey" in event && event.ctrlKey)) askUntil = Math.min(askUntil, Date.now() + 500);
+  };
+  onbeforeunload = (event) => {
+    if (Date.now() < askUntil) event.preventDefault();
+  };
 
   /** @param {string} text */
   const enter = (text) => {

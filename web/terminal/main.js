@@ -11,6 +11,7 @@ import { extendSelection, hovered, listenToPointer, selected, selection } from "
 import { keyFor, prefer, preferences } from "./preferences.js";
 import { mirror } from "./reader.js";
 import { current, drawTabs, openTab, requestIn, restoreTabs, sessions, stepTab } from "./tabs.js";
+import { warnOfInputMethods } from "./typed.js";
 
 /** The gateway's limit. */
 const MAX_PASTE = 10_000;
@@ -196,6 +197,7 @@ listenToKeyboard({
     redraw();
   },
 });
+warnOfInputMethods((text) => current?.tell(text));
 listenToPointer(painter, {
   screen,
   press,

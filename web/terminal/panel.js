@@ -4,7 +4,7 @@
 import { byId, show } from "./dom.js";
 import { keyFor } from "./preferences.js";
 import { closeTab } from "./tabs.js";
-import { typedOnly } from "./typed.js";
+import { asSecret } from "./typed.js";
 
 /** @typedef {import("./session.js").Session} Session */
 
@@ -45,7 +45,6 @@ export function drawPanel(session) {
   byId("spinner").hidden = state !== "opening";
   byId("ending").hidden = !ended;
   form.hidden = !asking;
-  // The page holds a password box only while it asks for one.
   byId("answers").replaceChildren();
   show("panel-title", asking ? `Sign on to ${question?.host}` : ended && headingOf(session));
   show("panel-text", text);
@@ -56,13 +55,13 @@ export function drawPanel(session) {
     show("profile", question.profile);
     for (const name of /** @type {const} */ (["password", "factor", "code"])) {
       if (!question[name]) byId(`ask-${name}`).remove();
-      else if (name !== "code") typedOnly(form[name]);
+      else if (name !== "code") asSecret(form[name]);
     }
     form.onsubmit = (event) => {
       event.preventDefault();
       session.start(Object.fromEntries(new FormData(form)));
     };
-    return form.querySelector("input");
+    return form.querySelector("[name]");
   }
   if (!ended) return null;
 

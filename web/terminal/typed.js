@@ -1,32 +1,44 @@
-// Keeps password managers from entering the gateway's password where an IBM i would get it.
+// Keeps secrets from password managers and input methods.
 
-/**
- * Whether an input event comes from typing or pasting, and not from something that fills forms.
- * @param {Event} event
- */
+/** @param {Event} event It is typing or pasting, not something that fills forms. */
 export function isTyped(event) {
   const { isTrusted, inputType } = /** @type {InputEvent} */ (event);
   return isTrusted && !!inputType && inputType !== "insertReplacementText";
 }
 
 /**
- * Asks password managers to leave a box alone, and empties it if one fills it all the same.
- * @param {HTMLInputElement} box
+ * Makes a text area a password box that no password manager fills or saves.
+ * @param {HTMLTextAreaElement} box
  */
-export function typedOnly(box) {
-  // With "off", browsers still fill it in unasked.
-  box.autocomplete = "new-password";
-  for (const name of ["1p-ignore", "bwignore", "lpignore", "protonpass-ignore"]) {
-    box.setAttribute(`data-${name}`, "true");
+export function asSecret(box) {
+  Object.assign(box, { className: "secret", rows: 1, wrap: "off", ariaMultiLine: "false" });
+  for (const [value, names] of Object.entries({
+    off: "autocomplete autocapitalize autocorrect",
+    false: "spellcheck writingsuggestions data-gramm",
+    true: "data-1p-ignore data-bwignore data-lpignore data-protonpass-ignore",
+  })) {
+    for (const name of names.split(" ")) box.setAttribute(name, value);
   }
-  box.addEventListener("input", (event) => {
-    if (isTyped(event)) return;
-    box.placeholder = "Type or paste it. A saved password is not used.";
-    // Emptied during this event, Firefox's box stays invalid for good. Until then it cannot be sent.
-    box.setCustomValidity(box.placeholder);
-    setTimeout(() => {
-      box.value = "";
-      box.setCustomValidity("");
-    });
-  });
+  box.oncopy = box.oncut = () => false;
+  box.onbeforeinput = (event) => {
+    if (event.inputType !== "insertLineBreak") return;
+    event.preventDefault();
+    box.form?.requestSubmit();
+  };
+  box.oninput = (event) => {
+    if (!isTyped(event)) box.value = "";
+    if (box.value.includes("\n")) box.value = box.value.replaceAll("\n", "");
+  };
+}
+
+/** @param {(text: string) => void} tell */
+export function warnOfInputMethods(tell) {
+  /** @param {CompositionEvent} event A dead key starts with no letter. */
+  const look = ({ target, data }) =>
+    /** @type {Element} */ (target).matches(".secret, #unseen-input") &&
+    /[\p{LC}\p{Lo}\p{N}]/u.test(data) &&
+    tell("Your input method may show this hidden text. Turn it off.");
+  addEventListener("compositionstart", () =>
+    addEventListener("compositionupdate", look, { once: true }),
+  );
 }

@@ -1,6 +1,6 @@
 // A field, described once, as a control in a form or as a fact on a page.
 
-import { typedOnly } from "../../terminal/typed.js";
+import { asSecret, warnOfInputMethods } from "../../terminal/typed.js";
 import { get } from "./api.js";
 import { button, facts, fill, h, mono, muted, sentence, toast } from "./dom.js";
 import { readBase64, readText } from "./files.js";
@@ -22,7 +22,7 @@ import { when } from "./format.js";
  * @property {string | string[]} [suggest] Words, or the route of a list whose names to offer.
  * @property {boolean} [mono]
  * @property {boolean} [half] It may share a line of a form with its neighbour.
- * @property {AutoFill} [autocomplete] A password that has none takes nothing from a password manager.
+ * @property {AutoFill} [autocomplete] A password that has none is kept from password managers.
  */
 
 /**
@@ -35,6 +35,8 @@ import { when } from "./format.js";
 /** @typedef {(field: Field, value: any) => Control} Maker */
 
 let serial = 0;
+
+warnOfInputMethods((text) => toast(text, "error"));
 
 /** @type {(values: Values, name: string) => any} */
 export const valueAt = (values, name) => name.split(".").reduce((part, key) => part?.[key], values);
@@ -53,8 +55,7 @@ const CONTROLS = {
     return { input, read: () => input.value.trim(), beside: suggestions(input, field.suggest) };
   },
   password(field) {
-    const input = box(field, "password", "");
-    if (!field.autocomplete) typedOnly(input);
+    const input = field.autocomplete ? box(field, "password", "") : secret();
     return { input, read: () => input.value };
   },
   number(field, value) {
@@ -181,6 +182,12 @@ function box(field, type, value) {
 /** @type {(field: Field, value: unknown) => HTMLTextAreaElement} */
 function area(field, value) {
   return h("textarea", { rows: 3, ...typing(field, value) });
+}
+
+function secret() {
+  const input = h("textarea", {});
+  asSecret(input);
+  return input;
 }
 
 /**
