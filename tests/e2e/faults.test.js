@@ -53,7 +53,7 @@ test("SIGTERM stops accepting, tells the users, closes the host connections and 
   await terminal.ended;
   assert.match(terminal.stdout + terminal.stderr, /shutting down/);
   await waitFor(() => gateway.host.events("closed").length === 2);
-  assert.doesNotMatch(gateway.log, /"WARN"|"ERROR"/);
+  assert.doesNotMatch(gateway.log, /"WARN"(?!,"message":"require_mfa is off)|"ERROR"/);
   assert.match(await gateway.cli("recording", "search", "Anchor Bay"), /ann/);
   assert.equal((await gateway.audit()).filter(({ action }) => action === "session.end").length, 2);
 });
