@@ -10,7 +10,7 @@ import { startPostgres } from "../support/postgres.js";
 import { run, start, temporaryFolder, waitFor } from "../support/process.js";
 import { ssh, startSsh } from "../support/ssh.js";
 import { descriptors, residentKib } from "../support/usage.js";
-import { dial, openSocket, webSignIn } from "../support/websocket.js";
+import { openSocket, webSignIn } from "../support/websocket.js";
 
 const BENCH = ["--program", "BENCH"];
 

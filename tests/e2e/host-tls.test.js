@@ -221,7 +221,7 @@ test("a check goes through every step and spends no sign-on", async (t) => {
   const report = await gateway.json("host", "check", way.name);
   assert.deepEqual(
     report.steps.map(({ step, outcome }) => `${step} ${outcome}`),
-    ["DNS ok", "TCP ok", "TLS ok", "Negotiation ok", "Sign-on server ok"],
+    ["DNS ok", "TCP ok", "TLS ok", "Negotiation ok", "Sign-on panel ok", "Sign-on server ok"],
   );
   assert.deepEqual(report.sign_on_server, {
     password_level: 4,
