@@ -37,7 +37,11 @@ test("an error is a page for a browser and JSON for a program", async () => {
   const page = await request("/nothing", { headers: { accept: "text/html" } });
   assert.match(await page.text(), /<h1>Not Found<\/h1>/);
   const message = "There is nothing at this address.";
-  assert.deepEqual(await (await request("/nothing")).json(), { error: "not_found", message });
+  assert.deepEqual(await (await request("/nothing")).json(), {
+    error: "not_found",
+    reason: "no_such_route",
+    message,
+  });
   assert.equal((await request("/assets/x/templates/base.html")).status, 404);
 });
 
