@@ -112,14 +112,14 @@ impl Audience {
         Ok(attachment)
     }
 
-    pub fn seat_emulator(&mut self) -> Relay {
+    pub fn admit_emulator(&mut self) -> Relay {
         self.info.attachment += 1;
         let (relay, port) = Relay::new(self.info.clone(), self.commands.clone());
         self.operator = Operator::Emulator(port);
         relay
     }
 
-    pub fn seat_watcher(&mut self, masks: &[Regex]) -> Attachment {
+    pub fn admit_watcher(&mut self, masks: &[Regex]) -> Attachment {
         let info = Info {
             attachment: 0,
             watching: true,
@@ -288,7 +288,7 @@ mod tests {
     fn a_message_waits_for_a_detached_user_and_is_shown_once() {
         let mut audience = audience();
         audience.notify("Month end at noon.");
-        assert!(audience.seat_watcher(&[]).frame().notice.is_none());
+        assert!(audience.admit_watcher(&[]).frame().notice.is_none());
         let first = audience.admit_viewer(Claim::Resume).unwrap();
         assert_eq!(&*first.frame().notice.unwrap().text, "Month end at noon.");
         assert!(

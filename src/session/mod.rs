@@ -68,6 +68,17 @@ pub struct Request {
     pub factor: Option<SecretString>,
 }
 
+impl Request {
+    fn into_ask(self, session: SessionId) -> Ask {
+        Ask {
+            grant: self.grant,
+            session,
+            password: self.password,
+            factor: self.factor,
+        }
+    }
+}
+
 /// Hears, in sentences for the user, what a sign-on is waiting for.
 pub type Progress<'a> = &'a (dyn Fn(&str) + Sync);
 
@@ -149,11 +160,7 @@ impl Sessions {
     async fn begin(
         &self,
         who: &Identity,
-        Request {
-            grant,
-            password,
-            factor,
-        }: Request,
+        request: Request,
         device: Emulator,
         client: Client,
         progress: Progress<'_>,
@@ -163,16 +170,11 @@ impl Sessions {
         }
         let broker = self.broker();
         let changes = *broker.cluster().changes().borrow();
-        let id = SessionId::random();
+        let (id, grant) = (SessionId::random(), request.grant);
         let is_display = matches!(device, Emulator::Display(_));
         let (permit, terminal_type) = match device {
             Emulator::Display(terminal_type) => {
-                let ask = Ask {
-                    grant,
-                    session: id,
-                    password,
-                    factor,
-                };
+                let ask = request.into_ask(id);
                 (
                     broker.sign_ons().permit(who, ask, progress).await?,
                     terminal_type,
@@ -227,22 +229,12 @@ impl Sessions {
 
     /// Takes over one of the user's own sessions, from whichever client has it.
     pub async fn resume(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
-        let session = self
-            .broker()
-            .sign_ons()
-            .authorize_resume(who, id, None)
-            .await?;
-        self.attach(&session, who, Claim::Resume).await
+        self.resume_as(who, id, Claim::Resume).await
     }
 
     /// Resumes a session that the user did not pick, unless another client has it by now.
     pub async fn resume_held(&self, who: &Identity, id: SessionId) -> Result<Attachment, Error> {
-        let session = self
-            .broker()
-            .sign_ons()
-            .authorize_resume(who, id, None)
-            .await?;
-        self.attach(&session, who, Claim::Held).await
+        self.resume_as(who, id, Claim::Held).await
     }
 
     /// For a session that [`Error::needs_factor`]. It signs on once more, and off again.
@@ -254,11 +246,7 @@ impl Sessions {
         progress: Progress<'_>,
     ) -> Result<Attachment, Error> {
         let (broker, sign_ons) = (self.broker().clone(), self.broker().sign_ons());
-        let ask = Ask {
-            password: request.password,
-            factor: request.factor,
-            ..Ask::new(request.grant, SessionId::random())
-        };
+        let ask = request.into_ask(SessionId::random());
         let permit = sign_ons.permit_resume(who, ask, id, progress).await?;
         progress("Checking the factor with the host.");
         // In a task of its own, so that a client that leaves cannot lose the host's verdict.
@@ -279,13 +267,21 @@ impl Sessions {
         id: SessionId,
         attachment: u64,
     ) -> Result<Attachment, Error> {
+        self.resume_as(who, id, Claim::Reconnect(attachment)).await
+    }
+
+    async fn resume_as(
+        &self,
+        who: &Identity,
+        id: SessionId,
+        claim: Claim,
+    ) -> Result<Attachment, Error> {
         let session = self
             .broker()
             .sign_ons()
             .authorize_resume(who, id, None)
             .await?;
-        self.attach(&session, who, Claim::Reconnect(attachment))
-            .await
+        self.attach(&session, who, claim).await
     }
 
     /// Follows a session, with the host's masks applied. Its user is told, and input is ignored.

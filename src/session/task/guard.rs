@@ -35,11 +35,18 @@ enum Showing {
     Barred(Panel, &'static str),
 }
 
+impl Showing {
+    /// The sign-on has just judged this screen, so it is not barred.
+    fn after_sign_on(view: &View) -> Self {
+        Panel::find(view).map_or(Self::Ordinary, |_| Self::Prompt)
+    }
+}
+
 impl Guard {
     pub fn new(owner: Option<Box<Identity>>, ccsid: Ccsid, view: &View) -> Self {
         Self {
             jobs: Jobs::default(),
-            showing: Panel::find(view).map_or(Showing::Ordinary, |_| Showing::Prompt),
+            showing: Showing::after_sign_on(view),
             owner,
             ccsid,
             audited: String::new(),
@@ -102,8 +109,8 @@ impl Session {
         let way = if is_foreign { WAY_OUT } else { WAY_BACK };
         let mut notice = way.to_owned();
         match self.guard.jobs.cause_of_panel(is_foreign) {
-            Cause::SecondJob if self.guard.owner.is_some() => {
-                match self.start_second_job(panel, unseen).await {
+            Cause::SecondJob if let Some(owner) = self.guard.owner.clone() => {
+                match self.start_second_job(&owner, panel, unseen).await {
                     Ok(()) => return Ok(()),
                     Err(refusal) => notice = format!("{way} There is no second job: {refusal}"),
                 }
@@ -128,12 +135,10 @@ impl Session {
     /// The sign-on is under the same rules as the first. The error is a sentence for the user.
     async fn start_second_job(
         &mut self,
+        owner: &Identity,
         panel: Panel,
         unseen: &mut Vec<Vec<u8>>,
     ) -> Result<(), model::Error> {
-        let Some(owner) = &self.guard.owner else {
-            return Ok(());
-        };
         let (id, grant) = (self.audience.info().id, self.audience.info().grant);
         let mut permit = self
             .broker
@@ -160,7 +165,7 @@ impl Session {
             .release(&format!("The second job goes on in session {id}."))
             .await;
         let view = self.terminal.view();
-        self.guard.showing = Panel::find(&view).map_or(Showing::Ordinary, |_| Showing::Prompt);
+        self.guard.showing = Showing::after_sign_on(&view);
         Ok(())
     }
 

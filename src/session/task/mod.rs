@@ -289,7 +289,7 @@ impl Client {
     fn admit(self, audience: &mut Audience) -> bool {
         match self {
             Self::Viewer(reply) => reply.send(audience.admit_viewer(Claim::Resume)).is_ok(),
-            Self::Emulator(reply) => reply.send(Ok(audience.seat_emulator())).is_ok(),
+            Self::Emulator(reply) => reply.send(Ok(audience.admit_emulator())).is_ok(),
         }
     }
 }

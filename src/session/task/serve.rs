@@ -216,7 +216,7 @@ impl Session {
     async fn attach(&mut self, visitor: Visitor, claim: Claim) -> Result<Attachment, Error> {
         if claim == Claim::Watch {
             self.announce(&format!("{} is watching this session.", visitor.name));
-            return Ok(self.audience.seat_watcher(&self.host.masks));
+            return Ok(self.audience.admit_watcher(&self.host.masks));
         }
         self.refresh_and_show();
         let attachment = self.audience.admit_viewer(claim)?;
