@@ -190,6 +190,22 @@ impl Broker {
         &self.0.trail
     }
 
+    /// Sets up the user's own authenticator. Returns them with its code just given, and its key.
+    pub async fn with_authenticator(&self, who: &Identity) -> (Identity, String) {
+        let identities = self.identities();
+        let key = identities.begin_own_enrolment(who).await.unwrap().key;
+        let enrolled = identities.confirm_own_enrolment(who, &code(&key, 0)).await;
+        (enrolled.unwrap().identity, key)
+    }
+
+    /// `form` is a [`TokenForm`] in JSON.
+    pub async fn issue_token(&self, user: &str, name: &str, form: serde_json::Value) -> NewToken {
+        let added = self
+            .directory()
+            .add_token(OPERATOR.actor(), user, name, from_json(form));
+        added.await.unwrap()
+    }
+
     pub fn admin<'a>(&self, who: &'a Identity) -> Result<PresentAdmin<'a>> {
         self.identities().admin(who.actor())?.present()
     }

@@ -19,15 +19,8 @@ async fn shop() -> Fixture {
 
 async fn token_of(broker: &Broker, user: &str, scope: &str) -> Identity {
     let token = broker
-        .directory()
-        .add_token(
-            OPERATOR.actor(),
-            user,
-            scope,
-            from_json(json!({"scopes": [scope]})),
-        )
-        .await
-        .unwrap();
+        .issue_token(user, scope, json!({"scopes": [scope]}))
+        .await;
     broker
         .identities()
         .check_token(&token.token, origin())
@@ -42,15 +35,8 @@ async fn a_role_and_a_scope_must_both_allow_a_call() {
     let admin = fixture.user("adam", Role::Admin).await;
     fixture.user("demoted", Role::Admin).await;
     let token = broker
-        .directory()
-        .add_token(
-            OPERATOR.actor(),
-            "demoted",
-            "old",
-            from_json(json!({"scopes": ["write"]})),
-        )
-        .await
-        .unwrap();
+        .issue_token("demoted", "old", json!({"scopes": ["write"]}))
+        .await;
     broker
         .directory()
         .change_user(OPERATOR, "demoted", from_json(json!({"role": "user"})))

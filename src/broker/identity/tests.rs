@@ -556,18 +556,7 @@ async fn changing_a_credential_needs_a_fresh_code() {
     let fixture = Fixture::new().await;
     let broker = &fixture.broker;
     let ann = fixture.user("ann", Role::User).await;
-    let key = broker
-        .identities()
-        .begin_own_enrolment(&ann)
-        .await
-        .unwrap()
-        .key;
-    let ann = broker
-        .identities()
-        .confirm_own_enrolment(&ann, &code(&key, 0))
-        .await
-        .unwrap()
-        .identity;
+    let (ann, key) = broker.with_authenticator(&ann).await;
     let stale = Identity {
         mfa_at: Some(Time::now() - Duration::from_hours(1)),
         ..ann
@@ -624,18 +613,7 @@ async fn a_new_authenticator_ends_the_other_sign_ins() {
     let (broker, ann) = (&fixture.broker, fixture.user("ann", Role::User).await);
     let thief = done(sign_in(broker, "ann").await.unwrap());
     let thiefs_cookie = cookie_for(broker, &SignIn::Done(thief.clone())).await;
-    let key = broker
-        .identities()
-        .begin_own_enrolment(&ann)
-        .await
-        .unwrap()
-        .key;
-    let ann = broker
-        .identities()
-        .confirm_own_enrolment(&ann, &code(&key, 0))
-        .await
-        .unwrap()
-        .identity;
+    let (ann, _) = broker.with_authenticator(&ann).await;
     broker.identities().still_valid(&ann).await.unwrap();
     assert!(broker.identities().still_valid(&thief).await.is_err());
     assert!(
@@ -653,18 +631,7 @@ async fn an_admin_needs_a_fresh_code_to_give_access_and_none_to_take_it_away() {
     let fixture = Fixture::new().await;
     let broker = &fixture.broker;
     let adam = fixture.user("adam", Role::Admin).await;
-    let key = broker
-        .identities()
-        .begin_own_enrolment(&adam)
-        .await
-        .unwrap()
-        .key;
-    let fresh = broker
-        .identities()
-        .confirm_own_enrolment(&adam, &code(&key, 0))
-        .await
-        .unwrap()
-        .identity;
+    let (fresh, _) = broker.with_authenticator(&adam).await;
     let stale = Identity {
         mfa_at: Some(Time::now() - Duration::from_hours(1)),
         ..fresh.clone()
@@ -690,15 +657,8 @@ async fn an_admin_needs_a_fresh_code_to_give_access_and_none_to_take_it_away() {
         );
     }
     let token = broker
-        .directory()
-        .add_token(
-            OPERATOR.actor(),
-            "adam",
-            "t",
-            from_json(json!({"scopes": ["read"]})),
-        )
-        .await
-        .unwrap();
+        .issue_token("adam", "t", json!({"scopes": ["read"]}))
+        .await;
     assert_eq!(
         broker
             .directory()
@@ -738,15 +698,8 @@ async fn a_demotion_reaches_a_token_that_is_in_use() {
     let broker = &fixture.broker;
     fixture.user("audrey", Role::Auditor).await;
     let token = broker
-        .directory()
-        .add_token(
-            OPERATOR.actor(),
-            "audrey",
-            "t",
-            from_json(json!({"scopes": ["read"]})),
-        )
-        .await
-        .unwrap();
+        .issue_token("audrey", "t", json!({"scopes": ["read"]}))
+        .await;
     let robot = broker
         .identities()
         .check_token(&token.token, origin())

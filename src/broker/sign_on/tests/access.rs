@@ -488,15 +488,8 @@ async fn a_token_cannot_reach_its_session_from_outside_the_mappings_networks() {
     let shop = Shop::new(json!({}), json!({"networks": ["192.0.2.0/24"]})).await;
     let broker = &shop.broker;
     let token = broker
-        .directory()
-        .add_token(
-            OPERATOR.actor(),
-            "ann",
-            "t",
-            from_json(json!({"mappings": ["prod"]})),
-        )
+        .issue_token("ann", "t", json!({"mappings": ["prod"]}))
         .await
-        .unwrap()
         .token;
     let near = broker
         .identities()
@@ -550,13 +543,7 @@ async fn a_first_factor_alone_does_not_resume_what_the_hosts_factor_opened() {
     assert_eq!(reason(resume(&thief).await), Reason::FactorNeeded);
 
     // Neither a new authenticator nor a change to the mapping opens it.
-    let identities = broker.identities();
-    let key = identities.begin_own_enrolment(&thief).await.unwrap().key;
-    let enrolled = identities
-        .confirm_own_enrolment(&thief, &code(&key, 0))
-        .await
-        .unwrap()
-        .identity;
+    let (enrolled, _) = broker.with_authenticator(&thief).await;
     let no_factor = from_json(json!({"credential": {"factor": "none"}}));
     broker
         .directory()

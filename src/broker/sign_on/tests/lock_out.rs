@@ -447,15 +447,8 @@ async fn a_stored_factor_is_only_for_someone_who_has_just_passed_the_gateways() 
         let form = json!({"mappings": ["prod"], "stored_factor": allowed});
         let token = shop
             .broker
-            .directory()
-            .add_token(
-                OPERATOR.actor(),
-                "ann",
-                &format!("{allowed}"),
-                from_json(form),
-            )
-            .await
-            .unwrap();
+            .issue_token("ann", &format!("{allowed}"), form)
+            .await;
         let robot = shop
             .broker
             .identities()
