@@ -15,7 +15,7 @@ use super::registry::Command;
 use super::relay::RelayPort;
 use super::{Attachment, Ending, Error, Frame, Info, Relay};
 use crate::broker::Identity;
-use crate::model::Way;
+use crate::model::{SignInId, Way};
 use crate::recording::mask;
 
 const EMULATOR_HAS_IT: &str = "That session is open in a native emulator, which";
@@ -47,6 +47,8 @@ pub struct Visitor {
     pub name: String,
     pub address: IpAddr,
     pub way: Way,
+    /// The last release sends none.
+    pub sign_in: Option<SignInId>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -219,6 +221,7 @@ impl From<&Identity> for Visitor {
             name: who.name().to_owned(),
             address: origin.address,
             way: origin.way,
+            sign_in: Some(who.sign_in()),
         }
     }
 }

@@ -207,3 +207,18 @@ test("a gateway that stops tells its browsers why", async (t) => {
   assert.equal(await site.stop(), 0);
   assert.match((await client.event("ended")).text, /shutting down/);
 });
+
+test("another sign-in gives the host's factor once to resume, and then reloads freely", async (t) => {
+  const site = await startGateway(t, { simulate: ["--fixed-factor", "ALICE:424242"] });
+  const user = await site.addUser("ann", { mappingArgs: ["--factor", "prompt"] });
+  const [desk, laptop] = [await webSignIn(site, user), await webSignIn(site, user)];
+  const factor = "424242";
+  const first = await openSocket(t, site, desk, { type: "open", grant: desk.grant, factor });
+  await first.shows("Main Menu");
+  const resume = { type: "resume", session: (await first.event("attached")).session };
+
+  assert.equal((await (await openSocket(t, site, laptop, resume)).event("ask")).factor, true);
+  await (await openSocket(t, site, laptop, { ...resume, factor })).shows("Main Menu");
+  await (await openSocket(t, site, laptop, resume)).shows("Main Menu");
+  assert.equal(site.host.events("sign-on").length, 2);
+});

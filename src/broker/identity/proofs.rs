@@ -70,6 +70,10 @@ impl Identity {
         &self.name
     }
 
+    pub fn sign_in(&self) -> SignInId {
+        self.sign_in
+    }
+
     pub fn origin(&self) -> Origin {
         self.origin
     }

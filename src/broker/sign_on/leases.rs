@@ -12,7 +12,9 @@ use tokio::sync::Notify;
 use super::Verdict;
 use crate::audit::Event;
 use crate::broker::SignOns;
-use crate::model::{AuditAction, Error, MappingId, Origin, Reason, Result, SessionId, lock};
+use crate::model::{
+    AuditAction, Error, MappingId, Origin, Reason, Result, SessionId, SignInId, lock,
+};
 use crate::store::{Exclusive, SessionRow, SessionStage};
 
 /// A session's place: its row, its share of the limits, and the lease on its device name.
@@ -107,10 +109,12 @@ impl Lease {
             .await;
     }
 
-    /// Notes that the session's user is back, and where from.
-    pub async fn set_client(&self, origin: Origin) {
+    /// Notes that the session's user is back, and where from. That sign-in has shown all that
+    /// resuming needs, so it is not asked again.
+    pub async fn set_client(&self, origin: Origin, sign_in: Option<SignInId>) {
         self.amend(|row| {
-            (row.address, row.way, row.detached_at) = (origin.address, origin.way, None)
+            (row.address, row.way, row.detached_at) = (origin.address, origin.way, None);
+            row.sign_in_id = sign_in;
         })
         .await;
     }

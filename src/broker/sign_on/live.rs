@@ -101,19 +101,28 @@ impl SignOns {
             return Err(gone());
         }
         usable_mapping(&tx, who, row.mapping_id).await?;
+        // An authenticator that is newer than the session may have been added with a stolen password.
+        let has_mfa = row.passed_mfa && who.mfa_at.is_some();
         // A key or a password alone must not lead to a screen that a second factor opened.
-        let has_second_factor = row.sign_in_id == Some(who.sign_in)
-    || who.token().is_some()
-    // An authenticator that is newer than the session may have been added with a stolen password.
-    || (row.passed_mfa && who.mfa_at.is_some())
-    || check.is_some_and(|check| check.proves == Some((id, row.mapping_id)));
+        let has_second_factor = has_mfa
+            || row.sign_in_id == Some(who.sign_in)
+            || who.token().is_some()
+            || check.is_some_and(|check| check.proves == Some((id, row.mapping_id)));
         match row.factor {
             Factor::Stored if who.mfa_at.is_none() => self.allow_stored_factor(who, &user)?,
             Factor::Prompt if !has_second_factor => {
-                return Err(Error::new(
-                    Reason::FactorNeeded,
-                    "That session was opened with the host's factor, so resuming it needs that too. Open its host from your list, and you are asked for it.",
-                ));
+                let host = tx.find(row.host_id).await?.ok_or_else(gone)?;
+                let host = self.hosts.share(&self.vault, &host)?;
+                return Err(match check.is_some() || host.leaves_sign_on_to_user() {
+                    true => Error::new(
+                        Reason::SessionRefused,
+                        "The host has not shown whether the factor is right, so that session cannot be resumed from here. Go back to where it was opened, or end it and open another.",
+                    ),
+                    false => Error::new(
+                        Reason::FactorNeeded,
+                        "That session was opened with the host's factor, so resuming it needs that too.",
+                    ),
+                });
             }
             Factor::None | Factor::Stored | Factor::Prompt => {}
         }

@@ -46,6 +46,15 @@ pub struct Permit {
     faults: usize,
 }
 
+impl Host {
+    /// The host ignores the bypass and its users get its panel, so a secret could only cost a try.
+    pub fn leaves_sign_on_to_user(&self) -> bool {
+        self.show_panel
+            && self.fill_panel.is_none()
+            && self.panels.learned().is_some_and(|panel| panel.forced)
+    }
+}
+
 impl Permit {
     pub(super) async fn claim(
         sign_ons: &Arc<SignOns>,
@@ -118,9 +127,8 @@ impl Permit {
         lease.last_entry.reason = "The sign-on was given up.".into();
         tx.commit().await?;
         let is_recent = |at: Time| sign_ons.store.now().since(at) < SUSPICION_TIME;
-        let is_forced = host.panels.learned().is_some_and(|panel| panel.forced);
         Ok(Self {
-            leaves_sign_on_to_user: is_forced && host.show_panel && host.fill_panel.is_none(),
+            leaves_sign_on_to_user: host.leaves_sign_on_to_user(),
             sign_ons: sign_ons.clone(),
             lease,
             row,
@@ -170,9 +178,15 @@ impl Permit {
         login
     }
 
-    /// The host ignores the bypass and its users get its panel, so a secret could only cost a try.
+    /// As the host was when this was granted.
     pub fn leaves_sign_on_to_user(&self) -> bool {
         self.leaves_sign_on_to_user
+    }
+
+    /// Whether any secret has signed on to this host. If that cannot be told, it may have.
+    pub async fn host_has_signed_on(&self) -> bool {
+        let worked = self.sign_ons.store.has_working_secret(self.row.host_id);
+        worked.await.unwrap_or(true)
     }
 
     /// The profile's last sign-on went unanswered. The secret must not go until the host has

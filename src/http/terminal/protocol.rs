@@ -26,6 +26,8 @@ pub enum Opening {
         session: SessionId,
         /// Take the session only if nobody has done so since this attachment.
         attachment: Option<u64>,
+        #[serde(flatten)]
+        answers: Answers,
     },
     Watch {
         session: SessionId,

@@ -224,7 +224,8 @@ impl Session {
         self.clock.note_typing(Instant::now());
         self.record_note(&format!("{visitor} resumed the session."));
         let origin = Origin::new(visitor.address, visitor.way);
-        let _ = timeout(DATABASE_PATIENCE, self.lease.set_client(origin)).await;
+        let noted = self.lease.set_client(origin, visitor.sign_in);
+        let _ = timeout(DATABASE_PATIENCE, noted).await;
         Ok(attachment)
     }
 

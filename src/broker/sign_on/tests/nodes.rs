@@ -127,7 +127,7 @@ async fn a_robots_idle_session_is_not_held_for_a_person() {
     let lease = shop.open().await.unwrap();
     for (way, held) in [(Way::Ssh, true), (Way::Api, false)] {
         let address = shop.ann.origin().address;
-        lease.set_client(Origin::new(address, way)).await;
+        lease.set_client(Origin::new(address, way), None).await;
         lease.set_detached(true).await;
         let sessions = shop
             .broker
