@@ -51,6 +51,8 @@ impl Terminal {
                 self.follower.is_interrupted = true;
                 self.report(Key::SysReq.name(), Vec::new());
             }
+            // Help in an error asks for a message, and leaves the read as it is.
+            (flag::HELP, _) => {}
             (flag::NONE, []) if record.opcode == opcode::CANCEL_INVITE => {}
             // The host takes any other record for what it is owed, whatever that record holds.
             (flags, data) => match (self.follower.owed.take(), flags, data) {

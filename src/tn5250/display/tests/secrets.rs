@@ -1,6 +1,7 @@
 //! Non-display data goes to the host and nowhere else.
 
 use super::*;
+use crate::tn5250::display::stream::record::flag;
 use crate::tn5250::trace::Trace;
 
 /// A visible field at 3,10, and a hidden one at 5,10 that asks to be highlighted.
@@ -132,4 +133,12 @@ fn a_follower_unwinds_images_that_are_all_alike() {
         .row(1, "inner")
         .host("0412")
         .row(1, "outer");
+}
+
+#[test]
+fn a_follower_still_awaits_a_key_after_help_in_an_error() {
+    let mut station = live(SIGN_ON);
+    let help = frame(flag::HELP, 0, &station.bytes("'0005'"));
+    station.terminal.follow_reply(&help);
+    assert!(station.terminal.screen.read.is_some());
 }
