@@ -321,7 +321,7 @@ pub(super) async fn create_secret(
         suspended_for: None,
     };
     fill_secret(vault, &mut secret, host, form, ccsid)?;
-    inherit_suspension(vault, db, &mut secret, form).await?;
+    inherit_suspension(vault, db, &mut secret, form, false).await?;
     db.insert(&secret).await?;
     Ok(secret)
 }
@@ -348,9 +348,7 @@ pub(super) async fn replace_secret(
     }
     (secret.worked_at, secret.suspended_at, secret.suspended_for) = (None, None, None);
     secret.changed_at = tx.now();
-    if !vouches {
-        inherit_suspension(vault, tx, &mut secret, form).await?;
-    }
+    inherit_suspension(vault, tx, &mut secret, form, vouches).await?;
     tx.update(&secret).await?;
     tx.record(
         about(AuditAction::SecretChange, actor, &secret, &host.name)
@@ -365,6 +363,7 @@ async fn inherit_suspension(
     db: &Reader,
     secret: &mut SecretRow,
     form: &CredentialForm,
+    vouches: bool,
 ) -> Result<()> {
     // Only a new password is a reason to risk the profile's last try.
     if form.password.is_none()
@@ -372,6 +371,9 @@ async fn inherit_suspension(
         && db.profile(secret).await?.strikes >= MOST_STRIKES
     {
         (secret.suspended_at, secret.suspended_for) = (Some(db.now()), Some(PRECAUTION.into()));
+    }
+    if vouches {
+        return Ok(());
     }
     let suspended = db.secrets_like(secret, true).await?;
     if let Some(copy) = copies_among(vault, db, secret, suspended).await?.pop() {

@@ -514,3 +514,15 @@ async fn a_second_sign_on_in_one_step_waits_for_the_next_code_and_says_so() {
     assert_ne!(factor_of(&second), first);
     assert!(lock(&said).contains("next code"));
 }
+
+#[tokio::test]
+async fn a_new_totp_key_alone_does_not_risk_the_last_try() {
+    let shop = Shop::new(json!({}), prompted()).await;
+    for _ in 0..2 {
+        assert_refused(shop.answer(refused("0004")).await, "0004");
+    }
+    let form = from_json(json!({"credential": {"totp_key": TOTP_KEY}}));
+    let directory = shop.broker.directory();
+    let changed = directory.change_mapping(OPERATOR, shop.grant, form).await;
+    assert!(changed.unwrap().suspended.is_some());
+}
