@@ -20,8 +20,10 @@ pub async fn check_host(broker: &Broker, admin: &Admin<'_>, name: &str) -> model
         let cause = format!("The host refused {} at {}", fault.device, fault.at);
         report.warn("Device", cause, &fault.detail);
     }
-    if let Some(panel) = &report.panel {
-        broker.sign_ons().save_panel(&host, panel).await;
+    if let Some(mut panel) = report.panel.clone() {
+        // Trying the bypass again would cost a try that no sign-on by the gateway clears.
+        panel.forced = host.leaves_sign_on_to_user();
+        broker.sign_ons().save_panel(&host, &panel).await;
     }
     Ok(report)
 }

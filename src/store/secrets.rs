@@ -96,6 +96,11 @@ impl Reader {
         .await
     }
 
+    pub async fn has_working_secret(&self, host: HostId) -> Result<bool> {
+        let sql = "SELECT count(*) FROM secrets WHERE host_id = $1 AND worked_at IS NOT NULL";
+        self.one(sql, args![host]).await
+    }
+
     /// The secrets of the same profile on the same host, or only those that are suspended.
     pub async fn secrets_like(&self, like: &SecretRow, suspended: bool) -> Result<Vec<SecretRow>> {
         let clause = "WHERE host_id = $1 AND profile = $2 AND ($3 = 0 OR suspended_at > 0)";

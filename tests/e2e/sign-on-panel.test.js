@@ -260,6 +260,7 @@ test("--show-panel on a host as shipped costs one try, however many sessions fol
   const way = await practise(t, { level: 2, simulate: AS_SHIPPED, hostArgs: ["--show-panel"] });
   for (let session = 0; session < 3; session++) {
     assert.match((await way.open(`alice[tab]${HOST_PASSWORD}\n`)).stdout, /Main Menu/);
+    await gateway.tryCli("host", "check", way.name);
   }
   assert.equal(tries(way).filter((it) => it.startsWith("substitute")).length, 1);
   assert.equal(await way.suspended(), null);
@@ -284,6 +285,18 @@ test("a first screen that only looks like the panel is not given the password", 
   const way = await reach(host, { hostArgs: FILL });
   assertRefused(await way.open(), /nothing was typed.*10,30\/11,30/s);
   assert.doesNotMatch(host.heard.join(), /ALICE/);
+});
+
+test("one first screen that is the panel does not stop a bypass that has worked", async (t) => {
+  const records = [MENU];
+  const way = await reach(await startScriptedHost(t, PANEL, records), {
+    hostArgs: ["--show-panel"],
+  });
+  assertSignedOn(await way.open());
+  records[0] = PANEL;
+  assert.match((await way.open()).stdout, /COPYRIGHT/);
+  records[0] = MENU;
+  assertSignedOn(await way.open());
 });
 
 test("a filled panel that comes back is a refusal, whatever its last line says", async (t) => {

@@ -146,10 +146,12 @@ impl Directory {
 
         let moved = (&old_address.host, before.port) != (&host.target.address, after.port)
             || before.options.differs(&after.options, Effect::Suspend);
-        if moved || before.options.differs(&after.options, Effect::Retry) {
+        // Turning the panel on or off is how an admin has the bypass tried again.
+        let is_new = moved || before.options.show_panel != after.options.show_panel;
+        if is_new || before.options.differs(&after.options, Effect::Retry) {
             tx.forget_proofs(row.id).await?;
         }
-        row.panel.take_if(|_| moved);
+        row.panel.take_if(|_| is_new);
         if moved && tx.count_secrets(row.id).await? > 0 {
             row.unconfirmed_at = Some(self.store.now());
             tx.record(

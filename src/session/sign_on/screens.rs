@@ -77,7 +77,10 @@ pub(super) async fn judge(
     if let Some(mut known) = host.panels.learned().or(shown) {
         known.forced |= match outcome {
             Outcome::SignedOn => bypass != Bypass::NotTried,
-            Outcome::NotSignedOn(Bypass::Ignored, None) => host.show_panel,
+            // Where the bypass works for others, this panel is one profile's own first screen.
+            Outcome::NotSignedOn(Bypass::Ignored, None) => {
+                host.show_panel && !permit.host_has_signed_on().await
+            }
             _ => false,
         };
         learn(broker, &host, &known).await;

@@ -136,7 +136,7 @@ export async function hostPage(name) {
             mono(host.learned_panel),
             " (row, column).",
             host.ignores_bypass &&
-              " It ignores the bypass, so the gateway does not try that again until the next check.",
+              " It has ignored the bypass, so the gateway has stopped trying that.",
           ]
         : "The gateway has not seen its sign-on panel yet. A check shows it.",
       actions: [
