@@ -12,6 +12,7 @@ use sqlx::sqlite::SqliteRow;
 use sqlx::{AssertSqlSafe, Column as _, Postgres, Row as _, Sqlite, TypeInfo, ValueRef};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
+use super::sqlite::Connections;
 use super::{Error, Pools, Result, Row, Value};
 use crate::model::{Clock, Time};
 
@@ -69,7 +70,7 @@ impl Writer {
             let sqlite = || query!(Sqlite, sql, args);
             let postgres = || query!(Postgres, sql, args);
             Ok(match &self.link {
-                Link::Pool(Pools::Sqlite { writer, .. }) => {
+                Link::Pool(Pools::Sqlite(Connections { writer, .. })) => {
                     sqlite().execute(writer).await?.rows_affected()
                 }
                 Link::Sqlite(open) => {
@@ -116,7 +117,7 @@ impl Reader {
             let sqlite = || query!(Sqlite, sql, args);
             let postgres = || query!(Postgres, sql, args);
             Ok(match &self.link {
-                Link::Pool(Pools::Sqlite { writer, readers }) => {
+                Link::Pool(Pools::Sqlite(Connections { writer, readers })) => {
                     let reads = sql.trim_start().starts_with("SELECT");
                     let pool = if reads { readers } else { writer };
                     sqlite_rows(sqlite().fetch(pool)).await?
@@ -158,9 +159,7 @@ impl Transaction {
         // connection that still holds the lock.
         let begun = tokio::spawn(async move {
             let link = match pools {
-                Pools::Sqlite { writer, .. } => {
-                    Link::Sqlite(Mutex::new(writer.begin_with("BEGIN IMMEDIATE").await?))
-                }
+                Pools::Sqlite(connections) => Link::Sqlite(Mutex::new(connections.begin().await?)),
                 Pools::Postgres(pool) => {
                     let begin = if turn.is_some() {
                         BEGIN_EXCLUSIVE

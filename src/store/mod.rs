@@ -10,13 +10,16 @@ mod devices;
 mod gateway;
 mod groups;
 mod hosts;
+mod listener;
 mod live;
 mod mappings;
 mod migrations;
+mod postgres;
 pub mod printers;
 mod record;
 mod recordings;
 mod secrets;
+mod sqlite;
 mod sso;
 #[cfg(test)]
 pub mod testing;
@@ -25,18 +28,12 @@ mod users;
 mod value;
 
 use std::ops::Deref;
-use std::path::Path;
-use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use sqlx::migrate::MigrateError;
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, PgPool, SqlitePool};
 use tokio::sync::{Mutex, Notify};
 
-use self::migrations::migrator;
 use crate::model::tls_failure::{self, TlsPeer};
 use crate::model::{self, Clock, Reason};
 
@@ -57,8 +54,6 @@ pub use self::sso::SsoLink;
 pub use self::users::{SshKeyRow, UserRow};
 pub use self::value::{Column, ToValue, Value};
 
-/// How long a caller waits for a connection before it hears that PostgreSQL is down.
-const CONNECT_TIME: Duration = Duration::from_secs(5);
 /// How long a caller waits for its turn to write.
 const LOCK_TIME: Duration = Duration::from_secs(60);
 
@@ -77,59 +72,11 @@ struct Inner {
 
 #[derive(Clone)]
 enum Pools {
-    /// One writer, so that writes queue fairly here instead of polling SQLite's lock.
-    Sqlite {
-        writer: SqlitePool,
-        readers: SqlitePool,
-    },
-    Postgres(PgPool),
+    Sqlite(sqlite::Connections),
+    Postgres(sqlx::PgPool),
 }
 
 impl Store {
-    /// Opens a SQLite file, creating and migrating it as needed. The caller keeps other processes
-    /// from doing the same meanwhile.
-    pub async fn open_sqlite(path: &Path, clock: Clock) -> Result<Self> {
-        let options = SqliteConnectOptions::new()
-            .filename(path)
-            .create_if_missing(true)
-            .journal_mode(SqliteJournalMode::Wal)
-            .synchronous(SqliteSynchronous::Full)
-            .busy_timeout(LOCK_TIME)
-            .disable_statement_logging();
-        let pool = |size| {
-            SqlitePoolOptions::new()
-                .max_connections(size)
-                .test_before_acquire(false)
-                .acquire_timeout(LOCK_TIME)
-        };
-        let writer = pool(1).connect_with(options.clone()).await?;
-        migrator().run(&writer).await?;
-        let readers = pool(4).connect_lazy_with(options.pragma("query_only", "on"));
-        Ok(Self::new(Pools::Sqlite { writer, readers }, clock))
-    }
-
-    /// Connects to PostgreSQL and migrates the database.
-    pub async fn open_postgres(url: &str, clock: Clock) -> Result<Self> {
-        let options = PgConnectOptions::from_str(url)?.disable_statement_logging();
-        // A pool would retry in silence and then report only that time ran out.
-        let mut first = tokio::time::timeout(LOCK_TIME, options.connect())
-            .await
-            .map_err(|_| Error::TimedOut)?
-            .map_err(|error| match error {
-                // The text of this kind is debug output, and quotes from the key or the password.
-                sqlx::Error::Configuration(_) => Error::Credentials,
-                other => other.into(),
-            })?;
-        migrator().run_direct(None, &mut first, false).await?;
-        // Nothing is lost if the goodbye does not arrive.
-        let _ = sqlx::Connection::close(first).await;
-        let pool = PgPoolOptions::new()
-            .max_connections(10)
-            .acquire_timeout(CONNECT_TIME)
-            .connect_lazy_with(options);
-        Ok(Self::new(Pools::Postgres(pool), clock))
-    }
-
     fn new(pools: Pools, clock: Clock) -> Self {
         Self(Arc::new(Inner {
             db: Writer::pooled(pools.clone(), clock),
@@ -160,10 +107,7 @@ impl Store {
     /// Waits for statements under way, and closes every connection.
     pub async fn close(&self) {
         match &self.0.pools {
-            Pools::Sqlite { writer, readers } => {
-                readers.close().await;
-                writer.close().await;
-            }
+            Pools::Sqlite(connections) => connections.close().await,
             Pools::Postgres(pool) => pool.close().await,
         }
     }
