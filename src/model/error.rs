@@ -136,6 +136,19 @@ reasons! {
         MfaRequired = "mfa_required",
         StoredFactorNotAllowed = "stored_factor_not_allowed",
         NoOwnPassword = "no_own_password",
+        NoReconcileSecret = "no_reconcile_secret",
+        /// A reconcile profile is mapped to nobody.
+        ReconcileProfile = "reconcile_profile",
+        /// A mapping to `{user}` does not give this user a profile.
+        ProfileNotAllowed = "profile_not_allowed",
+        /// The gateway must first see to the profile's password.
+        ProfileNotReady = "profile_not_ready",
+        /// The user's IBM i password has expired, and they may choose another.
+        NewPasswordNeeded = "new_password_needed",
+        /// The host's factor was used up on the way, and the sign-on needs the next one.
+        NextFactorNeeded = "next_factor_needed",
+        /// One of the host's password servers refused, or gave no answer.
+        PasswordNotChanged = "password_not_changed",
         NetworkNotAllowed = "network_not_allowed",
         SecretSuspended = "secret_suspended",
         HostUnconfirmed = "host_unconfirmed",

@@ -78,6 +78,8 @@ id!(SessionId);
 id!(NodeId);
 id!(PrinterId);
 id!(JobId);
+id!(PasswordId);
+id!(ClaimId);
 id! {
     /// A mapping's id. To the users whom it reaches, a mapping is a grant.
     #[schema(as = GrantId)]
