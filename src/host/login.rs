@@ -8,10 +8,11 @@ use tokio::sync::Semaphore;
 
 use super::{Error, Target, kerberos};
 use crate::tn5250::negotiation::Proof;
+use crate::tn5250::servers::SEEDS;
 use crate::tn5250::{FactorCcsid, Invalid, PasswordLevel, PasswordToken, Profile, Variable};
 
 /// Hashing gets half of the cores, so that a wave of sign-ons leaves live sessions the rest.
-static HASHERS: LazyLock<Semaphore> = LazyLock::new(|| {
+pub(super) static HASHERS: LazyLock<Semaphore> = LazyLock::new(|| {
     Semaphore::new(available_parallelism().map_or(1, |cores| (cores.get() / 2).max(1)))
 });
 
@@ -93,7 +94,7 @@ impl Credential {
                 let token = off_thread(&HASHERS, derive).await?;
                 // A seed of zeros would tell the host that the password is in the clear. The
                 // upper bound is the sign-on server's, which the Telnet server may share.
-                let client_seed = rand::random_range(1..=0xDFFF_FFFF_FFFF_FFFF_u64).to_be_bytes();
+                let client_seed = rand::random_range(SEEDS).to_be_bytes();
                 Ok(Proof::Substitute {
                     token,
                     client_seed,

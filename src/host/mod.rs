@@ -11,12 +11,14 @@ pub mod kerberos;
 mod login;
 mod panel;
 mod probe;
+#[allow(dead_code, unused_imports)]
+pub mod servers;
 mod target;
 mod tls;
 mod verifier;
 
 pub use certificates::{Certificates, ClientIdentity, Pin};
-pub use check::{Report, check, sign_on_server};
+pub use check::{Report, check};
 pub use connection::{Connection, Stream};
 pub use error::Error;
 pub use first_screen::{FirstScreen, NativeDisplay};

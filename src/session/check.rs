@@ -11,7 +11,7 @@ pub(super) const CHECK_IS_OVER: &str = "The check is over.";
 /// Spends no sign-on try. The panel that the host shows is kept.
 pub async fn check_host(broker: &Broker, admin: &Admin<'_>, name: &str) -> model::Result<Report> {
     let (host, info) = broker.directory().host_to_check(admin, name).await?;
-    let mut report = Box::pin(host::check(&host.target, info.options.sign_on_port)).await;
+    let mut report = Box::pin(host::check(&host.target, &host.servers)).await;
     report.expect_level(info.options.password_level);
     for given in info.options.given_panels() {
         report.expect_panel(given);

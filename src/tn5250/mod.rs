@@ -11,6 +11,8 @@ mod names;
 pub mod negotiation;
 mod password;
 pub mod printer;
+#[allow(dead_code, unused_imports)]
+pub mod servers;
 mod startup;
 mod substitute;
 pub mod telnet;

@@ -26,6 +26,11 @@ impl PasswordLevel {
         self.0 < 2
     }
 
+    /// Whether the two levels make the same substitutes.
+    pub fn hashes_like(self, other: Self) -> bool {
+        self.0 / 2 == other.0 / 2
+    }
+
     /// Refuses a password that no profile can have at this level.
     pub fn check(self, password: &str) -> Result<(), Invalid> {
         self.normalise(password).map(drop)

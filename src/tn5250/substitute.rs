@@ -11,8 +11,6 @@ use super::{Invalid, PasswordLevel, Profile};
 
 pub type Seed = [u8; 8];
 
-/// Telnet signs on once for each pair of seeds, so the sequence number is always 1.
-const SEQUENCE: u64 = 1;
 const PBKDF2_ROUNDS: u32 = 10_022;
 
 /// A password as the host stores it. It needs no seed, so the slow part of a sign-on can be done
@@ -57,10 +55,17 @@ impl PasswordToken {
 
     /// The value of IBMSUBSPW.
     pub fn substitute(&self, server: Seed, client: Seed) -> Zeroizing<Vec<u8>> {
+        self.block(server, client, 1)
+    }
+
+    /// The substitute is block 1. A password change hides its passwords under the blocks after it.
+    pub(super) fn block(&self, server: Seed, client: Seed, sequence: u64) -> Zeroizing<Vec<u8>> {
         let user = padded_utf16(&self.profile);
-        let rest = [&server[..], &client, &user, &SEQUENCE.to_be_bytes()].concat();
+        let rest = [&server[..], &client, &user, &sequence.to_be_bytes()].concat();
         Zeroizing::new(match &self.hash {
-            Hash::Des(token) => des_substitute(**token, &self.profile, server, client).to_vec(),
+            Hash::Des(token) => {
+                des_substitute(**token, &self.profile, server, client, sequence).to_vec()
+            }
             Hash::Sha1(token) => Sha1::new()
                 .chain_update(token)
                 .chain_update(rest)
@@ -95,15 +100,21 @@ fn des_token(profile: &Profile, password: &str) -> u64 {
     }
 }
 
-fn des_substitute(token: u64, profile: &Profile, server: Seed, client: Seed) -> [u8; 8] {
-    let server = u64::from_be_bytes(server).wrapping_add(SEQUENCE);
+fn des_substitute(
+    token: u64,
+    profile: &Profile,
+    server: Seed,
+    client: Seed,
+    sequence: u64,
+) -> [u8; 8] {
+    let server = u64::from_be_bytes(server).wrapping_add(sequence);
     let user = u128::from_be_bytes(to_ebcdic(profile.as_str()));
     let blocks = [
         server,
         u64::from_be_bytes(client),
         (user >> 64) as u64 ^ server,
         user as u64 ^ server,
-        SEQUENCE,
+        sequence,
     ];
     let chained = blocks
         .iter()

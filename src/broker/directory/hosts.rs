@@ -11,6 +11,7 @@ use crate::broker::sign_on::device_faults;
 use crate::broker::{
     Admin, Auditor, DeviceFault, Directory, Host, HostForm, HostOptions, PresentAdmin,
 };
+use crate::host::servers::Servers;
 use crate::host::{ClientIdentity, Panel, Target};
 use crate::model::{
     Address, AuditAction, Error, HostId, Name, Page, Reason, Result, Search, Time, parse,
@@ -65,7 +66,7 @@ impl Directory {
         Ok(host)
     }
 
-    /// It contacts nobody. To learn a password level, see [`Self::target_of`].
+    /// It contacts nobody. To learn a password level, see [`Self::servers_of`].
     pub async fn add_host(
         &self,
         admin: &PresentAdmin<'_>,
@@ -93,13 +94,13 @@ impl Directory {
     }
 
     /// Where a host that is not added yet would be, so that the caller can ask it for its level.
-    pub async fn target_of(
+    pub async fn servers_of(
         &self,
         _: &PresentAdmin<'_>,
         name: &str,
         form: &HostForm,
-    ) -> Result<Target> {
-        Ok(self.draft_host(&self.store, name, form).await?.1.target)
+    ) -> Result<Servers> {
+        Ok(self.draft_host(&self.store, name, form).await?.1.servers)
     }
 
     /// A host for the caller to check, with its settings.

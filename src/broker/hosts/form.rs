@@ -44,12 +44,15 @@ impl HostForm {
         if ca && pin {
             return Err(Error::invalid("Give a CA or a pin, not both."));
         }
-        if options.plain && (ca || pin || given(&self.server_name)) {
+        let details = [&self.server_name, &self.sign_on_pin, &self.command_pin];
+        if options.plain && (ca || pin || details.into_iter().any(given)) {
             return Err(needs_tls("A CA, a pin or a server name"));
         }
         options.ca.take_if(|_| pin || options.plain);
         options.pin.take_if(|_| ca || options.plain);
         options.server_name.take_if(|_| options.plain);
+        options.sign_on_pin.take_if(|_| options.plain);
+        options.command_pin.take_if(|_| options.plain);
         self.set_each(options)?;
         self.session.apply(&mut options.session, options.ccsid)?;
         options.variables(&MappingOptions::default())?;

@@ -15,6 +15,7 @@ use utoipa::ToSchema;
 pub(super) use self::declare::Effect;
 pub use self::settings::{HostFlags, HostForm, HostOptions};
 use super::device_pattern::DevicePattern;
+use crate::host::servers::{ServerOptions, Servers};
 use crate::host::{
     ClientIdentity, Filling, LearnedPanel, Panel, Panels, PasswordForm, Security, Target, Trust,
 };
@@ -32,6 +33,8 @@ pub struct Host {
     id: HostId,
     pub name: String,
     pub target: Target,
+    /// Its sign-on server and its remote command server.
+    pub servers: Servers,
     pub ccsid: Ccsid,
     pub password_level: PasswordLevel,
     /// A session that is not signed on goes to the host's sign-on panel, and is not closed.
@@ -201,14 +204,21 @@ impl Host {
                 },
             )
         };
+        let target = Target {
+            address: address.host,
+            port: address.port.unwrap_or(usual_port),
+            security,
+        };
+        let [sign_on, command] = [
+            (options.sign_on_port, options.sign_on_pin),
+            (options.command_port, options.command_pin),
+        ]
+        .map(|(port, pin)| ServerOptions { port, pin });
         Ok(Self {
             id: row.id,
             name: row.name.clone(),
-            target: Target {
-                address: address.host,
-                port: address.port.unwrap_or(usual_port),
-                security,
-            },
+            servers: Servers::new(&target, options.password_level, sign_on, command),
+            target,
             ccsid: options.ccsid,
             password_level: options.password_level,
             show_panel: options.show_panel,

@@ -30,6 +30,16 @@ declare_settings! {
         given String => |text| parse::optional(text),
         Suspend, flag(long, value_name = "sha256:HEX", group = "trust", help_heading = "TLS");
 
+        /// Trust only this certificate at the sign-on server [default: the trust for Telnet]
+        sign_on_pin: Option<Pin> = None, shown Option<String>,
+        given String => |text| parse::optional(text),
+        Suspend, flag(long, value_name = "sha256:HEX", help_heading = "TLS");
+
+        /// Trust only this certificate at the remote command server [default: the trust for Telnet]
+        command_pin: Option<Pin> = None, shown Option<String>,
+        given String => |text| parse::optional(text),
+        Suspend, flag(long, value_name = "sha256:HEX", help_heading = "TLS");
+
         /// The name in the host's certificate, if it is not the address
         server_name: Option<String> = None, shown Option<String>,
         given String => |text| server_name(text),
@@ -40,9 +50,15 @@ declare_settings! {
         given u8 => |&level| Ok(level.try_into()?),
         Retry, flag(long, value_name = "0..4", help_heading = "Sign-on");
 
-        /// The port of the sign-on server, which tells the level; 0 returns to the default
-        /// [default: 9476, or 8476 without TLS]
+        /// The port of the sign-on server, which tells the level and changes passwords; 0 returns
+        /// to the default [default: 9476, or 8476 without TLS]
         sign_on_port: Option<u16> = None, shown Option<u16>,
+        given u16 => |&port| Ok((port > 0).then_some(port)),
+        Nothing, flag(long, value_name = "PORT", help_heading = "Sign-on");
+
+        /// The port of the remote command server, which takes over profiles; 0 returns to the
+        /// default [default: 9475]
+        command_port: Option<u16> = None, shown Option<u16>,
         given u16 => |&port| Ok((port > 0).then_some(port)),
         Nothing, flag(long, value_name = "PORT", help_heading = "Sign-on");
 

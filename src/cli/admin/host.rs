@@ -11,7 +11,7 @@ use super::input::{self, Password};
 use super::mapping::SessionFlags;
 use super::output::{Listing, Named, Output};
 use crate::broker::{Ask, Broker, HostFlags, HostForm, HostInfo, MappingKey, OPERATOR};
-use crate::host::{self, Certificates, ClientIdentity};
+use crate::host::{Certificates, ClientIdentity};
 use crate::model::SessionId;
 use crate::session;
 
@@ -48,7 +48,7 @@ pub enum Command {
     },
     /// Confirm a change of address or trust, so that the host's secrets are sent again
     Confirm(Named),
-    /// Check DNS, TCP, TLS, negotiation, the sign-on panel and the password level, spending no sign-on attempt unless asked
+    /// Check DNS, TCP, TLS, negotiation, the sign-on panel, the password level and the host servers, spending no sign-on attempt unless asked
     Check {
         #[command(flatten)]
         host: Named,
@@ -111,9 +111,14 @@ impl Command {
             } => {
                 let mut form = flags.form(Some(address))?;
                 if form.password_level.is_none() {
-                    let target = broker.directory().target_of(OPERATOR, &name, &form).await?;
-                    let answer = host::sign_on_server(&target, form.sign_on_port).await;
-                    let server = answer.context("No --password-level was given")?;
+                    let servers = broker
+                        .directory()
+                        .servers_of(OPERATOR, &name, &form)
+                        .await?;
+                    let server = servers
+                        .describe()
+                        .await
+                        .context("No --password-level was given, and the host did not tell it")?;
                     form.password_level = Some(server.password_level.number());
                 }
                 report(

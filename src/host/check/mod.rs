@@ -2,7 +2,8 @@
 
 mod old_tls;
 mod report;
-mod sign_on_server;
+#[allow(dead_code)]
+mod values;
 
 use std::net::SocketAddr;
 
@@ -11,22 +12,22 @@ use tokio::net::TcpStream;
 
 use self::report::Outcome;
 pub use self::report::Report;
-pub use self::sign_on_server::{SignOnServer, sign_on_server};
 use super::connection::Stream;
 use super::error::Problem;
 use super::probe::probe_over;
+use super::servers::Servers;
 use super::{Error, Step, Target, dial, tls};
 use crate::tn5250::StartupCode;
 
 const EXPIRY_NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);
 
-/// `sign_on_port` is for a sign-on server that is not on its usual port.
-pub async fn check(target: &Target, sign_on_port: Option<u16>) -> Report {
+pub async fn check(target: &Target, servers: &Servers) -> Report {
     let mut report = Report::default();
     if Box::pin(check_telnet(target, &mut report)).await.is_none() {
         return report;
     }
-    match sign_on_server(target, sign_on_port).await {
+    let (sign_on, command) = tokio::join!(servers.describe(), servers.check_command());
+    match sign_on {
         Ok(server) => {
             let release = server
                 .release
@@ -45,6 +46,17 @@ pub async fn check(target: &Target, sign_on_port: Option<u16>) -> Report {
             report.sign_on_server = Some(server);
         }
         Err(error) => report.add("Sign-on server", Outcome::Warning, error.problem().clone()),
+    }
+    match command {
+        Ok(port) => report.pass(
+            "Command server",
+            format!("Port {port} answers, and its certificate is trusted"),
+        ),
+        Err(error) => {
+            let Problem { cause, remedy } = error.problem();
+            let remedy = format!("{remedy} Only take-overs and reading the host's rules need it.");
+            report.warn("Command server", cause.clone(), &remedy);
+        }
     }
     report
 }

@@ -5,9 +5,9 @@ use std::fmt;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::SignOnServer;
 use crate::host::certificates::Description;
 use crate::host::error::Problem;
+use crate::host::servers::SignOnServer;
 use crate::host::{LearnedPanel, Panel};
 use crate::tn5250::PasswordLevel;
 
@@ -55,7 +55,7 @@ impl Report {
         else {
             return;
         };
-        if actual.number() / 2 != configured.number() / 2 {
+        if !actual.hashes_like(configured) {
             let problem = Problem::new(
                 format!(
                     "The gateway is set to level {configured} and the host has {actual}, so every sign-on would be a bad try"

@@ -8,7 +8,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::{Answer, Body, Call, Created, Done, Params, created, done};
 use crate::broker::{HostForm, HostInfo};
-use crate::host::{self, Report};
+use crate::host::Report;
 use crate::http::{Problem, api_routes};
 use crate::model::{Page, Reason, Search};
 use crate::session;
@@ -72,16 +72,16 @@ async fn add_host(
     Body(NewHost { name, mut form }): Body<NewHost>,
 ) -> Created<HostInfo> {
     if form.password_level.is_none() {
-        let target = call
+        let servers = call
             .directory()
-            .target_of(&call.admin()?.present()?, &name, &form)
+            .servers_of(&call.admin()?.present()?, &name, &form)
             .await?;
-        let answer = Box::pin(host::sign_on_server(&target, form.sign_on_port)).await;
+        let answer = Box::pin(servers.describe()).await;
         let server = answer.map_err(|cause| {
             Problem::new(
                 StatusCode::BAD_GATEWAY,
                 Reason::HostUnreachable,
-                cause.to_string(),
+                format!("No password level was given, and the host did not tell it. {cause}"),
             )
         })?;
         form.password_level = Some(server.password_level.number());
