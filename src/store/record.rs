@@ -1,5 +1,6 @@
 //! Rows as structs, and the queries that are the same for every table.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::{Column, Error, Exclusive, Reader, Result, ToValue, Value, Writer};
@@ -42,6 +43,8 @@ macro_rules! record {
         pub struct $name { $($(#[$field_meta])* pub $field: $type),+ }
 
         impl $crate::store::FromRow for $name {
+            const STAR: &[&str] = &[$(stringify!($field)),+];
+
             fn from_row(row: &mut $crate::store::Row) -> $crate::store::Result<Self> {
                 Ok(Self { $($field: row.take(stringify!($field))?),+ })
             }
@@ -60,6 +63,8 @@ macro_rules! listing {
         pub struct $name { pub $whole: $record, $(pub $field: $type),+ }
 
         impl $crate::store::FromRow for $name {
+            const STAR: &[&str] = <$record as $crate::store::FromRow>::STAR;
+
             fn from_row(row: &mut $crate::store::Row) -> $crate::store::Result<Self> {
                 Ok(Self {
                     $whole: $crate::store::FromRow::from_row(row)?,
@@ -80,6 +85,9 @@ pub trait Record: FromRow {
 }
 
 pub trait FromRow: Sized {
+    /// The columns that a `*` at the start of a query stands for.
+    const STAR: &[&str] = &[];
+
     fn from_row(row: &mut Row) -> Result<Self>;
 }
 
@@ -124,7 +132,7 @@ impl Row {
 
 impl Reader {
     pub async fn all<T: FromRow>(&self, sql: &str, args: &[Value]) -> Result<Vec<T>> {
-        self.rows(sql, args)
+        self.rows(&spell_out(sql, T::STAR), args)
             .await?
             .iter_mut()
             .map(T::from_row)
@@ -132,7 +140,7 @@ impl Reader {
     }
 
     pub async fn optional<T: FromRow>(&self, sql: &str, args: &[Value]) -> Result<Option<T>> {
-        self.rows(sql, args)
+        self.rows(&spell_out(sql, T::STAR), args)
             .await?
             .first_mut()
             .map(T::from_row)
@@ -215,6 +223,27 @@ impl Exclusive {
             .await
             .map(drop)
     }
+}
+
+/// Names the columns of `SELECT *` or `SELECT t.*`. A later version may add one while this one
+/// runs, and then PostgreSQL would refuse the prepared statement, and SQLite's driver misread it.
+fn spell_out<'a>(sql: &'a str, columns: &[&str]) -> Cow<'a, str> {
+    let parts = sql
+        .strip_prefix("SELECT ")
+        .and_then(|sql| sql.split_once('*'));
+    let is_table = |text: &str| text.chars().all(|c| c.is_ascii_lowercase() || c == '.');
+    let sql = match parts {
+        Some((table, rest)) if is_table(table) && !columns.is_empty() => {
+            let columns = columns.join(&format!(", {table}"));
+            format!("SELECT {table}{columns}{rest}").into()
+        }
+        _ => Cow::Borrowed(sql),
+    };
+    debug_assert!(
+        !sql.contains(".*") && !sql.starts_with("SELECT *"),
+        "name the columns of {sql}"
+    );
+    sql
 }
 
 pub(super) fn insert_sql(table: &str, columns: &[&str], rows: usize) -> String {
