@@ -60,6 +60,8 @@ enum Command {
     /// Run the gateway
     Serve(serve::ListenFlags),
     #[command(flatten)]
+    Process(serve::Command),
+    #[command(flatten)]
     Admin(Box<admin::Command>),
     #[command(flatten)]
     Printing(printing::Command),
@@ -82,6 +84,7 @@ impl Command {
         match self {
             Self::Demo(args) => Box::pin(demo::run(args, context)).await,
             Self::Serve(_) => Box::pin(serve::run(context)).await,
+            Self::Process(command) => command.run(&context.data_dir).await,
             Self::Trace(args) => args.run(context).await,
             Self::Replay { file } => replay::run(&file),
             Self::Simulate(args) => args.run().await,

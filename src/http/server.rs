@@ -6,7 +6,9 @@ use std::pin::pin;
 use std::time::Duration;
 
 use axum::Router;
-use axum::http::Request;
+use axum::http::{HeaderValue, Request, StatusCode, header};
+use axum::response::Response;
+use futures_util::TryFutureExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -36,6 +38,10 @@ const LAST_REQUEST_TIME: Duration = Duration::from_secs(10 * 60);
 /// The same, when the gateway is stopping.
 const STOP_TIME: Duration = Duration::from_secs(2);
 
+/// How long a draining gateway keeps an idle connection. A busy one is told in its next answer to
+/// close, because closing it unannounced could lose a request that is on its way.
+const DRAIN_TIME: Duration = Duration::from_secs(5);
+
 /// Without this the kernel would queue megabytes of old screens for a slow client.
 #[cfg(target_os = "linux")]
 const MAX_UNSENT: u32 = 32 * 1024;
@@ -58,7 +64,9 @@ pub async fn accept(mut listener: Listener, router: Router, app: &App) {
             address,
             guard,
         };
+        let work = app.sessions().drain().work_unless_refusing();
         let serve = async move {
+            let _work = work;
             if let Err(error) = connection.run(stream).await {
                 let error = TlsPeer::CLIENT.cause(&error);
                 tracing::debug!(%address, error, "a web connection failed");
@@ -92,10 +100,19 @@ impl Connection {
         let Some(stream) = stop.run_until_cancelled(secured).await else {
             return Ok(());
         };
+        let draining = self.app.sessions().drain().begun();
+        let close_if_draining = |mut response: Response| {
+            if draining.is_cancelled() && response.status() != StatusCode::SWITCHING_PROTOCOLS {
+                let close = HeaderValue::from_static("close");
+                response.headers_mut().insert(header::CONNECTION, close);
+            }
+            response
+        };
         let service = service_fn(|mut request: Request<Incoming>| {
             let peer = self.peer(&request);
             request.extensions_mut().insert(peer);
-            self.router.clone().oneshot(request)
+            let response = self.router.clone().oneshot(request);
+            response.map_ok(close_if_draining)
         });
         let http = http1::Builder::new()
             .timer(TokioTimer::new())
@@ -105,9 +122,14 @@ impl Connection {
             .serve_connection(TokioIo::new(stream??), service);
         let mut http = pin!(http.with_upgrades());
 
+        let drained = async {
+            draining.cancelled().await;
+            sleep(DRAIN_TIME).await;
+        };
         let grace = tokio::select! {
             ended = http.as_mut() => return ended.map_err(io::Error::other),
             () = sleep(LIFETIME) => LAST_REQUEST_TIME,
+            () = drained => LAST_REQUEST_TIME,
             () = self.guard.expired() => HEADER_TIME,
             () = stop.cancelled() => STOP_TIME,
         };

@@ -176,6 +176,8 @@ reasons! {
         HostUnreachable = "host_unreachable",
         HostTlsFailed = "host_tls_failed",
         NodeUnreachable = "node_unreachable",
+        /// The node takes no new sessions.
+        Draining = "draining",
         TimedOut = "timed_out",
         StoredDataDamaged = "stored_data_damaged",
         MasterKeyUnusable = "master_key_unusable",

@@ -1,8 +1,10 @@
 //! Accepting connections.
 
 use std::fs::File;
+use std::future::pending;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
@@ -12,6 +14,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
 
 use super::admission::{Admission, Guard};
 use super::refusal::Refusal;
@@ -28,7 +31,9 @@ const FAREWELL_TIME: Duration = Duration::from_secs(2);
 const QUIET_TIME: Duration = Duration::from_secs(5);
 
 pub struct Listener {
-    socket: TcpListener,
+    /// `None` once it has been released to another process.
+    socket: Option<TcpListener>,
+    released: CancellationToken,
     address: SocketAddr,
     policy: Policy,
     admission: Arc<Admission>,
@@ -39,6 +44,12 @@ pub struct Listener {
     spare_descriptor: Option<File>,
     last_failure: Arc<Mutex<Option<Instant>>>,
     last_logged: Option<Instant>,
+}
+
+/// A copy of a listener's socket, to pass to another process.
+pub struct SharedSocket {
+    socket: OwnedFd,
+    released: CancellationToken,
 }
 
 pub struct Client {
@@ -76,9 +87,19 @@ impl Listener {
         }?;
         socket.set_reuseaddr(true)?;
         socket.bind(address)?;
+        Self::new(socket.listen(BACKLOG)?, policy)
+    }
+
+    /// Listens on another process's [`SharedSocket`].
+    pub fn inherit(socket: OwnedFd, policy: Policy) -> io::Result<Self> {
+        Self::new(TcpListener::from_std(socket.into())?, policy)
+    }
+
+    fn new(socket: TcpListener, policy: Policy) -> io::Result<Self> {
         Ok(Self {
             address: socket.local_addr()?,
-            socket: socket.listen(BACKLOG)?,
+            socket: Some(socket),
+            released: CancellationToken::new(),
             admission: Admission::new(&policy.settings),
             policy,
             introductions: JoinSet::new(),
@@ -86,6 +107,14 @@ impl Listener {
             spare_descriptor: spare_descriptor(),
             last_failure: Arc::default(),
             last_logged: None,
+        })
+    }
+
+    pub fn share(&self) -> io::Result<SharedSocket> {
+        let socket = self.socket.as_ref().ok_or(io::ErrorKind::NotConnected)?;
+        Ok(SharedSocket {
+            socket: socket.as_fd().try_clone_to_owned()?,
+            released: self.released.clone(),
         })
     }
 
@@ -105,7 +134,7 @@ impl Listener {
     pub async fn accept(&mut self) -> Client {
         loop {
             let client = tokio::select! {
-                accepted = self.socket.accept() => match accepted {
+                accepted = next_connection(&mut self.socket, &self.released) => match accepted {
                     Ok((stream, peer)) => self.greet(stream, peer.ip().to_canonical()),
                     Err(error) => {
                         self.recover(&error).await;
@@ -196,7 +225,8 @@ impl Listener {
             Some(Errno::MFILE | Errno::NFILE)
         ) && self.spare_descriptor.take().is_some()
         {
-            if let Some(Ok((stream, _))) = self.socket.accept().now_or_never() {
+            let waiting = next_connection(&mut self.socket, &self.released).now_or_never();
+            if let Some(Ok((stream, _))) = waiting {
                 self.tell(&stream, Refusal::NoDescriptors);
             }
         } else {
@@ -219,8 +249,35 @@ impl Listener {
     }
 }
 
+/// A released socket is closed, and gives no more.
+async fn next_connection(
+    socket: &mut Option<TcpListener>,
+    released: &CancellationToken,
+) -> io::Result<(TcpStream, SocketAddr)> {
+    if let Some(open) = socket
+        && let Some(accepted) = released.run_until_cancelled(open.accept()).await
+    {
+        return accepted;
+    }
+    *socket = None;
+    pending().await
+}
+
 fn spare_descriptor() -> Option<File> {
     File::open("/dev/null").ok()
+}
+
+impl SharedSocket {
+    /// Leaves every later connection to the other process.
+    pub fn release(&self) {
+        self.released.cancel();
+    }
+}
+
+impl AsFd for SharedSocket {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
 }
 
 impl Policy {

@@ -1,9 +1,10 @@
 //! What SSH and HTTP share below their protocols: listening, the client's address, the limits
-//! before sign-in, and the web certificate. The words for any TLS failure are here too.
+//! before sign-in, draining, and the web certificate. The words for any TLS failure are here too.
 
 mod address;
 mod admission;
 mod certificates;
+mod drain;
 mod listener;
 mod proxy;
 mod refusal;
@@ -20,7 +21,8 @@ use url::Url;
 pub use address::{ListenAddress, Network, SshAddress};
 pub use admission::Guard;
 pub use certificates::Certificates;
-pub use listener::{Client, Listener, Policy, Protocol, Pulse};
+pub use drain::{Drain, Work};
+pub use listener::{Client, Listener, Policy, Protocol, Pulse, SharedSocket};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default)]

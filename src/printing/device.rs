@@ -15,7 +15,7 @@ use super::{Printers, Settings, forward};
 use crate::host::{Connection, Credential, Handshake, Login, Step};
 use crate::tn5250::StartupCode;
 
-/// How long a job under way may take to finish once the printer is told to stop.
+/// How long a job under way may take to finish once the printer is told to stop at once.
 const GRACE: Duration = Duration::from_secs(5);
 /// A connection that lasted this long was a success, and the next wait starts short again.
 const STEADY: Duration = Duration::from_secs(30);
@@ -25,7 +25,10 @@ pub struct Device {
     pub printers: Printers,
     pub settings: Settings,
     pub printer: watch::Receiver<Arc<HeldPrinter>>,
+    /// The printer stops at the next gap between jobs.
     pub stop: CancellationToken,
+    /// The job under way has only [`GRACE`].
+    hurry: CancellationToken,
     pub job_finished: Notify,
 }
 
@@ -34,12 +37,14 @@ pub async fn run(
     settings: Settings,
     printer: watch::Receiver<Arc<HeldPrinter>>,
     stop: CancellationToken,
+    hurry: CancellationToken,
 ) {
     let device = Device {
         printers,
         settings,
         printer,
         stop,
+        hurry,
         job_finished: Notify::new(),
     };
     let printer = device.current();
@@ -158,7 +163,7 @@ impl Device {
 
     async fn within_grace<T>(&self, work: impl Future<Output = T>) -> Option<T> {
         let overdue = async {
-            self.stop.cancelled().await;
+            self.hurry.cancelled().await;
             sleep(GRACE).await;
         };
         tokio::select! {

@@ -53,26 +53,44 @@ impl Default for Settings {
     }
 }
 
-/// Keeps every printer connected that no other node holds. After `stop`, jobs under way have a few
-/// seconds to finish, and it returns once the host connections are closed.
-pub async fn serve(printers: Printers, settings: Settings, stop: CancellationToken) {
+/// Keeps every printer connected that no other node holds. After `draining`, each finishes its job
+/// and is left to the other nodes. After `stop`, those jobs have only a few seconds. It returns once
+/// the host connections are closed.
+pub async fn serve(
+    printers: Printers,
+    settings: Settings,
+    draining: CancellationToken,
+    stop: CancellationToken,
+) {
     let tasks = TaskTracker::new();
     let supervisor = Supervisor {
-        printers,
+        printers: printers.clone(),
         settings,
+        draining: draining.clone(),
         stop: stop.clone(),
         tasks: tasks.clone(),
         running: HashMap::new(),
     };
-    stop.run_until_cancelled(Box::pin(supervisor.run())).await;
+    draining
+        .run_until_cancelled(Box::pin(supervisor.run()))
+        .await;
     tasks.close();
     tasks.wait().await;
+    // A printer may have been leased and never started.
+    stop.run_until_cancelled(release(&printers, None)).await;
+}
+
+async fn release(printers: &Printers, only: Option<PrinterId>) {
+    while printers.release_printers(only).await.is_err() {
+        tokio::time::sleep(RETRY).await;
+    }
 }
 
 /// Keeps a task running for each printer that this node holds.
 struct Supervisor {
     printers: Printers,
     settings: Settings,
+    draining: CancellationToken,
     stop: CancellationToken,
     tasks: TaskTracker,
     running: HashMap<PrinterId, Running>,
@@ -81,6 +99,7 @@ struct Supervisor {
 struct Running {
     printer: watch::Sender<Arc<HeldPrinter>>,
     stop: CancellationToken,
+    hurry: CancellationToken,
     task: JoinHandle<()>,
 }
 
@@ -113,6 +132,7 @@ impl Supervisor {
         self.running.retain(|id, running| {
             if !held.iter().any(|printer| printer.id == *id) {
                 running.stop.cancel();
+                running.hurry.cancel();
             }
             !running.task.is_finished()
         });
@@ -133,25 +153,34 @@ impl Supervisor {
         let id = printer.id;
         let earlier = self.running.remove(&id);
         let (printer, receiver) = watch::channel(Arc::new(printer));
-        let stop = self.stop.child_token();
+        let (stop, hurry) = (self.draining.child_token(), self.stop.child_token());
         let run = device::run(
             self.printers.clone(),
             self.settings.clone(),
             receiver,
             stop.clone(),
+            hurry.clone(),
         );
+        let (printers, draining) = (self.printers.clone(), self.draining.clone());
+        let hurried = hurry.clone();
         let task = self.tasks.spawn(async move {
             // A printer turned off and on again must not meet its own last connection.
             if let Some(earlier) = earlier {
                 let _ = earlier.task.await;
             }
             Box::pin(run).await;
+            if draining.is_cancelled() {
+                hurried
+                    .run_until_cancelled(release(&printers, Some(id)))
+                    .await;
+            }
         });
         self.running.insert(
             id,
             Running {
                 printer,
                 stop,
+                hurry,
                 task,
             },
         );

@@ -18,6 +18,7 @@ mod sign_on;
 mod tap;
 mod task;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use secrecy::SecretString;
@@ -41,8 +42,8 @@ pub use self::tap::trace;
 use self::task::{Client, Opening};
 use crate::broker::{Ask, Broker, Foundation, Identity, LiveSession};
 use crate::host;
-use crate::model::{self, MappingId, Name, SessionId};
-use crate::net::Pulse;
+use crate::model::{self, MappingId, Name, Reason, SessionId};
+use crate::net::{Drain, Listener};
 use crate::recording::{Archive, Recordings};
 
 /// This node's sessions, and the way to those of other nodes.
@@ -55,7 +56,7 @@ struct Shared {
     registry: Arc<Registry>,
     archive: Archive,
     link: Link,
-    link_pulse: Pulse,
+    drain: Drain,
     tasks: TaskTracker,
     /// Ends the work that serves all sessions.
     stopped: CancellationToken,
@@ -83,22 +84,31 @@ impl Request {
 pub type Progress<'a> = &'a (dyn Fn(&str) + Sync);
 
 impl Sessions {
-    /// Joins the database's nodes.
+    /// Joins the database's nodes. `link_socket` is the address of the link's listener.
     pub async fn start(
         base: &Foundation,
         broker: Broker,
         settings: Settings,
+        link_socket: SocketAddr,
+        drain: Drain,
     ) -> Result<Self, Error> {
         let registry = Arc::<Registry>::default();
         let stopped = CancellationToken::new();
         let link = Link::new(&base.vault)?;
-        let (address, link_pulse) = link.listen(&settings, &registry, &stopped).await?;
+        let address = link::public_address(&settings, link_socket)?;
         broker.sign_ons().start_node(Some(address)).await?;
         tokio::spawn(revocation::enforce(
             broker.clone(),
             registry.clone(),
             stopped.clone(),
         ));
+        let (mut warnings, warned) = (drain.warnings(), registry.clone());
+        tokio::spawn(async move {
+            loop {
+                warnings.next().await;
+                warned.warn_all();
+            }
+        });
         let archive = Archive::start(
             Recordings::new(base),
             settings.recording_retention,
@@ -110,7 +120,7 @@ impl Sessions {
             registry,
             archive,
             link,
-            link_pulse,
+            drain,
             tasks: TaskTracker::new(),
             stopped,
         })))
@@ -120,8 +130,32 @@ impl Sessions {
         &self.0.broker
     }
 
-    pub fn link_pulse(&self) -> Pulse {
-        self.0.link_pulse.clone()
+    pub fn drain(&self) -> &Drain {
+        &self.0.drain
+    }
+
+    /// This node's sessions, held ones included.
+    pub fn count(&self) -> usize {
+        self.0.registry.count()
+    }
+
+    /// Starts to answer other nodes. `predecessors` are the processes that had this port before,
+    /// to which calls for their sessions are passed on.
+    pub fn answer_link(&self, listener: Listener, predecessors: Vec<SocketAddr>) {
+        let serve = link::serve(listener, self.0.clone(), predecessors.into());
+        tokio::spawn(self.0.stopped.clone().run_until_cancelled_owned(serve));
+    }
+
+    fn admit_newcomer(&self) -> Result<(), Error> {
+        if self.0.registry.is_closed() {
+            return Err(Error::Ended(Ending::Shutdown));
+        }
+        if self.0.drain.refusing().is_cancelled() {
+            let sentence = "This gateway is closing for maintenance, and takes no new sessions. \
+                            Connect again shortly.";
+            return Err(model::Error::new(Reason::Draining, sentence).into());
+        }
+        Ok(())
     }
 
     /// Signs on, with the gateway as the terminal. This may be dropped at any point.
@@ -165,9 +199,8 @@ impl Sessions {
         client: Client,
         progress: Progress<'_>,
     ) -> Result<(), Error> {
-        if self.0.registry.is_closed() {
-            return Err(Error::Ended(Ending::Shutdown));
-        }
+        let work = self.0.drain.work();
+        self.admit_newcomer()?;
         let broker = self.broker();
         let changes = *broker.cluster().changes().borrow();
         let (id, grant) = (SessionId::random(), request.grant);
@@ -206,7 +239,7 @@ impl Sessions {
             changes,
         };
         // In a task of its own, so that a client that leaves cannot lose the host's verdict.
-        let task = task::run(self.0.clone(), Box::new(opening), client);
+        let task = task::run(self.0.clone(), Box::new(opening), client, work);
         let span = tracing::info_span!(parent: None, "session", session = %id);
         self.0.tasks.spawn(task.instrument(span));
         Ok(())
@@ -336,10 +369,8 @@ impl Sessions {
         match self.link_address(session).await? {
             None => self.0.registry.attach(session.id, visitor, claim).await,
             Some(address) => {
-                self.0
-                    .link
-                    .attach(&address, session.id, visitor, claim)
-                    .await
+                self.admit_newcomer()?;
+                link::attach(&self.0, &address, session.id, visitor, claim).await
             }
         }
     }

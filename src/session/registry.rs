@@ -45,6 +45,8 @@ pub enum Command {
     ),
     Message(String, oneshot::Sender<Result<(), Error>>),
     Trace(oneshot::Sender<Result<Capture, Error>>),
+    /// Tell the user of the drain's deadline.
+    Warn,
 }
 
 impl Registry {
@@ -85,6 +87,22 @@ impl Registry {
 
     pub async fn trace(&self, id: SessionId) -> Result<Capture, Error> {
         self.ask(id, Command::Trace).await
+    }
+
+    pub fn warn_all(&self) {
+        for handle in self.state().sessions.values() {
+            let commands = handle.commands.clone();
+            // A session that a stalled host holds up must not delay the others.
+            tokio::spawn(async move { commands.send(Command::Warn).await.is_ok() });
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.state().sessions.len()
+    }
+
+    pub fn has(&self, id: SessionId) -> bool {
+        self.state().sessions.contains_key(&id)
     }
 
     /// Stops a session, and waits for its teardown.

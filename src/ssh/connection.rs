@@ -29,6 +29,9 @@ pub const MAX_CHANNELS: usize = 32;
 /// How long a client is given to hang up by itself, having read what it was last sent.
 const HANG_UP_TIME: Duration = Duration::from_secs(1);
 
+/// How long a draining gateway waits for a client that has signed in to open a channel.
+const FIRST_CHANNEL_TIME: Duration = Duration::from_secs(5);
+
 /// russh reads a packet's length and its body apart. This makes one system call of the two.
 const READ_BUFFER_BYTES: usize = 512;
 
@@ -37,6 +40,7 @@ const LOCALE_VARIABLES: [&str; 3] = ["LC_ALL", "LC_CTYPE", "LANG"];
 
 pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationToken) {
     let address = client.address;
+    let work = server.sessions.drain().work_unless_refusing();
     let (feeds, tasks) = (Arc::new(Feeds::default()), TaskTracker::new());
     let (report, progress) = watch::channel(Progress::Stranger);
     let connection = Connection {
@@ -92,7 +96,11 @@ pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationT
         // This fails only once the session has ended.
         let _ = progress.wait_for(|now| *now == Progress::SignedIn).await;
         let interval = server.settings.ssh_keep_alive;
-        last_heard.gone(&handle, interval).await;
+        let settled = async {
+            sleep(FIRST_CHANNEL_TIME).await;
+            drop(work);
+        };
+        tokio::join!(settled, last_heard.gone(&handle, interval));
     };
     let reason = tokio::select! {
         biased;

@@ -23,6 +23,7 @@ const CHOOSING_TIME: Duration = Duration::from_secs(10 * 60);
 
 /// Serves a session channel. `command` is empty where the client asked for a shell.
 pub async fn session(mut wire: Wire, caller: Caller, command: String, stop: CancellationToken) {
+    let _work = caller.sessions.drain().work();
     let serving = AssertUnwindSafe(serve(&mut wire, &caller, &command, &stop));
     let outcome = tokio::select! {
         served = serving.catch_unwind() => {

@@ -1,26 +1,36 @@
 //! `gate5250 serve`: starting the gateway's parts, and stopping them in order.
 
+mod channel;
+mod commands;
+mod control;
+mod handover;
 mod listeners;
 mod probes;
 mod signals;
+mod systemd;
 
 use std::io::Write;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context as _, Result, anyhow};
+use tokio::net::UnixListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
+pub use self::commands::Command;
+use self::control::Control;
+use self::handover::{Predecessor, PrivateLink};
 use self::listeners::Listeners;
 use self::probes::Probes;
 pub use self::signals::StopSignals;
 use super::Context;
 use crate::broker::Broker;
 use crate::broker::sso::Sso;
-use crate::net::{Certificates, Listener, SshAddress};
+use crate::net::{Certificates, Drain, Listener, SshAddress};
 use crate::printing::Printers;
 use crate::recording::Recordings;
 use crate::session::Sessions;
@@ -28,6 +38,7 @@ use crate::{http, printing, ssh};
 
 /// For giving up leases and closing the database, even when the grace time is spent.
 const LEAST_CLOSING_TIME: Duration = Duration::from_millis(500);
+const DATABASE_RETRY: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Default, clap::Args)]
 pub struct ListenFlags {
@@ -40,8 +51,19 @@ pub struct ListenFlags {
 }
 
 pub async fn run(context: &Context) -> Result<()> {
+    if handover::launch_if_asked()? {
+        return Ok(());
+    }
     let signals = StopSignals::new()?;
-    let gateway = Gateway::start(context).await?;
+    let mut predecessor = Predecessor::find().await?;
+    let started = Gateway::start_after(context, predecessor.as_mut()).await;
+    match (&started, predecessor) {
+        (Err(error), Some(mut predecessor)) => predecessor.report_failure(error).await,
+        // The Debian package takes the status as a sign that the process can hand over.
+        (Ok(_), None) => systemd::notify("READY=1\nSTATUS=Serving"),
+        _ => {}
+    }
+    let gateway = started?;
     if !context.settings.broker.require_mfa {
         tracing::warn!(
             "require_mfa is off, so a user who has no authenticator signs in with one factor; set require_mfa = true"
@@ -65,6 +87,7 @@ pub struct Gateway {
     pub host_key: String,
     host_key_fingerprint: String,
     sessions: Sessions,
+    control: Arc<Control>,
     front_ends: JoinSet<()>,
     stop: CancellationToken,
     grace: Duration,
@@ -72,6 +95,13 @@ pub struct Gateway {
 
 impl Gateway {
     pub async fn start(context: &Context) -> Result<Self> {
+        Self::start_after(context, None).await
+    }
+
+    async fn start_after(
+        context: &Context,
+        mut predecessor: Option<&mut Predecessor>,
+    ) -> Result<Self> {
         let Context {
             data_dir, settings, ..
         } = context;
@@ -80,8 +110,13 @@ impl Gateway {
         let hang_ups = signal(SignalKind::hangup())?;
 
         // The ports come first: a second gateway started by mistake must change nothing.
-        let listeners = Listeners::bind(net).await?;
+        let none = &mut Vec::new();
+        let offered = predecessor.as_mut().map_or(none, |old| &mut old.sockets);
+        let listeners = Listeners::open(net, settings.session.link_listen, offered).await?;
         let base = context.open().await?;
+        let node = base.cluster.node();
+        let control_socket = UnixListener::bind(control::address(node))
+            .context("cannot open the socket for `gate5250 drain` and `upgrade`")?;
         let broker = Broker::new(&base);
         let printers = Printers::new(&base, broker.identities().clone());
         let certificates = net
@@ -94,7 +129,15 @@ impl Gateway {
             settings.sso.clone(),
             net.public_url.as_ref(),
         )?;
-        let sessions = Sessions::start(&base, broker.clone(), settings.session.clone()).await?;
+        let drain = Drain::default();
+        let sessions = Sessions::start(
+            &base,
+            broker.clone(),
+            settings.session.clone(),
+            listeners.link.local_addr(),
+            drain.clone(),
+        )
+        .await?;
         let ssh_server = ssh::Server::new(
             sessions.clone(),
             printers.clone(),
@@ -104,9 +147,15 @@ impl Gateway {
         .with_single_sign_on(sso.clone());
 
         let stop = CancellationToken::new();
-        let pulses = listeners.pulses().chain([("link", sessions.link_pulse())]);
-        let probes = Probes::new(broker.clone(), pulses.collect(), stop.clone());
-        let Listeners { ssh, web, metrics } = listeners;
+        let probes = Probes::new(broker.clone(), listeners.pulses(), drain.refusing().clone());
+        let Listeners {
+            ssh,
+            web,
+            metrics,
+            link,
+            private_link,
+            shared,
+        } = listeners;
         let (ssh_socket, web_socket) = (ssh.local_addr(), web.local_addr());
         let metrics_socket = metrics.as_ref().map(Listener::local_addr);
         let site = http::Site {
@@ -122,7 +171,30 @@ impl Gateway {
             probes: probes.router(),
         };
 
+        // Nothing before this takes a client or a printer, and nothing after it can fail.
+        let mut private_links = Vec::new();
+        if let Some(predecessor) = predecessor {
+            predecessor.take_over().await?;
+            private_links.append(&mut predecessor.private_links);
+        }
+        sessions.answer_link(link, private_links.iter().map(|old| old.address).collect());
+        if let Some(listener) = private_link {
+            let address = listener.local_addr();
+            private_links.insert(0, PrivateLink { node, address });
+            sessions.answer_link(listener, Vec::new());
+        }
+        let control = Arc::new(Control {
+            sessions: sessions.clone(),
+            data_dir: data_dir.clone(),
+            sockets: shared.into(),
+            private_links,
+            replaced_by: OnceLock::new(),
+            stop: stop.clone(),
+        });
+        tokio::spawn(control.clone().serve(control_socket));
+
         let mut gateway = Self {
+            control,
             url: site.public_url.clone(),
             ssh_address: site.ssh_address.clone(),
             host_key: ssh_server.public_key(),
@@ -135,8 +207,12 @@ impl Gateway {
         gateway
             .front_ends
             .spawn(ssh_server.serve(ssh, stop.clone()));
-        let printing = printing::serve(printers.clone(), settings.printing.clone(), stop.clone());
-        gateway.front_ends.spawn(printing);
+        gateway.spawn_background(printing::serve(
+            printers.clone(),
+            settings.printing.clone(),
+            drain.begun().clone(),
+            stop.clone(),
+        ));
         gateway.front_ends.spawn(http::serve(
             web,
             sessions,
@@ -154,6 +230,7 @@ impl Gateway {
         }
         tracing::info!(
             version = env!("CARGO_PKG_VERSION"),
+            pid = std::process::id(),
             data_dir = %data_dir.display(),
             ssh = %ssh_socket,
             web = %web_socket,
@@ -163,14 +240,36 @@ impl Gateway {
         Ok(gateway)
     }
 
-    /// Serves until a signal, or until a front end fails. A second signal cuts the grace short.
+    /// Runs work that starts nothing new once [`Drain::begun`] is cancelled, and returns when it
+    /// has finished what it started. A draining gateway waits for that.
+    fn spawn_background(&mut self, task: impl Future<Output = ()> + Send + 'static) {
+        let (drain, stop) = (self.sessions.drain().clone(), self.stop.clone());
+        let work = drain.work();
+        self.front_ends.spawn(async move {
+            task.await;
+            drop(work);
+            // An earlier return counts as a failure.
+            if drain.begun().is_cancelled() {
+                stop.cancelled().await;
+            }
+        });
+    }
+
+    /// Serves until a signal, the end of a drain, or the failure of a front end. A second signal
+    /// cuts the grace short.
     pub async fn run(mut self, mut signals: StopSignals) -> Result<()> {
+        let drain = self.sessions.drain();
         let outcome = tokio::select! {
             () = signals.next() => Ok(()),
+            () = drained(&self.sessions) => Ok(()),
+            () = drain.deadline_passed() => Ok(()),
             _ = self.front_ends.join_next() => Err(anyhow!("a listener failed; the log has the cause")),
         };
-        tracing::info!("stopping");
+        let pid = std::process::id();
+        tracing::info!(pid, "stopping");
         self.stop.cancel();
+        drain.begin_refusing();
+        self.control.close_ports().await;
         let deadline = Instant::now() + self.grace;
         let others = async { while self.front_ends.join_next().await.is_some() {} };
         let stopped = async {
@@ -184,9 +283,20 @@ impl Gateway {
             let _ = timeout(left, self.sessions.broker().close()).await;
         };
         tokio::select! {
-            () = stopped => tracing::info!("stopped"),
+            () = stopped => tracing::info!(pid, "stopped"),
             () = signals.next() => anyhow::bail!("stopped by a second signal, before every session had closed"),
         }
         outcome
+    }
+}
+
+/// Recordings and audit entries wait in memory while the database is down, so this waits too.
+async fn drained(sessions: &Sessions) {
+    loop {
+        sessions.drain().idle().await;
+        if sessions.broker().cluster().ready().await.is_ok() {
+            return;
+        }
+        sleep(DATABASE_RETRY).await;
     }
 }

@@ -116,6 +116,7 @@ impl Socket {
     }
 
     async fn attach(&mut self, app: &App, identity: &Identity) -> Result<Attachment, Stop> {
+        let _work = app.sessions().drain().work();
         let first = timeout(FIRST_MESSAGE_TIME, self.first_message());
         let first = app.0.stop.run_until_cancelled(first).await;
         let opening = first.and_then(Result::ok).ok_or(Stop::Gone)??;

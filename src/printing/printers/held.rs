@@ -74,6 +74,17 @@ impl Printers {
         Ok(held)
     }
 
+    /// Leaves one of this node's printers, or all of them, for another node to take.
+    pub async fn release_printers(&self, only: Option<PrinterId>) -> Result<()> {
+        let tx = self.trail.begin().await?;
+        for printer in tx.leased_printers(self.cluster.node()).await? {
+            if only.is_none_or(|id| id == printer.id) {
+                tx.end_printer_lease(printer.id).await?;
+            }
+        }
+        tx.commit_change().await
+    }
+
     pub async fn holds_printer(&self, printer: PrinterId) -> Result<bool> {
         Ok(self
             .store

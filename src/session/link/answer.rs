@@ -1,33 +1,38 @@
 //! The side of the link that holds the session.
 
 use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use tokio::io::AsyncReadExt;
 use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 
-use super::tls::{Tls, describe};
+use super::tls::describe;
 use super::wire::{self, Action, Answer, Call, HEARTBEAT, Request, VERSION};
 use super::{CONNECT_TIME, Stream};
 use crate::net::{Client, Listener};
-use crate::session::registry::Registry;
 use crate::session::tap::Capture;
-use crate::session::{Attachment, Ending, Update};
+use crate::session::{Attachment, Ending, Shared, Update};
 
-pub async fn serve(mut listener: Listener, tls: Tls, registry: Arc<Registry>) {
+pub(in crate::session) async fn serve(
+    mut listener: Listener,
+    shared: Arc<Shared>,
+    predecessors: Arc<[SocketAddr]>,
+) {
     loop {
         let Client {
             stream,
             address,
             guard,
         } = listener.accept().await;
-        let (tls, registry) = (tls.clone(), registry.clone());
+        let (shared, predecessors) = (shared.clone(), predecessors.clone());
         tokio::spawn(async move {
             let answered = async {
-                let stream = Box::new(timeout(CONNECT_TIME, tls.accept(stream)).await??);
+                let stream =
+                    Box::new(timeout(CONNECT_TIME, shared.link.tls.accept(stream)).await??);
                 guard.signed_in();
-                answer(stream, &registry).await
+                answer(stream, &shared, &predecessors).await
             };
             if let Err(error) = answered.await {
                 tracing::debug!(%address, error = describe(&error), "link closed");
@@ -36,12 +41,21 @@ pub async fn serve(mut listener: Listener, tls: Tls, registry: Arc<Registry>) {
     }
 }
 
-async fn answer(mut stream: Box<Stream>, registry: &Registry) -> io::Result<()> {
+async fn answer(
+    mut stream: Box<Stream>,
+    shared: &Shared,
+    predecessors: &[SocketAddr],
+) -> io::Result<()> {
+    let registry = &shared.registry;
+    let call: Call = wire::receive(&mut stream).await?;
+    if !predecessors.is_empty() && !registry.has(call.session) {
+        return Box::pin(pass_on(stream, &call, shared, predecessors)).await;
+    }
     let Call {
         version,
         session,
         request,
-    } = wire::receive(&mut stream).await?;
+    } = call;
     let answer = match request {
         _ if version != VERSION => Ok(Answer::Refused(
             "That session is on a gateway of another version. Finish upgrading them all.".into(),
@@ -58,6 +72,32 @@ async fn answer(mut stream: Box<Stream>, registry: &Registry) -> io::Result<()> 
         Request::End(ending) => registry.end(session, ending).await.map(|()| Answer::Done),
     };
     wire::send(&mut stream, Some(&answer.unwrap_or_else(Answer::from))).await
+}
+
+/// Joins the caller to whichever earlier process holds the session.
+async fn pass_on(
+    mut stream: Box<Stream>,
+    call: &Call,
+    shared: &Shared,
+    predecessors: &[SocketAddr],
+) -> io::Result<()> {
+    let _work = shared.drain.work();
+    let mut outcome = Ok(());
+    for address in predecessors {
+        match shared.link.exchange(&address.to_string(), call).await {
+            Ok((_, Answer::Gone)) => {}
+            Ok((mut holder, answer)) => {
+                wire::send(&mut stream, Some(&answer)).await?;
+                let copied = tokio::io::copy_bidirectional(&mut stream, &mut holder).await;
+                return copied.map(drop);
+            }
+            // That process has exited.
+            Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => {}
+            Err(error) => outcome = Err(error),
+        }
+    }
+    outcome?;
+    wire::send(&mut stream, Some(&Answer::Gone)).await
 }
 
 async fn copy(mut stream: Box<Stream>, mut capture: Capture) -> io::Result<()> {

@@ -2,28 +2,26 @@
 //! of another. Each request has a connection of its own.
 
 mod answer;
+mod stand_in;
 mod tls;
 mod wire;
 
 use std::io;
-use std::sync::Arc;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use tokio_rustls::TlsStream;
-use tokio_util::sync::CancellationToken;
 
+pub(super) use self::answer::serve;
+pub(super) use self::stand_in::attach;
 use self::tls::Tls;
-use self::wire::{Action, Answer, Call, HEARTBEAT, Request, VERSION};
-use super::attachment::Port;
-use super::audience::{Claim, Visitor};
-use super::registry::{Command, Registry};
+use self::wire::{Answer, Call, Request, VERSION};
 use super::tap::Capture;
-use super::{Attachment, Ending, Error, Settings, Update};
+use super::{Ending, Error, Settings};
 use crate::model::SessionId;
-use crate::net::{self, Listener, Policy, Protocol, Pulse};
 use crate::vault::{Purpose, Vault};
 
 const CONNECT_TIME: Duration = Duration::from_secs(5);
@@ -45,59 +43,6 @@ impl Link {
             Error::Refused(sentence.into())
         })?;
         Ok(Self { tls })
-    }
-
-    /// Starts to answer other nodes, and returns the address they must use.
-    pub async fn listen(
-        &self,
-        settings: &Settings,
-        registry: &Arc<Registry>,
-        stopped: &CancellationToken,
-    ) -> Result<(String, Pulse), Error> {
-        let address = settings.link_listen;
-        if address.ip().is_unspecified() && settings.link_address.is_none() {
-            return Err(Error::Refused(format!(
-                "Other gateways cannot connect to link_listen's {address}. Set link_address to \
-                 the HOST:PORT at which they reach this one."
-            )));
-        }
-        let unusable = |error| {
-            Error::Refused(format!(
-                "Cannot listen on {address}: {error}. Set link_listen to a free address of this \
-                 machine."
-            ))
-        };
-        let policy = Policy::new(Protocol::Https, &net::Settings::default());
-        let listener = Listener::bind(address, policy).await.map_err(unusable)?;
-        let (bound, pulse) = (listener.local_addr(), listener.pulse());
-        let serve = answer::serve(listener, self.tls.clone(), registry.clone());
-        tokio::spawn(stopped.clone().run_until_cancelled_owned(serve));
-        Ok((
-            settings
-                .link_address
-                .clone()
-                .unwrap_or_else(|| bound.to_string()),
-            pulse,
-        ))
-    }
-
-    pub async fn attach(
-        &self,
-        address: &str,
-        session: SessionId,
-        visitor: Visitor,
-        claim: Claim,
-    ) -> Result<Attachment, Error> {
-        let (stream, answer) = self
-            .call(address, session, Request::Attach(visitor, claim))
-            .await?;
-        let Answer::Attached(info, frame) = answer else {
-            return Err(Error::Gone);
-        };
-        let (commands, inbox) = mpsc::channel(1);
-        let (attachment, port) = Attachment::new(info, frame, commands);
-        tokio::spawn(stand_in(stream, inbox, port));
-        Ok(attachment)
     }
 
     pub async fn message(&self, address: &str, id: SessionId, text: String) -> Result<(), Error> {
@@ -127,21 +72,12 @@ impl Link {
         session: SessionId,
         request: Request,
     ) -> Result<(Box<Stream>, Answer), Error> {
-        let exchange = Box::pin(async {
-            let mut stream = Box::new(timeout(CONNECT_TIME, self.tls.connect(address)).await??);
-            wire::send(
-                &mut stream,
-                Some(&Call {
-                    version: VERSION,
-                    session,
-                    request,
-                }),
-            )
-            .await?;
-            let answer = wire::receive(&mut stream).await?;
-            io::Result::Ok((stream, answer))
-        });
-        match exchange.await {
+        let call = Call {
+            version: VERSION,
+            session,
+            request,
+        };
+        match Box::pin(self.exchange(address, &call)).await {
             Ok((_, Answer::Moved)) => Err(Error::Moved),
             Ok((_, Answer::Gone)) => Err(Error::Gone),
             Ok((_, Answer::Refused(sentence))) => Err(Error::Refused(sentence)),
@@ -157,39 +93,24 @@ impl Link {
             }
         }
     }
+
+    async fn exchange(&self, address: &str, call: &Call) -> io::Result<(Box<Stream>, Answer)> {
+        let mut stream = Box::new(timeout(CONNECT_TIME, self.tls.connect(address)).await??);
+        wire::send(&mut stream, Some(call)).await?;
+        let answer = wire::receive(&mut stream).await?;
+        Ok((stream, answer))
+    }
 }
 
-/// Plays the part of the session's task for a client of this node.
-async fn stand_in(stream: Box<Stream>, mut inbox: mpsc::Receiver<Command>, port: Port) {
-    let (mut reader, mut writer) = tokio::io::split(stream);
-    let inputs = async {
-        loop {
-            let action = tokio::select! {
-                command = inbox.recv() => match command {
-                    Some(Command::Input { input, .. }) => Some(Action::Input(input)),
-                    Some(_) => Some(Action::Quit),
-                    None => return,
-                },
-                () = sleep(HEARTBEAT) => None,
-            };
-            if wire::send(&mut writer, action.as_ref()).await.is_err() {
-                // The reason for the break may be on its way in.
-                return sleep(HEARTBEAT).await;
-            }
-        }
-    };
-    let updates = async {
-        loop {
-            match wire::receive(&mut reader).await {
-                Ok(Update::Frame(frame)) => port.show(frame),
-                Ok(Update::Ended(ending)) => return ending,
-                Err(_) => return Ending::LinkLost,
-            }
-        }
-    };
-    let ending = tokio::select! {
-        ending = updates => ending,
-        () = inputs => Ending::LinkLost,
-    };
-    port.end(ending);
+/// The address that other nodes must use for a listener that is bound to `socket`.
+pub fn public_address(settings: &Settings, socket: SocketAddr) -> Result<String, Error> {
+    match &settings.link_address {
+        Some(address) => Ok(address.clone()),
+        None if socket.ip().is_unspecified() => Err(Error::Refused(format!(
+            "Other gateways cannot connect to link_listen's {}. Set link_address to the \
+             HOST:PORT at which they reach this one.",
+            settings.link_listen
+        ))),
+        None => Ok(socket.to_string()),
+    }
 }

@@ -21,7 +21,7 @@ pub(super) struct Guard {
     showing: Showing,
     /// The session's owner, kept on a host whose panel is filled in.
     owner: Option<Box<Identity>>,
-    ccsid: Ccsid,
+    pub ccsid: Ccsid,
     /// The names in the latest audit entry for a prompt.
     audited: String,
 }

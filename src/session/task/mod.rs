@@ -1,5 +1,6 @@
 //! The life of one session: its start, and the only teardown path.
 
+mod deadline;
 mod emulator;
 mod guard;
 mod pace;
@@ -27,6 +28,7 @@ use crate::broker::{Broker, Host, Identity, Lease, Permit};
 use crate::host::Connection;
 use crate::metrics;
 use crate::model::{MappingId, SessionId};
+use crate::net::{Drain, Work};
 use crate::recording::{NewRecording, Recorder};
 use crate::tn5250::display::{Keyboard, Terminal, View};
 
@@ -66,6 +68,9 @@ struct Session {
     tap: Tap,
     commands: mpsc::Receiver<Command>,
     clock: Clock,
+    drain: Drain,
+    /// A native emulator has yet to be told of the drain's deadline.
+    warning_waits: bool,
     /// Runs while the audience has not been shown the latest state.
     settling: Option<Pin<Box<Sleep>>>,
     /// When the last AID key went to the host, until the host answers it.
@@ -80,7 +85,7 @@ struct Opened {
     backlog: Vec<Vec<u8>>,
 }
 
-pub async fn run(shared: Arc<Shared>, opening: Box<Opening>, client: Client) {
+pub async fn run(shared: Arc<Shared>, opening: Box<Opening>, client: Client, _work: Work) {
     let (id, changes) = (opening.id, opening.changes);
     // Boxed, so that the task does not keep the sign-on's state for its whole life.
     let Some(Opened {
@@ -201,6 +206,8 @@ impl Session {
             tap: Tap::default(),
             commands,
             clock: Clock::new(&shared.settings, Instant::now()),
+            drain: shared.drain.clone(),
+            warning_waits: false,
             settling: None,
             submitted_at: None,
         });

@@ -26,6 +26,7 @@ const SETTLE_TIME: Duration = Duration::from_millis(50);
 impl Session {
     pub(super) async fn serve(&mut self, backlog: Vec<Vec<u8>>) -> Result<Infallible, Ending> {
         self.forward(backlog).await;
+        Box::pin(self.warn_of_deadline()).await;
         let mut alarm = pin!(sleep_until(self.clock.next(Instant::now())));
         let mut pace = Pace::new(Instant::now());
         loop {
@@ -97,6 +98,7 @@ impl Session {
         }
         self.act_on_output().await?;
         self.show_when_settled();
+        self.warn_emulator().await;
         Ok(())
     }
 
@@ -131,6 +133,7 @@ impl Session {
                 let shown = self.audience.can_be_told().map(|()| self.announce(&text));
                 let _ = reply.send(shown);
             }
+            Command::Warn => Box::pin(self.warn_of_deadline()).await,
             Command::Trace(reply) => {
                 let capture = self.tap.open(&mut self.terminal);
                 if capture.is_ok() {
@@ -223,6 +226,7 @@ impl Session {
         self.clock.set_detached(None);
         self.clock.note_typing(Instant::now());
         self.record_note(&format!("{visitor} resumed the session."));
+        self.warn_of_deadline().await;
         let origin = Origin::new(visitor.address, visitor.way);
         let noted = self.lease.set_client(origin, visitor.sign_in);
         let _ = timeout(DATABASE_PATIENCE, noted).await;
@@ -251,7 +255,7 @@ impl Session {
         Ok(())
     }
 
-    fn announce(&mut self, text: &str) {
+    pub(super) fn announce(&mut self, text: &str) {
         self.record_note(text);
         self.audience.notify(text);
         self.refresh_and_show();

@@ -38,6 +38,7 @@ async fn serve(
     grants: &[Grant],
     stop: &CancellationToken,
 ) -> Result<(), Failure> {
+    let work = caller.sessions.drain().work();
     let first = grants.first().ok_or(Failure::Gone)?;
     let Some(link) = stop.run_until_cancelled(Link::accept(wire, first)).await else {
         return Ok(());
@@ -49,6 +50,8 @@ async fn serve(
         () = caller.signed_out() => Err(Failure::Refused(SIGNED_OUT.into())),
         () = sleep(CHOOSING_TIME) => Err(Failure::Refused("No answer came for ten minutes. Connect again.".into())),
     };
+    // The last screen waits for Enter without end, which must not keep a draining gateway running.
+    drop(work);
     match opened {
         Ok(relay) => match carry(&mut link, caller, relay).await? {
             Some(reason) if !link.is_printer() => {

@@ -105,11 +105,18 @@ impl Screen {
     /// A message on the error line, which locks the keyboard and puts the cursor on the culprit.
     /// A host pads it with blanks to the end of a line of 80 columns.
     pub fn error(ccsid: Ccsid, (row, column): At, message: &str) -> Self {
-        let commands = [
-            &WRITE_ERROR[..],
-            &[INSERT_CURSOR, row, column, attribute::WHITE],
-        ]
-        .concat();
+        Self::error_line(ccsid, &[INSERT_CURSOR, row, column], message)
+    }
+
+    /// The record of a message on the error line of someone else's screen. It leaves the cursor,
+    /// the typing and the pending read as they are, and Reset brings the line back.
+    pub fn interruption(ccsid: Ccsid, message: &str) -> Vec<u8> {
+        let screen = Self::error_line(ccsid, &[], message);
+        record(opcode::OUTPUT_ONLY, &screen.commands)
+    }
+
+    fn error_line(ccsid: Ccsid, orders: &[u8], message: &str) -> Self {
+        let commands = [&WRITE_ERROR[..], orders, &[attribute::WHITE]].concat();
         let mut screen = Self { ccsid, commands };
         let mut text = screen.encode(message);
         text.resize(text.len().max(ERROR_LENGTH), BLANK);

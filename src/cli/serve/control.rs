@@ -1,0 +1,180 @@
+//! The socket on which a gateway takes `status`, `drain` and `upgrade`. It needs no database, and
+//! answers only the gateway's own account and root.
+
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use rustix::process::geteuid;
+use serde::{Deserialize, Serialize};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::Mutex;
+use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
+
+use super::channel::Channel;
+use super::handover::{PrivateLink, hand_over};
+use super::listeners::Port;
+use crate::cluster::markers::neighbours;
+use crate::model::NodeId;
+use crate::net::SharedSocket;
+use crate::session::Sessions;
+
+#[derive(Serialize, Deserialize)]
+pub enum Request {
+    Status,
+    Drain {
+        deadline: Option<Duration>,
+    },
+    Upgrade {
+        program: PathBuf,
+        deadline: Option<Duration>,
+        timeout: Duration,
+    },
+}
+
+/// The status after the request, or why it was refused.
+pub type Answer = Result<Status, String>;
+
+#[derive(Serialize, Deserialize)]
+pub struct Status {
+    pub pid: u32,
+    pub version: String,
+    pub draining: bool,
+    pub sessions: usize,
+    /// Until the deadline.
+    pub seconds_left: Option<u64>,
+    /// The process that took the ports.
+    pub replaced_by: Option<u32>,
+}
+
+/// On Linux it is an abstract name, which leaves no file behind. The node's marker in the data
+/// directory is how a command finds it.
+pub fn address(node: NodeId) -> PathBuf {
+    if cfg!(target_os = "linux") {
+        format!("\0gate5250-{node}").into()
+    } else {
+        format!("/tmp/gate5250-{node}").into()
+    }
+}
+
+pub struct Control {
+    pub sessions: Sessions,
+    pub data_dir: PathBuf,
+    /// Locked during an upgrade, and empty after one.
+    pub sockets: Mutex<Vec<(Port, SharedSocket)>>,
+    /// This process's and those of the processes before it, the newest first.
+    pub private_links: Vec<PrivateLink>,
+    pub replaced_by: OnceLock<u32>,
+    pub stop: CancellationToken,
+}
+
+impl Control {
+    /// A port stays open for as long as any copy of its socket does.
+    pub async fn close_ports(&self) {
+        self.sockets.lock().await.clear();
+    }
+
+    pub async fn serve(self: Arc<Self>, listener: UnixListener) {
+        loop {
+            match listener.accept().await {
+                Ok((stream, _)) if is_trusted(&stream) => {
+                    tokio::spawn(self.clone().answer(Channel::new(stream)));
+                }
+                Ok(_) => {}
+                Err(_) => sleep(Duration::from_secs(1)).await,
+            }
+        }
+    }
+
+    async fn answer(self: Arc<Self>, mut channel: Channel) {
+        let request = channel.receive().await;
+        let done = match request.context("the running gateway does not know that request") {
+            Ok(request) => self.obey(request).await,
+            Err(error) => Err(error),
+        };
+        let answer: Answer = done
+            .map(|()| self.status())
+            .map_err(|error| format!("{error:#}"));
+        // It is left open, so that a caller can wait for this process to end.
+        if channel.send(&answer).await.is_ok() {
+            channel.closed().await;
+        }
+    }
+
+    async fn obey(&self, request: Request) -> Result<()> {
+        let drain = self.sessions.drain();
+        let deadline = match request {
+            Request::Status => return Ok(()),
+            Request::Drain { deadline } => {
+                if self.replaced_by.get().is_none() {
+                    drain.begin_refusing();
+                }
+                deadline
+            }
+            Request::Upgrade {
+                program,
+                deadline,
+                timeout,
+            } => {
+                self.upgrade(program, timeout)
+                    .await
+                    .inspect_err(|error| tracing::error!("the upgrade failed: {error:#}"))?;
+                deadline
+            }
+        };
+        if let Some(deadline) = deadline.and_then(|span| Instant::now().checked_add(span)) {
+            drain.set_deadline(deadline);
+        }
+        let status = self.status();
+        tracing::info!(
+            pid = status.pid,
+            sessions = status.sessions,
+            seconds_left = status.seconds_left,
+            replaced_by = status.replaced_by,
+            "draining"
+        );
+        Ok(())
+    }
+
+    async fn upgrade(&self, program: PathBuf, timeout: Duration) -> Result<()> {
+        ensure!(
+            std::process::id() != 1,
+            "the gateway is its container's first process, and the container would end with it; start a new container, and drain this one"
+        );
+        let sockets = self.sockets.try_lock().ok();
+        let mut sockets = sockets
+            .filter(|sockets| !sockets.is_empty())
+            .context("another upgrade came first; `gate5250 status` shows how it went")?;
+        let drain = self.sessions.drain();
+        let _work = drain.work();
+        tracing::info!(program = %program.display(), "upgrading");
+        let mut links = self.private_links.clone();
+        links.retain(|link| neighbours(&self.data_dir).any(|found| found == (link.node, true)));
+        let handed_over = hand_over(&program, &sockets, links, timeout);
+        let pid = self.stop.run_until_cancelled(handed_over).await;
+        let pid = pid.context("the gateway is stopping")??;
+        sockets.clear();
+        self.replaced_by.get_or_init(|| pid);
+        drain.begin();
+        Ok(())
+    }
+
+    fn status(&self) -> Status {
+        let drain = self.sessions.drain();
+        Status {
+            pid: std::process::id(),
+            version: env!("CARGO_PKG_VERSION").into(),
+            draining: drain.begun().is_cancelled(),
+            sessions: self.sessions.count(),
+            seconds_left: drain.time_left().map(|left| left.as_secs()),
+            replaced_by: self.replaced_by.get().copied(),
+        }
+    }
+}
+
+fn is_trusted(stream: &UnixStream) -> bool {
+    let peer = stream.peer_cred();
+    peer.is_ok_and(|peer| [0, geteuid().as_raw()].contains(&peer.uid()))
+}
