@@ -12,6 +12,9 @@ metadata:
   name: gate5250
 spec:
   replicas: 2
+  # An old pod begins to drain only when its replacement serves.
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
   selector:
     matchLabels: { app: gate5250 }
   template:
@@ -21,8 +24,8 @@ spec:
       automountServiceAccountToken: false
       # They would be variables named GATE5250_*.
       enableServiceLinks: false
-      # Longer than shutdown_grace.
-      terminationGracePeriodSeconds: 20
+      # Longer than the preStop hook and shutdown_grace together.
+      terminationGracePeriodSeconds: 28920
       securityContext:
         runAsNonRoot: true
         runAsUser: 5250
@@ -57,10 +60,17 @@ spec:
           livenessProbe:
             httpGet: { path: /healthz, port: metrics }
             timeoutSeconds: 5
+          # Not /readyz, which fails on every pod at once when the database is down. The Service
+          # would then have no pods, and a load balancer may cut the connections that it carries.
           readinessProbe:
-            httpGet: { path: /readyz, port: metrics }
+            httpGet: { path: /healthz, port: metrics }
             periodSeconds: 5
             timeoutSeconds: 5
+          lifecycle:
+            preStop:
+              exec:
+                # The pause lets the load balancer turn away from the pod before it refuses anyone.
+                command: [sh, -c, "sleep 30 && gate5250 drain --deadline 8h --wait"]
           resources:
             requests: { cpu: 250m, memory: 256Mi }
             limits: { memory: 1Gi }
@@ -83,6 +93,8 @@ kind: Service
 metadata:
   name: gate5250
 spec:
+  # Set the load balancer to leave open connections alone when it drops a target, for as long as
+  # the drain's deadline. Many cut them after a few minutes.
   type: LoadBalancer
   # Keeps clients' addresses, for throttling, allowed networks and the audit trail.
   externalTrafficPolicy: Local

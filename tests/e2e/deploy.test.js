@@ -1,13 +1,14 @@
 // The files in deploy/, with the programs that they are for.
 
 import assert from "node:assert/strict";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { launchBrowser, newPage, signIn, waitForScreen } from "../support/browser.js";
 import { makeCertificate } from "../support/certificate.js";
 import { openConnection } from "../support/connection.js";
 import { BINARY, environment, Gateway, ROOT, startGateway } from "../support/gateway.js";
+import { adopt, firstExit } from "../support/handover.js";
 import { startPostgres } from "../support/postgres.js";
 import {
   attempt,
@@ -19,6 +20,7 @@ import {
   waitFor,
 } from "../support/process.js";
 import { ssh } from "../support/ssh.js";
+import { openSocket, webSignIn } from "../support/websocket.js";
 
 const deployed = (name) => join(ROOT, "deploy", name);
 
@@ -132,7 +134,10 @@ test("systemd accepts the unit, and rates it as hardened", async (t) => {
   const unit = join(folder, "gate5250.service");
   writeFileSync(
     unit,
-    readFileSync(deployed("systemd/gate5250.service"), "utf8").replace("/usr/bin/gate5250", BINARY),
+    readFileSync(deployed("systemd/gate5250.service"), "utf8").replaceAll(
+      "/usr/bin/gate5250",
+      BINARY,
+    ),
   );
   const { status, stderr } = await attempt(["systemd-analyze", "verify", "--man=no", unit]);
   assert.deepEqual([status, stderr], [0, ""]);
@@ -165,6 +170,82 @@ test("the Debian package holds the program, its unit, its settings and its manua
     await run([join(folder, "usr/bin/gate5250"), "settings"], { env }),
     /^data_dir = "\/var\/lib\/gate5250"/m,
   );
+});
+
+async function atMainMenu(t, gateway) {
+  const client = await openSocket(
+    t,
+    gateway,
+    await webSignIn(gateway, await gateway.addUser("ann")),
+  );
+  await client.shows("Main Menu");
+  return client;
+}
+
+test("the Debian package reloads a gateway that can hand over, and restarts any other", async (t) => {
+  const gateway = await startGateway(t);
+  const { folder } = gateway;
+  const client = await atMainMenu(t, gateway);
+  const unit = readFileSync(deployed("systemd/gate5250.service"), "utf8");
+  const reload = unit
+    .match(/^ExecReload=(.*)/m)[1]
+    .replace("/usr/bin/gate5250", BINARY)
+    .replace("/etc/gate5250/gate5250.toml", "/dev/null");
+  // These stand in for systemd, and keep the script from changing this machine.
+  const programs = {
+    adduser: "",
+    install: "",
+    chgrp: "",
+    "deb-systemd-helper": "",
+    systemctl: 'case "$*" in *is-active*) $ACTIVE ;; show*) echo "$STATUS" ;; esac',
+    "deb-systemd-invoke": `echo "$1"; [ "$1" != reload ] || ${reload} $FLAGS`,
+  };
+  for (const [name, text] of Object.entries(programs)) {
+    writeFileSync(join(folder, name), `#!/bin/sh\n${text}\n`, { mode: 0o700 });
+  }
+  const postinst = adapt("debian/postinst", folder, { "/run/systemd/system": folder });
+  const configure = (state) => {
+    const env = { ...environment(gateway.settings), PATH: folder, ACTIVE: "true", ...state };
+    return attempt(["/bin/sh", postinst, "configure"], { env });
+  };
+
+  assert.equal((await configure({ STATUS: "" })).stdout, "restart\n");
+  assert.equal((await configure({ STATUS: "Serving", ACTIVE: "false" })).stdout, "restart\n");
+  const failed = await configure({ STATUS: "Serving", FLAGS: "--program /bin/false" });
+  assert.deepEqual([failed.status, failed.stdout], [1, "reload\n"]);
+  assert.match(failed.stderr, /the old one still serves/);
+  const reloaded = await configure({ STATUS: "Serving" });
+  adopt(gateway, Number(reloaded.stdout.match(/^reload\nProcess (\d+) is serving/)[1]));
+  assert.equal(reloaded.status, 0);
+  client.press("1", "enter");
+  await client.shows("Work with Customers");
+});
+
+test("in Kubernetes, a database outage fails no probe, and a pod drains before it goes", async (t) => {
+  const manifest = readFileSync(deployed("kubernetes/gate5250.yaml"), "utf8");
+  const postgres = await startPostgres(t);
+  const gateway = await startGateway(t, { settings: { database_url: postgres.url } });
+  const client = await atMainMenu(t, gateway);
+  const status = async (path) => (await fetch(gateway.metricsUrl + path)).status;
+
+  await postgres.stop();
+  await waitFor(async () => (await status("/readyz")) === 503);
+  const probes = [...manifest.matchAll(/Probe:\s+httpGet: { path: (\S+), port: metrics }/g)];
+  assert.deepEqual(await Promise.all(probes.map(([, path]) => status(path))), [200, 200, 200]);
+
+  const hook = manifest.match(/preStop:[^]*?command: \[sh, -c, "sleep (\d+) && (.* (\d+)h .*)"\]/);
+  const [, pause, command, hours] = hook;
+  const allowed = manifest.match(/terminationGracePeriodSeconds: (\d+)/)[1];
+  assert.ok(allowed > Number(pause) + hours * 3600 + 12);
+  symlinkSync(BINARY, join(gateway.folder, "gate5250"));
+  const env = { ...environment(gateway.settings), PATH: gateway.folder };
+  const stopping = attempt(["/bin/sh", "-c", command], { env });
+  assert.match((await client.event("notice")).text, new RegExp(`ends this session in ${hours}h`));
+  client.press("1", "enter");
+  await client.shows("Work with Customers");
+  await postgres.start();
+  client.send({ type: "quit" });
+  assert.deepEqual([(await stopping).status, await firstExit(gateway)], [0, 0]);
 });
 
 test("the container examples name only settings that exist", async (t) => {
