@@ -1,7 +1,7 @@
 //! `gate5250 simulate`: the practice host by itself.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -10,8 +10,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use serde_json::{Value, json};
 use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::mpsc;
 
-use crate::simulator::{self, Account, Config, Fault};
+use crate::simulator::{self, Account, Config, Fault, Order};
 use crate::tn5250::compose::At;
 use crate::tn5250::{DeviceName, PasswordLevel, Profile, StartupCode};
 
@@ -20,9 +21,15 @@ pub struct Args {
     /// Address of the Telnet server; port 0 takes any free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9992")]
     listen: SocketAddr,
-    /// Port of the sign-on server, which tells the password level; 0 takes any free one
+    /// Port of the sign-on server, which verifies and changes passwords; 0 takes any free one
     #[arg(long, value_name = "PORT", default_value_t = 0)]
     sign_on_port: u16,
+    /// Port of the remote command server; 0 takes any free one
+    #[arg(long, value_name = "PORT", default_value_t = 0)]
+    command_port: u16,
+    /// Give each of those two servers a new certificate of its own
+    #[arg(long, conflicts_with = "plain")]
+    own_certificates: bool,
     /// Do without TLS
     #[arg(long)]
     plain: bool,
@@ -38,6 +45,10 @@ pub struct Args {
     /// File with a NAME:PASSWORD on each line
     #[arg(long, value_name = "FILE")]
     profiles_file: Option<PathBuf>,
+    /// Set system values or a profile's details, as in {"profile":"DEMO","expired":true}; may be
+    /// repeated, and more are read from standard input unless it is a terminal
+    #[arg(long, value_name = "JSON")]
+    order: Vec<Order>,
     /// Require a TOTP code of a profile; may be repeated
     #[arg(long, value_name = "NAME:BASE32", value_parser = pair::<Profile, String>)]
     totp: Vec<(Profile, String)>,
@@ -87,10 +98,14 @@ pub struct Args {
 impl Args {
     pub async fn run(self) -> Result<()> {
         let mut terminate = signal(SignalKind::terminate())?;
+        let mut interrupt = signal(SignalKind::interrupt())?;
         let config = Config {
             profiles: self.accounts()?,
             listen: self.listen,
             sign_on_port: self.sign_on_port,
+            command_port: self.command_port,
+            own_certificates: self.own_certificates,
+            orders: self.order,
             tls: !self.plain,
             identity_file: self.identity,
             password_level: self.password_level,
@@ -117,11 +132,22 @@ impl Args {
             "address": host.address,
             "port": host.address.port(),
             "sign_on_port": host.sign_on_address.port(),
+            "command_port": host.command_address.port(),
             "pin": host.pin,
+            "sign_on_pin": host.sign_on_pin,
+            "command_pin": host.command_pin,
         }));
-        tokio::select! {
-            interrupted = tokio::signal::ctrl_c() => Ok(interrupted?),
-            _ = terminate.recv() => Ok(()),
+        let mut lines = input_lines();
+        loop {
+            let line = tokio::select! {
+                _ = interrupt.recv() => return Ok(()),
+                _ = terminate.recv() => return Ok(()),
+                Some(line) = lines.recv() => line,
+            };
+            let obeyed = line.parse().and_then(|order| host.obey(&order));
+            let mut event = obeyed.unwrap_or_else(|error| json!({ "error": format!("{error:#}") }));
+            event["event"] = "order".into();
+            report(event);
         }
     }
 
@@ -162,6 +188,20 @@ impl Args {
         };
         profiles.into_iter().map(account).collect()
     }
+}
+
+/// A terminal is not read, because that would stop a host that runs in the background. The thread
+/// is not the runtime's, which would wait for its read at the end.
+fn input_lines() -> mpsc::Receiver<String> {
+    let (sender, lines) = mpsc::channel(1);
+    if !std::io::stdin().is_terminal() {
+        std::thread::spawn(move || {
+            let given = std::io::stdin().lines().map_while(Result::ok);
+            let mut given = given.filter(|line| !line.trim().is_empty());
+            given.try_for_each(|line| sender.blocking_send(line).ok())
+        });
+    }
+    lines
 }
 
 fn pair<A: FromStr<Err: Display>, B: FromStr<Err: Display>>(text: &str) -> Result<(A, B)> {

@@ -22,7 +22,10 @@ const SECRET_VARIABLES: [&str; 4] = ["IBMRSEED", "IBMSUBSPW", "IBMAF", "IBMTICKE
 
 pub(super) async fn serve(host: Arc<Host>, mut socket: TcpStream) -> Result<()> {
     host.fault_before_tls(&mut socket).await?;
-    let mut link = Connection::new(host.secure(socket).await?, Telnet::server());
+    let mut link = Connection::new(
+        super::secure(host.identity.as_ref(), socket).await?,
+        Telnet::server(),
+    );
     host.fault(Stage::Negotiation, &mut link).await?;
     let seed = rand::random();
     let server = Server::begin(seed, link.telnet());

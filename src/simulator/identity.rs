@@ -14,6 +14,7 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::host::{ClientIdentity, Pin};
 
+#[derive(Clone)]
 pub(super) struct Identity {
     pub acceptor: TlsAcceptor,
     pub pin: Pin,

@@ -7,10 +7,12 @@ mod devices;
 mod faults;
 mod identity;
 mod job;
+mod orders;
 mod printer;
-mod sign_on_server;
+mod servers;
 #[cfg(test)]
 mod tests;
+mod values;
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -22,13 +24,14 @@ use anyhow::{Context, Result};
 use secrecy::SecretString;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::JoinSet;
-use tokio_rustls::TlsAcceptor;
 
 use self::accounts::Accounts;
 use self::devices::Devices;
 pub use self::faults::Fault;
 use self::identity::Identity;
+pub use self::orders::Order;
 use self::printer::Spool;
+use self::servers::ServerFaults;
 use crate::host::{Pin, Stream};
 use crate::model::tls_failure::TlsPeer;
 use crate::tn5250::compose::At;
@@ -40,11 +43,17 @@ pub struct Config {
     pub listen: SocketAddr,
     /// The sign-on server's port, on the same address. 0 takes any.
     pub sign_on_port: u16,
+    /// The remote command server's, likewise.
+    pub command_port: u16,
     pub tls: bool,
+    /// Each of those two servers has a certificate of its own, and not Telnet's.
+    pub own_certificates: bool,
     /// Keeps the certificate and key from one run to the next.
     pub identity_file: Option<PathBuf>,
     pub password_level: PasswordLevel,
     pub profiles: Vec<Account>,
+    /// Obeyed in turn before the host takes a connection.
+    pub orders: Vec<Order>,
     /// Additional factors that never change, as an exit program might check them.
     pub fixed_factors: Vec<(Profile, String)>,
     /// QMAXSIGN. 0 is no limit.
@@ -86,10 +95,13 @@ impl Default for Config {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             sign_on_port: 0,
+            command_port: 0,
             tls: true,
+            own_certificates: false,
             identity_file: None,
             password_level: PasswordLevel::HIGHEST,
             profiles: Vec::new(),
+            orders: Vec::new(),
             fixed_factors: Vec::new(),
             max_tries: 3,
             allow_code_reuse: false,
@@ -114,14 +126,22 @@ impl Default for Config {
 pub struct Running {
     pub address: SocketAddr,
     pub sign_on_address: SocketAddr,
+    pub command_address: SocketAddr,
     pub pin: Option<Pin>,
-    _servers: JoinSet<()>,
+    pub sign_on_pin: Option<Pin>,
+    pub command_pin: Option<Pin>,
+    host: Arc<Host>,
+    tasks: JoinSet<()>,
 }
 
 /// What all of the host's connections share.
 struct Host {
     config: Config,
-    tls: Option<TlsAcceptor>,
+    /// Telnet's. There is none without TLS.
+    identity: Option<Identity>,
+    sign_on_identity: Option<Identity>,
+    command_identity: Option<Identity>,
+    server_faults: ServerFaults,
     accounts: Accounts,
     devices: Devices,
     spool: Spool,
@@ -130,41 +150,62 @@ struct Host {
 pub async fn start(config: Config) -> Result<Running> {
     let telnet = listen(config.listen)?;
     let sign_on = listen((config.listen.ip(), config.sign_on_port).into())?;
-    let (address, sign_on_address) = (telnet.local_addr()?, sign_on.local_addr()?);
+    let command = listen((config.listen.ip(), config.command_port).into())?;
     let identity = config
         .tls
-        .then(|| Identity::load_or_make(config.identity_file.as_deref()));
-    let (tls, pin) = identity
-        .transpose()?
-        .map(|made| (made.acceptor, made.pin))
-        .unzip();
+        .then(|| Identity::load_or_make(config.identity_file.as_deref()))
+        .transpose()?;
+    let server_identity = || match config.tls && config.own_certificates {
+        true => Identity::load_or_make(None).map(Some),
+        false => Ok(identity.clone()),
+    };
     let host = Arc::new(Host {
-        tls,
+        sign_on_identity: server_identity()?,
+        command_identity: server_identity()?,
+        identity,
+        server_faults: ServerFaults::default(),
         accounts: Accounts::new(&config)?,
         devices: Devices::new(&config.busy_devices),
         spool: Spool::with_reports(&config.reports),
         config,
     });
-    let mut servers = JoinSet::new();
-    servers.spawn(accept(telnet, Arc::clone(&host), caller::serve));
-    servers.spawn(accept(sign_on, host, sign_on_server::serve));
-    Ok(Running {
-        address,
-        sign_on_address,
-        pin,
-        _servers: servers,
+    for order in &host.config.orders {
+        host.obey(order)?;
+    }
+    let pin = |identity: &Option<Identity>| identity.as_ref().map(|identity| identity.pin);
+    let mut running = Running {
+        address: telnet.local_addr()?,
+        sign_on_address: sign_on.local_addr()?,
+        command_address: command.local_addr()?,
+        pin: pin(&host.identity),
+        sign_on_pin: pin(&host.sign_on_identity),
+        command_pin: pin(&host.command_identity),
+        host: Arc::clone(&host),
+        tasks: JoinSet::new(),
+    };
+    let tasks = &mut running.tasks;
+    tasks.spawn(accept(telnet, Arc::clone(&host), caller::serve));
+    tasks.spawn(accept(sign_on, Arc::clone(&host), servers::serve_sign_on));
+    tasks.spawn(accept(command, host, servers::serve_command));
+    Ok(running)
+}
+
+impl Running {
+    /// Gives the profile as it then is, with its password, if the order names one.
+    pub fn obey(&self, order: &Order) -> Result<serde_json::Value> {
+        self.host.obey(order)
+    }
+}
+
+async fn secure(identity: Option<&Identity>, socket: TcpStream) -> io::Result<Box<dyn Stream>> {
+    socket.set_nodelay(true)?;
+    Ok(match identity {
+        Some(identity) => Box::new(Box::pin(identity.acceptor.accept(socket)).await?),
+        None => Box::new(socket),
     })
 }
 
 impl Host {
-    async fn secure(&self, socket: TcpStream) -> io::Result<Box<dyn Stream>> {
-        socket.set_nodelay(true)?;
-        Ok(match &self.tls {
-            Some(acceptor) => Box::new(Box::pin(acceptor.accept(socket)).await?),
-            None => Box::new(socket),
-        })
-    }
-
     async fn pause(&self) {
         if !self.config.delay.is_zero() {
             tokio::time::sleep(self.config.delay).await;

@@ -226,7 +226,6 @@ test("a suspended secret is listed, and works again when it is replaced", async 
   const replace = (input) =>
     gateway.cli("mapping", "set", "ann", "prod", "--password-stdin", { input });
   await replace("stale");
-  await gateway.cli("host", "set", "prod", "--sign-on-port", gateway.host.sign_on_port);
   assert.match(await gateway.cli("host", "check", "prod"), /level (is )?4/i);
   const tries = () => gateway.host.events("sign-on").filter((event) => event.method !== "none");
   assert.deepEqual(tries(), []);

@@ -84,15 +84,18 @@ test("lists are searched and paged", async () => {
 });
 
 test("a host is asked for its password level, and checked without a sign-on", async () => {
-  const { port, pin, sign_on_port } = gateway.host;
+  const { port, pin, sign_on_port, command_port } = gateway.host;
   const tries = () => gateway.host.events("sign-on").filter(({ method }) => method !== "none");
   const before = tries();
-  const form = { name: "asked", address: `127.0.0.1:${port}`, pin };
+  const form = { name: "asked", address: `127.0.0.1:${port}`, pin, command_port };
   const silent = await api.fetch("POST", "/api/v1/hosts", {
     ...form,
     sign_on_port: await freePort(),
   });
-  assert.match(`${silent.status} ${silent.json.message}`, /502 .*did not tell the password level/);
+  assert.match(
+    `${silent.status} ${silent.json.message}`,
+    /502 .*No password level was given.*STRHOSTSVR/,
+  );
   assert.equal((await api.post("/hosts", { ...form, sign_on_port })).password_level, 4);
   const report = await api.post("/hosts/asked/check");
   assert.deepEqual([report.passed, report.certificate.pin], [true, pin]);

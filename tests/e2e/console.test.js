@@ -70,8 +70,15 @@ test("from an empty gateway to an invited user's recorded session", async (t) =>
   });
   await inspect(page, "add-host");
   await dialogOf(page).getByText("Sign-on", { exact: true }).click();
-  await fillIn(page, { "Sign-on server's port": `${host.sign_on_port}` }, "Add host");
-  await dialogOf(page).getByText("did not tell the password level").waitFor();
+  await fillIn(
+    page,
+    {
+      "Sign-on server's port": `${host.sign_on_port}`,
+      "Command server's port": `${host.command_port}`,
+    },
+    "Add host",
+  );
+  await dialogOf(page).getByText("No password level was given").waitFor();
   await inspect(page, "add-host-refused");
   await fillIn(page, { "Password level": { option: "4 (PBKDF2)" } }, "Add host");
   await waitForText(page, "h1", "prod");

@@ -31,9 +31,14 @@ const { gateway, reach } = await startDesk(file, { env });
 const plain = await startHost(file, { level: 2, simulate: ["--plain"] });
 const BY_CA = ["--ca", localCa.certFile];
 
+/** A host whose sign-on server and command server are not started. */
+async function telnetOnly(port, level) {
+  return { port, level, sign_on_port: await freePort(), command_port: await freePort() };
+}
+
 async function behind(t, { cert, key }, hostArgs, tls = {}) {
   const port = await startTlsFront(t, plain.port, { cert, key, ...tls });
-  return reach({ port, level: plain.level }, { hostArgs });
+  return reach(await telnetOnly(port, plain.level), { hostArgs });
 }
 
 async function assertDistrusted(way, reason) {
@@ -210,18 +215,26 @@ test("old cipher suites are named when the key is on P-521, too", async (t) => {
 
 test("plain Telnet must be asked for, and comes with a warning", async () => {
   await assertDistrusted(await reach(plain), /not TLS.*992/s);
-  const way = await reach(plain, { hostArgs: ["--plain", "--sign-on-port", plain.sign_on_port] });
+  const way = await reach(plain, { hostArgs: ["--plain"] });
   assertSignedOn(await way.open());
   assert.match((await check(way)).stdout, /warning +TLS +Not used/);
 });
 
 test("a check goes through every step and spends no sign-on", async (t) => {
   const host = await startHost(t, { simulate: ["--totp", "ALICE:GEZDGNBVGY3TQOJQ"] });
-  const way = await reach(host, { hostArgs: ["--sign-on-port", host.sign_on_port] });
+  const way = await reach(host);
   const report = await gateway.json("host", "check", way.name);
   assert.deepEqual(
     report.steps.map(({ step, outcome }) => `${step} ${outcome}`),
-    ["DNS ok", "TCP ok", "TLS ok", "Negotiation ok", "Sign-on panel ok", "Sign-on server ok"],
+    [
+      "DNS ok",
+      "TCP ok",
+      "TLS ok",
+      "Negotiation ok",
+      "Sign-on panel ok",
+      "Sign-on server ok",
+      "Command server ok",
+    ],
   );
   assert.deepEqual(report.sign_on_server, {
     password_level: 4,
@@ -244,12 +257,15 @@ test("a check of an untrusted host shows the fingerprint to pin", async (t) => {
   assertSignedOn(await (await behind(t, good, ["--pin", pin])).open());
 });
 
-test("a check warns of an expiry that is near, and of a silent sign-on server", async (t) => {
+test("a check warns of an expiry that is near, and of host servers that are not started", async (t) => {
   const soon = await issue("soon", { extensions: LOOPBACK, days: 5 });
-  const way = await behind(t, soon, [...BY_CA, "--sign-on-port", await freePort()]);
+  const way = await behind(t, soon, BY_CA);
   const { status, stdout } = await check(way);
   assert.equal(status, 0);
-  assert.match(stdout, /warning +Expiry.*warning +Sign-on server.*STRHOSTSVR/s);
+  assert.match(
+    stdout,
+    /warning +Expiry.*warning +Sign-on server.*\*SIGNON.*Command server.*\*RMTCMD/s,
+  );
 });
 
 test("a check finds a closed port, another service, and a wrong level", async (t) => {
@@ -262,6 +278,24 @@ test("a check finds a closed port, another service, and a wrong level", async (t
   const { status, stdout } = await check(mistaken);
   assert.equal(status, 1);
   assert.match(stdout, /FAILED +Negotiation.*not 5250.*FAILED +Password level.*host has 2/s);
+});
+
+test("each host server can have a pin of its own, which the check shows", async (t) => {
+  const host = await startHost(t, { simulate: ["--own-certificates"] });
+  const way = await reach(host);
+  const pins = ["--sign-on-pin", host.sign_on_pin, "--command-pin", host.command_pin];
+  const { stdout } = await check(way);
+  assert.ok(stdout.includes(pins.slice(0, 2).join(" ")), stdout);
+  assert.ok(stdout.includes(pins.slice(2).join(" ")), stdout);
+
+  await gateway.cli("host", "set", way.name, ...pins);
+  assert.match((await check(way)).stdout, /ok +Sign-on server.*ok +Command server/s);
+  assertRefused(await way.open(), /suspended/);
+  await gateway.cli("host", "confirm", way.name);
+  assertSignedOn(await way.open());
+
+  const refused = await gateway.tryCli("host", "set", way.name, "--plain", ...pins);
+  assert.match(refused.stderr, /needs TLS/);
 });
 
 test("adding a host with no level asks its sign-on server", async (t) => {
@@ -284,7 +318,7 @@ test("the practice host's sign-on server refuses a seed that is zero or too high
   };
   for (const [seed, code] of Object.entries(codes)) {
     const socket = connect(plain.sign_on_port, "127.0.0.1");
-    socket.write(`${header}${items}${seed}`.replaceAll(" ", ""), "hex");
+    socket.end(`${header}${items}${seed}`.replaceAll(" ", ""), "hex");
     assert.equal((await buffer(socket)).toString("hex", 18, 24), `f003${code}`, seed);
   }
 });

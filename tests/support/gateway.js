@@ -1,6 +1,7 @@
 // The built binary as a practice host and as a gateway, on loopback ports of their own.
 
 import { join, resolve } from "node:path";
+import { ordersFor } from "./orders.js";
 import { attempt, jsonLines, run, start, temporaryFolder } from "./process.js";
 import { authenticator } from "./totp.js";
 
@@ -32,7 +33,10 @@ export async function startGateway(t, { level = 4, simulate, hostArgs = [], ...o
   return gateway.start();
 }
 
-/** A practice IBM i with the account `PROFILE`. `simulate` holds further arguments. */
+/**
+ * A practice IBM i with the account `PROFILE`. `simulate` holds further arguments.
+ * `order`, `profile`, `fault` and `release` change it as it runs; see `ordersFor`.
+ */
 export async function startHost(t, { level = 4, simulate = [], env } = {}) {
   const account = ["--password-level", level, "--profile", `${PROFILE}:${HOST_PASSWORD}`];
   const listen = simulate.includes("--listen") ? [] : ["--listen", "127.0.0.1:0"];
@@ -41,7 +45,14 @@ export async function startHost(t, { level = 4, simulate = [], env } = {}) {
   const events = (name) => jsonLines(program.stdout).filter(({ event }) => !name || event === name);
   const event = (name, matches = () => true) =>
     program.waitFor(() => events(name).find(matches), `the host's ${name} event`);
-  return { ...(await event("ready")), level, program, events, event };
+  return {
+    ...(await event("ready")),
+    level,
+    program,
+    events,
+    event,
+    ...ordersFor(program, events),
+  };
 }
 
 export class Gateway {
@@ -115,6 +126,11 @@ export class Gateway {
 
   addHost(name, host, ...args) {
     const trust = host.pin ? ["--pin", host.pin] : [];
+    // Without its own ports, the gateway would call whatever is on the usual ones.
+    const ports = Object.entries({
+      "--sign-on-port": host.sign_on_port,
+      "--command-port": host.command_port,
+    }).filter(([flag, port]) => port && !args.includes(flag));
     return this.cli(
       "host",
       "add",
@@ -123,6 +139,7 @@ export class Gateway {
       "--password-level",
       host.level,
       ...trust,
+      ...ports.flat(),
       ...args,
     );
   }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{centre, dotted, leaves};
+use super::{centre, dotted, leaves, page};
 use crate::simulator::SYSTEM;
 use crate::simulator::accounts::Password;
 use crate::simulator::job::{Flow, Job, Stop};
@@ -20,6 +20,10 @@ pub async fn run(job: &mut Job<'_>, bypass: Option<Profile>) -> Flow<Profile> {
         if let Some(profile) = accepted.take() {
             let limit = job.host.config.max_devices;
             if job.host.devices.sign_on(job.device, &profile, limit) {
+                let days_left = job.host.accounts.system().days_left(&profile);
+                if let Some(days) = days_left.filter(|&days| days > 0) {
+                    inform(job, &format!("Days until the password expires: {days}")).await?;
+                }
                 return Ok(profile);
             }
             message = "CPF1220 This profile is signed on at too many devices.";
@@ -38,6 +42,11 @@ pub async fn run(job: &mut Job<'_>, bypass: Option<Profile>) -> Flow<Profile> {
         };
         message = match judge(job, &profile, &reply).await {
             StartupCode::STARTED => "",
+            StartupCode::PASSWORD_EXPIRED => {
+                inform(job, "The password has expired, and must be changed.").await?;
+                message = "";
+                continue;
+            }
             StartupCode::PROFILE_DISABLED => "CPF1394 This profile is disabled.",
             StartupCode::LAST_TRY => "CPF1392 One more wrong try will disable this profile.",
             _ if job.host.accounts.has(&profile) => "CPF1107 The password or the factor is wrong.",
@@ -45,6 +54,18 @@ pub async fn run(job: &mut Job<'_>, bypass: Option<Profile>) -> Flow<Profile> {
         };
         accepted = message.is_empty().then_some(profile);
     }
+}
+
+async fn inform(job: &mut Job<'_>, text: &str) -> Flow {
+    let mut screen = page(
+        job,
+        "",
+        "Sign-on Information",
+        "Press Enter to continue.",
+        "",
+    );
+    screen.text((6, 2), WHITE, text);
+    job.ask("sign-on-information", &screen).await.map(drop)
 }
 
 /// The user, password and factor fields.
@@ -68,7 +89,7 @@ async fn judge(job: &Job<'_>, profile: &Profile, reply: &Reply) -> StartupCode {
     };
     let factor = reply.text(factor);
     let (password, factor) = match password.rsplit_once(':') {
-        Some(joined) if factor.is_empty() && accounts.has_factor(profile).await => joined,
+        Some(joined) if factor.is_empty() && accounts.has_factor(profile) => joined,
         _ => (&*password, &*factor),
     };
     let (code, bad_tries) = accounts

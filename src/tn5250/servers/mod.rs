@@ -16,5 +16,5 @@ mod tests;
 
 pub use self::message::Message;
 pub use self::proof::{Password, Proof, SEEDS, Seeds, check_new_password};
-pub use self::refusal::{FactorDoubt, Fault, RULE_CODES, Refusal};
+pub use self::refusal::{FactorDoubt, Fault, RULE_CODES, RULE_MESSAGES, Refusal};
 pub use self::rules::{Class, PasswordRules, Rule};

@@ -74,6 +74,28 @@ pub const RULE_CODES: [(u32, Rule); 14] = [
     (0x0003_0013, Rule::Unnamed),
 ];
 
+/// The messages for a new password that is refused, other than the one for QPWDRULES.
+pub const RULE_MESSAGES: [(&str, Rule); 18] = [
+    ("CPF22C0", Rule::Disallowed),
+    ("CPF22C2", Rule::TooShort),
+    ("CPF22C3", Rule::TooLong),
+    ("CPF22C4", Rule::UsedBefore),
+    ("CPF22C5", Rule::BadCharacter),
+    ("CPF22C6", Rule::Adjacent(Class::Digit)),
+    ("CPF22C7", Rule::Repeated),
+    ("CPF22C8", Rule::SamePosition),
+    ("CPF22C9", Rule::TooFew(Class::Digit)),
+    ("CPF22D0", Rule::RepeatedInARow),
+    ("CPF22D1", Rule::HoldsName),
+    ("CPF22D2", Rule::Disallowed),
+    ("CPF22D3", Rule::Disallowed),
+    ("CPF22D4", Rule::Disallowed),
+    ("CPF22D5", Rule::Disallowed),
+    ("CPF22ED", Rule::TooSoon),
+    ("CPF22F5", Rule::Unnamed),
+    ("CPD2356", Rule::UsedBefore),
+];
+
 impl Fault {
     /// The meaning of a code, other than 0, with which a server answers a sign-on or a change.
     pub(super) fn of_code(
@@ -133,26 +155,12 @@ impl Fault {
 }
 
 fn rule_of(message: &Message) -> Option<Rule> {
-    Some(match &*message.id {
-        "CPF22C2" => Rule::TooShort,
-        "CPF22C3" => Rule::TooLong,
-        "CPF22C4" | "CPD2356" => Rule::UsedBefore,
-        "CPF22C5" => Rule::BadCharacter,
-        "CPF22C6" => Rule::Adjacent(Class::Digit),
-        "CPF22C7" => Rule::Repeated,
-        "CPF22C8" => Rule::SamePosition,
-        "CPF22C9" => Rule::TooFew(Class::Digit),
-        "CPF22D0" => Rule::RepeatedInARow,
-        "CPF22D1" => Rule::HoldsName,
-        "CPF22C0" | "CPF22D2" | "CPF22D3" | "CPF22D4" | "CPF22D5" => Rule::Disallowed,
-        "CPF22ED" => Rule::TooSoon,
-        "CPF22F5" => Rule::Unnamed,
-        "CPF4AA7" => {
-            let reason = message.data.first_chunk().copied().map(u32::from_be_bytes);
-            reason.and_then(Rule::of_reason).unwrap_or(Rule::Unnamed)
-        }
-        _ => return None,
-    })
+    if message.id == "CPF4AA7" {
+        let reason = message.data.first_chunk().copied().map(u32::from_be_bytes);
+        return Some(reason.and_then(Rule::of_reason).unwrap_or(Rule::Unnamed));
+    }
+    let known = RULE_MESSAGES.iter().find(|(id, _)| *id == message.id);
+    known.map(|&(_, rule)| rule)
 }
 
 impl From<Malformed> for Fault {

@@ -55,6 +55,20 @@ export const TLS_DETAILS = [
     mono: true,
     when: overTls,
   },
+  {
+    name: "sign_on_pin",
+    label: "Sign-on server's fingerprint",
+    blank: "Trusted as Telnet is",
+    mono: true,
+    when: overTls,
+  },
+  {
+    name: "command_pin",
+    label: "Command server's fingerprint",
+    blank: "Trusted as Telnet is",
+    mono: true,
+    when: overTls,
+  },
   { name: "has_client_identity", label: "Show a client certificate", type: "check", when: overTls },
   {
     name: "client_identity",
@@ -96,6 +110,7 @@ export const passwordLevel = (...first) => ({
 /** @type {Field[]} */
 export const SIGN_ON = [
   { name: "sign_on_port", label: "Sign-on server's port", type: "number", blank: "The usual" },
+  { name: "command_port", label: "Command server's port", type: "number", blank: "The usual" },
   {
     name: "clear_password",
     label: "Send clear passwords",
@@ -170,6 +185,7 @@ export function hostRequest({ trust, has_client_identity, ...form }) {
   if (trust === "system") form.ca = form.pin = "";
   if (has_client_identity === false) form.client_identity = "";
   // To the API, null would mean no change.
-  for (const name of ["sign_on_port", "max_sessions"]) if (form[name] === null) form[name] = 0;
+  for (const name of ["sign_on_port", "command_port", "max_sessions"])
+    if (form[name] === null) form[name] = 0;
   return form;
 }
