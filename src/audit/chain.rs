@@ -1,5 +1,7 @@
 //! The keyed hash chain.
 
+use std::sync::Arc;
+
 use crate::store::AuditRow;
 use crate::vault::{DataKey, Purpose, Vault};
 
@@ -9,19 +11,37 @@ const FORMAT: &[u8] = b"audit 1";
 /// An entry's digest covers a link, which is a keyed digest of the entry before. Only the newest
 /// link is stored, so whoever cuts entries off the end cannot make the link that would hide it.
 #[derive(Clone)]
-pub struct Chain(DataKey);
+pub struct Chain {
+    key: DataKey,
+    /// The keys of older entries, each with its last one. Whoever has one still cannot change those
+    /// entries, because the first entry under the next key covers them.
+    retired: Arc<[(u64, DataKey)]>,
+}
 
 impl Chain {
     pub fn new(vault: &Vault) -> Self {
-        Self(vault.key(Purpose::Audit))
+        Self {
+            key: vault.key(Purpose::Audit),
+            retired: vault.retired_audit_keys().into(),
+        }
+    }
+
+    /// How many times the root key had been replaced when this was made.
+    pub fn root_number(&self) -> usize {
+        self.retired.len()
+    }
+
+    /// The entry that records the latest change of root key. A whole trail has it.
+    pub fn first_under_present_key(&self) -> u64 {
+        self.retired.last().map_or(0, |(last, _)| last + 1)
     }
 
     pub fn first_link(&self) -> Vec<u8> {
-        self.link(&[])
+        self.link(0, &[])
     }
 
-    pub fn link(&self, mac: &[u8]) -> Vec<u8> {
-        self.0.mac(&[b"link", mac]).into()
+    pub fn link(&self, sequence: u64, mac: &[u8]) -> Vec<u8> {
+        self.key_of(sequence).mac(&[b"link", mac]).into()
     }
 
     pub fn mac(&self, link: &[u8], entry: &AuditRow) -> Vec<u8> {
@@ -41,6 +61,11 @@ impl Chain {
             entry.session.as_bytes(),
             entry.detail.as_bytes(),
         ];
-        self.0.mac(&parts).into()
+        self.key_of(entry.sequence).mac(&parts).into()
+    }
+
+    fn key_of(&self, sequence: u64) -> &DataKey {
+        let retired = self.retired.iter().find(|(last, _)| sequence <= *last);
+        retired.map_or(&self.key, |(_, key)| key)
     }
 }

@@ -2,11 +2,16 @@
 
 use std::fmt::Display;
 
+use data_encoding::HEXLOWER;
+use sha2::{Digest, Sha256};
+
 use crate::model::{AuditAction, Origin, SessionId, Time, Way};
 use crate::store::{AuditRow, SessionRow};
 
-/// The most characters kept of any one value.
+/// The most characters kept of any one value, which a stranger may have written.
 const LONGEST: usize = 2000;
+/// The most that is kept of the settings in an addition or a change.
+const LONGEST_CHANGE: usize = 200_000;
 /// The actor of what is done at the command line. No user can have this name.
 pub const OPERATOR_NAME: &str = "(operator)";
 
@@ -71,22 +76,22 @@ impl Event {
 
     /// The user whom it concerns.
     pub fn user(mut self, name: impl Display) -> Self {
-        self.0.user_name = clean(&name);
+        self.0.user_name = clean(&name, LONGEST);
         self
     }
 
     pub fn host(mut self, name: impl Display) -> Self {
-        self.0.host = clean(&name);
+        self.0.host = clean(&name, LONGEST);
         self
     }
 
     pub fn profile(mut self, name: impl Display) -> Self {
-        self.0.profile = clean(&name);
+        self.0.profile = clean(&name, LONGEST);
         self
     }
 
     pub fn device(mut self, name: impl Display) -> Self {
-        self.0.device = clean(&name);
+        self.0.device = clean(&name, LONGEST);
         self
     }
 
@@ -97,7 +102,8 @@ impl Event {
 
     /// Adds to the free text.
     pub fn detail(mut self, text: impl Display) -> Self {
-        let text = clean(&text);
+        let is_change = matches!(verb(&self.0), "add" | "change" | "set");
+        let text = clean(&text, if is_change { LONGEST_CHANGE } else { LONGEST });
         if !self.0.detail.is_empty() && !text.is_empty() {
             self.0.detail += "; ";
         }
@@ -122,12 +128,45 @@ impl Event {
     }
 }
 
-/// Keeps text from outside to one harmless line.
-fn clean(text: &dyn Display) -> String {
-    let visible = |c: char| if c.is_control() { ' ' } else { c };
-    text.to_string()
-        .chars()
-        .take(LONGEST)
-        .map(visible)
-        .collect()
+/// Whether it is written even on a full disk: a backup, or what can take access away or free room.
+pub(super) fn may_use_reserve(entry: &AuditRow) -> bool {
+    entry.action == AuditAction::BackupMake.to_string()
+        || matches!(
+            verb(entry),
+            "change" | "leave" | "remove" | "stop" | "unlink"
+        )
+}
+
+fn verb(entry: &AuditRow) -> &str {
+    entry.action.rsplit('.').next().unwrap_or_default()
+}
+
+/// Keeps text from outside to one harmless line. A cut is marked, and tells two texts apart.
+fn clean(text: &dyn Display, longest: usize) -> String {
+    let text = text.to_string().replace(char::is_control, " ");
+    let Some((end, _)) = text.char_indices().nth(longest) else {
+        return text;
+    };
+    let digest = HEXLOWER.encode(&Sha256::digest(&text));
+    let length = text.chars().count();
+    format!(
+        "{} [cut from {length} characters with SHA-256 {digest}]",
+        &text[..end]
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn texts_that_differ_after_the_cut_still_differ() {
+        let detail = |action, end| {
+            let text = format!("{}{end}", "é".repeat(LONGEST));
+            Event::new(action).detail(text).0.detail
+        };
+        let [one, other] = ["a", "b"].map(|end| detail(AuditAction::SignInRefuse, end));
+        assert!(one != other && one.contains("[cut from 2001 characters"));
+        assert!(detail(AuditAction::HostChange, "a").ends_with("éa"));
+    }
 }

@@ -13,10 +13,10 @@ use self::chain::Chain;
 pub use self::differences::differences;
 pub use self::event::{Author, Event, OPERATOR_NAME};
 pub use self::reading::{Anchor, AuditEntry, AuditExport, AuditFormat, TrailReader, Verification};
-use crate::model::Result;
+use crate::model::{Error, Reason, Result};
 pub use crate::store::AuditQuery;
-use crate::store::{AuditRow, Exclusive, Store};
-use crate::vault::Vault;
+use crate::store::{AuditRow, Exclusive, GatewayRow, Store};
+use crate::vault::{Vault, reserve};
 
 #[derive(Clone)]
 pub struct Trail {
@@ -62,12 +62,28 @@ impl Trail {
     pub fn reader(&self) -> TrailReader {
         TrailReader(self.clone())
     }
+
+    /// A process can outlive the move of its database, or its root key.
+    fn check_current(&self, gateway: &GatewayRow) -> Result<()> {
+        gateway.check_not_moved()?;
+        if gateway.root_number == self.chain.root_number() {
+            return Ok(());
+        }
+        let text = "The root key was replaced after this process started. Start it again with the new master key.";
+        tracing::error!("{text}");
+        Err(Error::new(Reason::MasterKeyUnusable, text))
+    }
 }
 
 impl Change {
     pub fn record(&mut self, event: Event) {
         let at = self.now();
         self.entries.push(AuditRow { at, ..*event.0 });
+    }
+
+    /// Chains this change's entries under a root key that it is putting in place.
+    pub fn use_root_key(&mut self, vault: &Vault) {
+        self.trail.chain = Chain::new(vault);
     }
 
     /// How many entries there are so far, which tells whether a step changed anything.
@@ -87,16 +103,24 @@ impl Change {
     async fn finish(self, announce: bool) -> Result<()> {
         let Self {
             tx,
-            trail: Trail { store, chain },
+            trail,
             mut entries,
         } = self;
+        let Trail { store, chain } = &trail;
         if announce || !entries.is_empty() {
             let mut gateway = tx.gateway().await?;
+            trail.check_current(&gateway)?;
+            // This holds the lock, so the gateway's other writes cannot take the room first.
+            if entries.iter().any(event::may_use_reserve)
+                && let Some(database) = tx.file().await?
+            {
+                reserve::make_room(&database, reserve::FOR_A_CHANGE);
+            }
             for entry in &mut entries {
                 gateway.audit_sequence += 1;
                 entry.sequence = gateway.audit_sequence;
                 entry.mac = chain.mac(&gateway.audit_link, entry);
-                gateway.audit_link = chain.link(&entry.mac);
+                gateway.audit_link = chain.link(entry.sequence, &entry.mac);
             }
             tx.insert_all(&entries).await?;
             gateway.revision += i64::from(announce);

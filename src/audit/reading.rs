@@ -208,8 +208,18 @@ impl TrailReader {
 
     /// Walks the whole chain, while gateways go on adding to it.
     pub async fn verify(&self, anchor: Option<&Anchor>) -> Result<Verification> {
+        self.verify_with_progress(anchor, |_, _| {}).await
+    }
+
+    /// `progress` is told how many entries are done, and of how many.
+    pub async fn verify_with_progress(
+        &self,
+        anchor: Option<&Anchor>,
+        progress: impl Fn(u64, u64),
+    ) -> Result<Verification> {
         let (db, chain) = (&self.0.store, &self.0.chain);
         let head = db.gateway().await?;
+        self.0.check_current(&head)?;
         let mut found = Verification::default();
         let mut last = Anchor {
             sequence: 0,
@@ -229,14 +239,14 @@ impl TrailReader {
                     found
                         .faults
                         .push(removed(last.sequence + 1, row.sequence - 1));
-                } else if row.mac != chain.mac(&chain.link(&last.mac), &row) {
+                } else if row.mac != chain.mac(&chain.link(last.sequence, &last.mac), &row) {
                     found.faults.push(format!(
                         "Entry {} was edited, or the chain was broken just before it.",
                         row.sequence
                     ));
                 }
-                head_fits |=
-                    row.sequence == head.audit_sequence && head.audit_link == chain.link(&row.mac);
+                head_fits |= row.sequence == head.audit_sequence
+                    && head.audit_link == chain.link(row.sequence, &row.mac);
                 last = Anchor {
                     sequence: row.sequence,
                     mac: row.mac,
@@ -245,11 +255,12 @@ impl TrailReader {
                 found.entries += 1;
             }
             found.faults.truncate(MOST_FAULTS);
+            progress(last.sequence, head.audit_sequence);
         }
-        if last.sequence < head.audit_sequence {
-            found
-                .faults
-                .push(removed(last.sequence + 1, head.audit_sequence));
+        // Whoever has a retired key can make a link for any entry of that key's time.
+        let end = head.audit_sequence.max(chain.first_under_present_key());
+        if last.sequence < end {
+            found.faults.push(removed(last.sequence + 1, end));
         } else if !head_fits || last.sequence > db.gateway().await?.audit_sequence {
             found
                 .faults

@@ -110,5 +110,5 @@ fn fingerprint(vault: &Vault, row: &SecretRow, parts: &Parts) -> Vec<u8> {
     let principal = row.principal.as_deref().unwrap_or_default();
     let open = format!("{} {} {} {principal}", row.host_id, row.profile, row.factor);
     let sent = [Some(open.as_bytes()), password, totp_key, keytab].map(Option::unwrap_or_default);
-    vault.key(Purpose::Fingerprints).mac(&sent).into()
+    vault.stored_mac(Purpose::Fingerprints, &sent)
 }

@@ -11,6 +11,10 @@ use crate::model::{Error, Reason, Result, Time};
 
 pub(super) const DIGITS: usize = 6;
 const STEP_SECONDS: u64 = 30;
+/// The `lead` of a host's code. A sign-on waits for the next step, and nodes' clocks may differ.
+pub(super) const HOST_LEAD: u64 = 1;
+/// The `lead` of a user's code. Setting the clock back by less does not let a code be replayed.
+pub(super) const USER_LEAD: u64 = 10;
 
 /// Six digits by HMAC-SHA-1 every 30 seconds, which every authenticator app can make.
 pub(super) struct TotpKey(Totp);
@@ -104,6 +108,14 @@ fn secret_of(uri: &Url) -> Result<Zeroizing<String>, &'static str> {
 
 pub(super) fn step_at(time: Time) -> u64 {
     time.since(Time::from_millis(0)).as_secs() / STEP_SECONDS
+}
+
+/// Whether the code of `step` is used up, when that of `last` was the last one used.
+///
+/// A `last` that is more than `lead` steps ahead was noted by a clock that was fast. It counts for
+/// nothing, or it would block every code until that time came.
+pub(super) fn is_spent(step: u64, last: u64, lead: u64) -> bool {
+    (step..=step + lead).contains(&last)
 }
 
 pub(super) fn start_of(step: u64) -> Time {

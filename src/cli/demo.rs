@@ -120,6 +120,7 @@ fn demo_context(real: &Context, folder: &Path) -> Context {
         data_dir: folder.to_owned(),
         settings,
         given: Given::default(),
+        may_make: true,
     }
 }
 

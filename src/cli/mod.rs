@@ -7,6 +7,7 @@ mod installation;
 mod logging;
 mod manual;
 mod printing;
+mod progress;
 mod replay;
 mod serve;
 mod settings;
@@ -102,27 +103,24 @@ pub struct Context {
     pub data_dir: PathBuf,
     pub settings: Settings,
     given: Given,
+    /// Whether the command may make a gateway where there is none.
+    may_make: bool,
 }
 
 impl Context {
-    /// Opens the database, making it and the data directory on first use.
     pub async fn open(&self) -> Result<Foundation> {
         let url = self.settings.general.database_url.as_deref();
-        // In the wrong folder, `audit verify` or `backup` would otherwise succeed on nothing.
-        if url.is_none() && !self.data_dir.exists() {
+        if self.may_make && url.is_none() && !self.data_dir.exists() {
             tracing::warn!(
                 "making a new data directory, {}; to use another, give --data-dir",
                 self.data_dir.display()
             );
         }
-        let settings = self.settings.broker.clone();
-        Ok(Box::pin(Foundation::open(
-            &self.data_dir,
-            url,
-            settings,
-            Clock::default(),
-        ))
-        .await?)
+        let (settings, clock) = (self.settings.broker.clone(), Clock::default());
+        Ok(match self.may_make {
+            true => Box::pin(Foundation::open(&self.data_dir, url, settings, clock)).await?,
+            false => Box::pin(Foundation::find(&self.data_dir, url, settings, clock)).await?,
+        })
     }
 }
 
@@ -180,6 +178,10 @@ fn run(Cli { global, command }: Cli) -> Result<()> {
         data_dir: settings.general.data_dir.clone(),
         settings,
         given,
+        may_make: match &command {
+            Command::Admin(command) => command.may_make_gateway(),
+            other => matches!(other, Command::Serve(_)),
+        },
     };
     let runtime = tokio::runtime::Runtime::new()?;
     let outcome = runtime.block_on(Box::pin(command.run(&context)));

@@ -178,10 +178,11 @@ impl Inner {
 async fn keep_expiring(recordings: Recordings, retention: Duration) {
     let interval = (retention / 10).clamp(Duration::from_secs(1), Duration::from_hours(1));
     loop {
-        if let Err(error) = recordings
-            .expire_recordings(recordings.store.now() - retention)
-            .await
-        {
+        let expire = async {
+            let cut_off = recordings.store.older_than(retention).await?;
+            recordings.expire_recordings(cut_off).await
+        };
+        if let Err(error) = expire.await {
             tracing::warn!(%error, "cannot remove expired recordings");
         }
         sleep(interval).await;

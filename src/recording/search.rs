@@ -47,6 +47,13 @@ pub struct Hits {
     pub unreadable: u64,
 }
 
+impl Hits {
+    /// The start of the recording with which the search goes on.
+    pub fn reached(&self) -> Option<Time> {
+        Some(read_cursor(self.next.as_deref()?).ok()?.0)
+    }
+}
+
 /// The first match in a step.
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Hit {

@@ -247,19 +247,21 @@ fn spell_out<'a>(sql: &'a str, columns: &[&str]) -> Cow<'a, str> {
 }
 
 pub(super) fn insert_sql(table: &str, columns: &[&str], rows: usize) -> String {
+    let tuples = tuples_sql(columns.len(), rows);
+    format!(
+        "INSERT INTO {table} ({}) VALUES {tuples}",
+        columns.join(", ")
+    )
+}
+
+/// `($1, $2), ($3, $4)` and the like.
+pub(super) fn tuples_sql(columns: usize, rows: usize) -> String {
     let tuple = |row: usize| {
-        let first = row * columns.len() + 1;
-        let marks: Vec<_> = (first..first + columns.len())
-            .map(|n| format!("${n}"))
-            .collect();
+        let first = row * columns + 1;
+        let marks: Vec<_> = (first..first + columns).map(|n| format!("${n}")).collect();
         format!("({})", marks.join(", "))
     };
-    let tuples: Vec<_> = (0..rows).map(tuple).collect();
-    format!(
-        "INSERT INTO {table} ({}) VALUES {}",
-        columns.join(", "),
-        tuples.join(", ")
-    )
+    (0..rows).map(tuple).collect::<Vec<_>>().join(", ")
 }
 
 fn update_sql(table: &str, columns: &[&str]) -> String {

@@ -14,21 +14,41 @@ impl Reader {
     }
 
     /// Copies every row into `target`, which has the same tables, all empty. Returns the number of
-    /// rows of each table.
-    pub async fn copy_into(&self, target: &Writer) -> Result<Vec<(String, u64)>> {
+    /// rows of each table. `progress` is told how many rows are done, and of how many.
+    pub async fn copy_into(
+        &self,
+        target: &Writer,
+        progress: impl Fn(u64, u64),
+    ) -> Result<Vec<(String, u64)>> {
         // In the order they were made, so each comes after the tables that it refers to.
         let tables = "SELECT name FROM sqlite_schema WHERE type = 'table'
             AND name NOT LIKE 'sqlite%' AND name <> '_sqlx_migrations' ORDER BY rowid";
-        let mut copied = Vec::new();
-        for table in self.all::<String>(tables, &[]).await? {
-            let rows = self.copy_table(&table, target).await?;
+        let tables: Vec<String> = self.all(tables, &[]).await?;
+        let (mut copied, mut done, mut total) = (Vec::new(), 0, 0);
+        for table in &tables {
+            total += self.count_rows(table).await?;
+        }
+        for table in tables {
+            let progress = |rows| progress(done + rows, total);
+            let rows = self.copy_table(&table, target, progress).await?;
+            done += rows;
             copied.push((table, rows));
         }
         target.recount().await?;
         Ok(copied)
     }
 
-    async fn copy_table(&self, table: &str, target: &Writer) -> Result<u64> {
+    pub async fn count_rows(&self, table: &str) -> Result<u64> {
+        self.one(&format!("SELECT count(*) FROM {table}"), &[])
+            .await
+    }
+
+    async fn copy_table(
+        &self,
+        table: &str,
+        target: &Writer,
+        progress: impl Fn(u64),
+    ) -> Result<u64> {
         let described = "SELECT name, upper(type) FROM pragma_table_info($1) ORDER BY cid";
         let columns: Vec<(String, String)> = self.all(described, args![table]).await?;
         let names: Vec<&str> = columns.iter().map(|(name, _)| name.as_str()).collect();
@@ -50,6 +70,7 @@ impl Reader {
                 values.extend(typed.map(|(value, (_, kind))| with_typed_null(value, kind)));
             }
             count += target.execute(&write, &values).await?;
+            progress(count);
         }
     }
 }
@@ -137,6 +158,7 @@ impl Writer {
             return Ok(false);
         }
         self.execute("DELETE FROM gateway", &[]).await?;
+        self.execute("DELETE FROM clock_spans", &[]).await?;
         Ok(true)
     }
 }

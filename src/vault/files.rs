@@ -1,8 +1,8 @@
-//! Files in the data directory: private, and whole or absent.
+//! Files in the data directory: private, the service's own, and whole or absent.
 
-use std::fs::{DirBuilder, File};
+use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::Path;
 
 use crate::model::{Error, Reason, Result};
@@ -24,14 +24,38 @@ pub async fn lock_directory(data_dir: &Path) -> Result<File> {
         .map_err(|cause| unusable(data_dir, &cause))
 }
 
-/// Opens a file for writing, making it for its owner alone if it is not there.
+/// Opens a file for writing, making it for its folder's owner alone if it is not there.
 pub fn private_file(path: &Path) -> io::Result<File> {
-    File::options()
-        .write(true)
-        .create(true)
-        .truncate(false)
-        .mode(0o600)
-        .open(path)
+    let mut options = File::options();
+    options.write(true).mode(0o600);
+    match options.clone().create_new(true).open(path) {
+        Ok(file) => hand_over(&file, folder_of(path)).map(|()| file),
+        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => options.open(path),
+        Err(cause) => Err(cause),
+    }
+}
+
+/// If root has made `file`, gives it to the owner of `like`, so that the service can read it.
+/// Where `like` is a file that its group may read, the group may read this one too.
+pub fn hand_over(file: &File, like: &Path) -> io::Result<()> {
+    if !rustix::process::geteuid().is_root() {
+        return Ok(());
+    }
+    let (made, model) = (file.metadata()?, fs::metadata(like)?);
+    if model.is_file() {
+        file.set_permissions(PermissionsExt::from_mode(0o600 | model.mode() & 0o040))?;
+    }
+    if (made.uid(), made.gid()) == (model.uid(), model.gid()) {
+        return Ok(());
+    }
+    match fchown(file, Some(model.uid()), Some(model.gid())) {
+        // A container's root may have no right to do this, and is then the service itself.
+        Err(cause) if model.is_dir() => {
+            tracing::warn!(%cause, "a new file is root's, and not the owner's of {}", like.display());
+            Ok(())
+        }
+        outcome => outcome,
+    }
 }
 
 pub fn unusable(path: &Path, cause: &io::Error) -> Error {
@@ -41,9 +65,10 @@ pub fn unusable(path: &Path, cause: &io::Error) -> Error {
     )
 }
 
-/// Makes a file for its owner alone. It never replaces one.
-pub fn write_new(path: &Path, content: &[u8]) -> io::Result<()> {
+/// Makes a private file for the owner of `like`. It never replaces one.
+pub fn write_new(path: &Path, content: &[u8], like: &Path) -> io::Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(folder_of(path))?;
+    hand_over(file.as_file(), like)?;
     file.write_all(content)?;
     file.as_file().sync_all()?;
     file.persist_noclobber(path)?;

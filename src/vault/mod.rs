@@ -2,6 +2,8 @@
 
 pub mod files;
 mod master_key;
+mod purpose;
+pub mod reserve;
 
 use chacha20poly1305::aead::{Aead, Payload};
 use chacha20poly1305::{KeyInit, XChaCha20Poly1305};
@@ -11,54 +13,12 @@ use sha2::Sha256;
 use zeroize::Zeroizing;
 
 pub use self::master_key::MasterKey;
+pub use self::purpose::{Form, Place, Purpose, is_known_column};
 use crate::model::{Error, Reason, Result};
 
 /// The first byte of everything sealed. The nonce and the XChaCha20-Poly1305 text follow.
 const FORMAT: u8 = 1;
 const NONCE_LENGTH: usize = 24;
-
-/// What a key is for. Each purpose has a key of its own.
-#[derive(Debug, Clone, Copy)]
-pub enum Purpose {
-    Audit,
-    BackupFiles,
-    Digests,
-    Enrolment,
-    Fingerprints,
-    HostClientKey,
-    NodeLink,
-    Printing,
-    Recordings,
-    SecretKeytab,
-    SecretPassword,
-    SecretTotpKey,
-    SingleSignOn,
-    SshHostKey,
-    UserTotpKey,
-}
-
-impl Purpose {
-    /// The key is derived from this text, so stored data opens only while it stays the same.
-    fn label(self) -> &'static str {
-        match self {
-            Self::Audit => "audit",
-            Self::BackupFiles => "backup_files.sealed",
-            Self::Digests => "digests",
-            Self::Enrolment => "enrolment",
-            Self::Fingerprints => "fingerprints",
-            Self::HostClientKey => "hosts.client_key",
-            Self::NodeLink => "link",
-            Self::Printing => "printing",
-            Self::Recordings => "recordings",
-            Self::SecretKeytab => "secrets.keytab",
-            Self::SecretPassword => "secrets.password",
-            Self::SecretTotpKey => "secrets.totp_key",
-            Self::SingleSignOn => "single sign-on",
-            Self::SshHostKey => "ssh",
-            Self::UserTotpKey => "users.totp_key",
-        }
-    }
-}
 
 /// A key that is wiped from memory when dropped.
 #[derive(Clone)]
@@ -140,16 +100,73 @@ impl DataKey {
 
 /// The root key of a database, from which every other key comes. The master key seals it.
 #[derive(Clone)]
-pub struct Vault(DataKey);
+pub struct Vault {
+    root: DataKey,
+    /// The oldest first.
+    retired: Vec<Retired>,
+}
+
+/// A root key that was replaced. It opens nothing, and is kept for what cannot be made again:
+/// audit entries, and the digests of values that only their holders know.
+#[derive(Clone)]
+struct Retired {
+    root: DataKey,
+    last_entry: u64,
+}
 
 impl Vault {
     pub fn random() -> Self {
-        Self(DataKey::random())
+        Self {
+            root: DataKey::random(),
+            retired: Vec::new(),
+        }
     }
 
-    /// Rotating the master key does not change it.
+    /// A new root key, which takes over after this audit entry.
+    pub fn successor(&self, last_entry: u64) -> Self {
+        let (root, mut retired) = (self.root.clone(), self.retired.clone());
+        retired.push(Retired { root, last_entry });
+        Self {
+            root: DataKey::random(),
+            retired,
+        }
+    }
+
+    /// The root key, and then each retired one with the number of its last entry.
+    fn to_bytes(&self) -> Zeroizing<Vec<u8>> {
+        let mut bytes = Zeroizing::new(Vec::with_capacity(32 + 40 * self.retired.len()));
+        bytes.extend(self.root.bytes());
+        for Retired { root, last_entry } in &self.retired {
+            bytes.extend(root.bytes());
+            bytes.extend(last_entry.to_be_bytes());
+        }
+        bytes
+    }
+
+    fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let (root, rest) = bytes.split_at_checked(32)?;
+        let retired = rest.chunks(40).map(|bytes| {
+            let (root, last_entry) = bytes.split_last_chunk()?;
+            Some(Retired {
+                root: DataKey::from_bytes(root)?,
+                last_entry: u64::from_be_bytes(*last_entry),
+            })
+        });
+        Some(Self {
+            root: DataKey::from_bytes(root)?,
+            retired: retired.collect::<Option<_>>()?,
+        })
+    }
+
+    /// Rotating the master key alone does not change it.
     pub fn key(&self, purpose: Purpose) -> DataKey {
-        self.0.derive(purpose.label())
+        self.root.derive(purpose.label())
+    }
+
+    /// The audit key of each retired root, with the number of the last entry that it made.
+    pub fn retired_audit_keys(&self) -> Vec<(u64, DataKey)> {
+        let key = |old: &Retired| (old.last_entry, old.root.derive(Purpose::Audit.label()));
+        self.retired.iter().map(key).collect()
     }
 
     /// Seals a secret for one row. Copied elsewhere, it does not open.
@@ -168,9 +185,21 @@ impl Vault {
 
     /// What is stored in place of a bearer value. Being keyed, it cannot be planted in the database.
     pub fn digest(&self, kind: &str, value: &str) -> Vec<u8> {
-        self.key(Purpose::Digests)
-            .mac(&[kind.as_bytes(), value.as_bytes()])
-            .into()
+        self.stored_mac(Purpose::Digests, &[kind.as_bytes(), value.as_bytes()])
+    }
+
+    /// A keyed digest for the database. It goes through every root key in turn, so a new root key
+    /// can bring the stored ones up to date without knowing what they are digests of.
+    pub fn stored_mac(&self, purpose: Purpose, parts: &[&[u8]]) -> Vec<u8> {
+        let mut keys = (self.retired.iter().map(|old| &old.root)).chain([&self.root]);
+        let first = keys.next().unwrap_or(&self.root).derive(purpose.label());
+        let next = |mac: [u8; 32], root: &DataKey| root.derive(purpose.label()).mac(&[&mac]);
+        keys.fold(first.mac(parts), next).into()
+    }
+
+    /// Brings up to date a digest that was stored under the root key before this one.
+    pub fn renew_mac(&self, purpose: Purpose, stored: &[u8]) -> Vec<u8> {
+        self.key(purpose).mac(&[stored]).into()
     }
 }
 

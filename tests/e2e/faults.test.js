@@ -1,13 +1,12 @@
 // What goes wrong under a running gateway: its machine, its database, its disk and its clients.
 
 import assert from "node:assert/strict";
-import { mkdirSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { test } from "node:test";
 import { exchange, openConnection } from "../support/connection.js";
+import { smallDisk } from "../support/disk.js";
 import { Gateway, startGateway } from "../support/gateway.js";
 import { startPostgres } from "../support/postgres.js";
-import { run, start, temporaryFolder, waitFor } from "../support/process.js";
+import { run, start, waitFor } from "../support/process.js";
 import { ssh, startSsh } from "../support/ssh.js";
 import { descriptors, residentKib } from "../support/usage.js";
 import { openSocket, webSignIn } from "../support/websocket.js";
@@ -179,24 +178,6 @@ test("a client that stops reading costs no memory, and gets the latest screen la
   deaf.socket.resume();
   await deaf.shows("Benchmark 00002001");
 });
-
-/** A small file system in a mount namespace of its own, and the command that enters it. */
-async function smallDisk(t) {
-  const folder = join(temporaryFolder(t), "disk");
-  mkdirSync(folder);
-  const mount = 'mount -t tmpfs -o size=8m tmpfs "$0" && echo mounted && exec cat';
-  const holder = start(t, ["unshare", "--map-root-user", "--mount", "sh", "-c", mount, folder], {
-    input: null,
-  });
-  await holder.waitFor(() => holder.stdout);
-  const filler = `/proc/${holder.pid}/root${folder}/filler`;
-  return {
-    folder,
-    enter: ["nsenter", "--target", holder.pid, "--user", "--mount", "--preserve-credentials"],
-    fill: () => assert.throws(() => writeFileSync(filler, Buffer.alloc(8 << 20)), /ENOSPC/),
-    free: () => rmSync(filler),
-  };
-}
 
 test("on a full disk live sessions go on, nobody signs on unaudited, and nothing is lost", async (t) => {
   const disk = await smallDisk(t);

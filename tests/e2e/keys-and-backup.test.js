@@ -107,7 +107,7 @@ test("a restore keeps what it replaces, and a bad backup replaces nothing", asyn
     writeFileSync(path("bad"), content);
     await assertFails(gateway, ["restore", "bad"], /bad cannot be restored/);
   }
-  await assertFails(gateway, ["restore", "monday"], /not the one that sealed.*--key-file/);
+  await assertFails(gateway, ["restore", "monday"], /not the one.*key\.previous-.*--key-file/);
   const report = await gateway.cli("restore", "monday", "--key-file", "monday.key");
   assert.deepEqual(await names(gateway), ["ann"]);
 
@@ -142,11 +142,9 @@ test("a SQLite gateway moves to PostgreSQL whole", async (t) => {
   await gateway.cli(...copy);
   await assertFails(gateway, copy, /in use already/);
 
-  const entries = (await gateway.audit()).length;
-  rmSync(join(gateway.dataDir, "gate5250.db"));
   gateway.settings.database_url = postgres.url;
   const copied = await gateway.audit();
-  assert.deepEqual([copied.slice(0, trail.length), copied.length], [trail, entries + 1]);
+  assert.deepEqual([copied.slice(0, trail.length), copied.length], [trail, trail.length + 1]);
   assert.deepEqual(await look(), before);
   await assertSignsOn(await gateway.start(), ann, { answers: [await ann.code()] });
   await gateway.cli("audit", "verify");

@@ -84,4 +84,17 @@ for (const release of releases) {
     await gateway.cli("copy-database");
     await assertWhole(t, gateway, contents);
   });
+
+  test(`the database of ${release} is whole under a new root key, on either database`, async (t) => {
+    const { gateway, contents } = unpack(t, release);
+    const rotate = async (file) => {
+      await gateway.cli("key", "rotate", "--root", "--new-key-file", file);
+      Object.assign(gateway.settings, { master_key: undefined, master_key_file: file });
+    };
+    await rotate("second.key");
+    gateway.settings.database_url = (await startPostgres(t)).url;
+    await gateway.cli("copy-database");
+    await rotate("third.key");
+    await assertWhole(t, gateway, contents);
+  });
 }

@@ -6,6 +6,7 @@ use clap::Subcommand;
 use super::output::Output;
 use crate::audit::{Anchor, AuditFormat, AuditQuery};
 use crate::broker::{Broker, OPERATOR};
+use crate::cli::progress::Progress;
 use crate::model::Time;
 
 #[derive(Subcommand)]
@@ -45,7 +46,12 @@ impl Command {
     pub async fn run(self, broker: &Broker) -> Result<()> {
         match self {
             Self::Verify { anchor, output } => {
-                let found = broker.audit(OPERATOR).verify(anchor.as_ref()).await?;
+                let progress = Progress::start("Verifying the audit trail");
+                let found = broker
+                    .audit(OPERATOR)
+                    .verify_with_progress(anchor.as_ref(), |done, of| progress.reach(done, of))
+                    .await?;
+                drop(progress);
                 let whole = found.faults.is_empty();
                 let mut lines = found.faults.clone();
                 if whole {

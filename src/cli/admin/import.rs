@@ -8,6 +8,7 @@ use clap::Args;
 use super::input;
 use super::output::Output;
 use crate::broker::{Broker, Directory, ImportReport, OPERATOR};
+use crate::cli::progress::Progress;
 
 #[derive(Args)]
 pub struct Command {
@@ -15,7 +16,7 @@ pub struct Command {
     file: PathBuf,
     /// Check the file and count the changes, and save nothing
     #[arg(long)]
-    dry_run: bool,
+    pub(super) dry_run: bool,
     /// For a file that is neither Unicode nor Windows-1252, such as windows-1250 or shift_jis
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -26,10 +27,12 @@ pub struct Command {
 impl Command {
     pub async fn run(self, broker: &Broker) -> Result<()> {
         let file = input::bytes_up_to(&self.file, Directory::LARGEST_IMPORT as u64)?;
+        let progress = Progress::start("Importing");
         let report = broker
             .directory()
             .import(OPERATOR, &file, self.encoding.as_deref(), self.dry_run)
             .await?;
+        drop(progress);
         if self.output.json {
             self.output.show(&report);
         } else {

@@ -67,9 +67,22 @@ pub enum Command {
     Restore(data::Restore),
     /// Copy the data directory's SQLite database into the empty PostgreSQL one of --database-url
     CopyDatabase,
+    /// Write the SQLite file anew, as small as it can be; other writers wait meanwhile
+    CompactDatabase,
 }
 
 impl Command {
+    /// Only what can add something to an empty gateway may make one. In the wrong folder, any
+    /// other command would seem to work, or would leave a gateway there as it failed.
+    pub fn may_make_gateway(&self) -> bool {
+        match self {
+            Self::Host(command) => matches!(**command, host::Command::Add { .. }),
+            Self::User(user::Command::Add { .. }) | Self::Group(group::Command::Add(_)) => true,
+            Self::Import(command) => !command.dry_run,
+            _ => false,
+        }
+    }
+
     pub async fn run(self, context: &Context) -> Result<()> {
         // A restore and a copy must not open the database in the usual way.
         let opened = OnceCell::new();
@@ -99,6 +112,7 @@ impl Command {
                 Self::Backup(command) => command.run(base().await?).boxed_local(),
                 Self::Restore(command) => command.run(context).boxed_local(),
                 Self::CopyDatabase => data::copy_database(context).boxed_local(),
+                Self::CompactDatabase => data::compact_database(base().await?).boxed_local(),
             };
             work.await
         }

@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::output::Listing;
 use crate::broker::OPERATOR;
+use crate::cli::progress::Progress;
 use crate::model::{SessionId, Time};
 use crate::recording::{Hit, Recordings, ScreenSearch, Step, StepKind};
 
@@ -87,18 +88,18 @@ impl Command {
 }
 
 async fn search(recordings: &Recordings, mut query: ScreenSearch, json: bool) -> Result<()> {
-    let mut unreadable = 0;
+    let (mut unreadable, progress) = (0, Progress::start("Searching"));
     loop {
         let hits = recordings.search_recordings(OPERATOR, &query).await?;
         for hit in &hits.items {
-            println!(
-                "{}",
-                if json {
-                    serde_json::to_string(hit)?
-                } else {
-                    describe(hit)
-                }
-            );
+            let line = match json {
+                true => serde_json::to_string(hit)?,
+                false => describe(hit),
+            };
+            progress.around(|| println!("{line}"));
+        }
+        if let Some(time) = hits.reached() {
+            progress.step(format!("Searching, now back at {time}"));
         }
         unreadable += hits.unreadable;
         query.cursor = hits.next;

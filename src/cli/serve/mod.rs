@@ -228,6 +228,8 @@ impl Gateway {
         if let Some(certificates) = certificates {
             tokio::spawn(certificates.keep_fresh(hang_ups));
         }
+        let upkeep = super::installation::look_after_file(base.store.clone());
+        tokio::spawn(drain.begun().clone().run_until_cancelled_owned(upkeep));
         tracing::info!(
             version = env!("CARGO_PKG_VERSION"),
             pid = std::process::id(),

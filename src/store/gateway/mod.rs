@@ -1,7 +1,10 @@
-//! The gateway's own row.
+//! The gateway as a whole: its own row, its clock, and all that its keys have made.
 
-use super::{Reader, Result, args, record};
-use crate::model::Time;
+mod clock;
+mod keyed;
+
+use super::{Error, Reader, Result, args, record};
+use crate::model::{self, Reason, Time};
 
 record! {
     pub struct GatewayRow in "gateway" {
@@ -10,20 +13,29 @@ record! {
         revision: i64,
         audit_sequence: u64,
         audit_link: Vec<u8>,
+        moved_to: Option<String>,
+        root_number: usize,
     }
 }
 
 impl GatewayRow {
     pub const ID: i64 = 1;
+
+    pub fn check_not_moved(&self) -> model::Result<()> {
+        let Some(place) = &self.moved_to else {
+            return Ok(());
+        };
+        let text = format!(
+            "This gateway has moved to PostgreSQL ({place}), and its SQLite file is out of date. Put that database's URL in the setting database_url, or give --database-url."
+        );
+        Err(model::Error::new(Reason::DatabaseUnavailable, text))
+    }
 }
 
 impl Reader {
     pub async fn gateway(&self) -> Result<GatewayRow> {
-        self.one(
-            "SELECT id, root_key, revision, audit_sequence, audit_link FROM gateway",
-            &[],
-        )
-        .await
+        let found = self.find(GatewayRow::ID).await?;
+        found.ok_or(Error::Driver(sqlx::Error::RowNotFound))
     }
 
     pub async fn revision(&self) -> Result<i64> {
