@@ -15,7 +15,9 @@ const DIGITS: &str = "0123456789";
 const SPECIALS: &str = "_-+=.%&,/?<>";
 /// The last three differ between code pages, so they too are used only if a rule needs them.
 const NAME_SPECIALS: &str = "_$#@";
+/// How often one length is tried, and all of them together.
 const DRAWS: usize = 50;
+const MOST_DRAWS: usize = 1000;
 /// The search for an order of classes gives up after this many dead ends.
 const MOST_DEAD_ENDS: usize = 20_000;
 
@@ -37,10 +39,10 @@ impl PasswordRules {
         let lengths = (self.min_length.max(1)..=best).rev().chain(best + 1..=max);
         // A longer password is worth more than caution, so each length is tried both ways.
         let choices = [self.cautious(), self.clone()];
-        let mut dead_ends = 0;
+        let (mut dead_ends, mut draws) = (0, 0..MOST_DRAWS);
         for length in lengths {
             for rules in &choices {
-                for _ in 0..DRAWS {
+                for _ in draws.by_ref().take(DRAWS) {
                     let Some(order) = rules.order(length, &mut dead_ends, random) else {
                         break;
                     };
