@@ -154,6 +154,7 @@ async fn set_up(base: &Foundation, password: &str) -> Result<(simulator::Running
         description: Some("A practice IBM i".into()),
         pin: running.pin.as_ref().map(ToString::to_string),
         sign_on_port: Some(running.sign_on_address.port()),
+        command_port: Some(running.command_address.port()),
         password_level,
         reuse_codes: Some(true),
         session: SessionForm {
