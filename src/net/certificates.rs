@@ -215,7 +215,12 @@ fn still_serves(pair: &CertifiedKey, names: &[String]) -> bool {
         ServerName::try_from(name.as_str())
             .is_ok_and(|name| certificate.verify_is_valid_for_subject_name(&name).is_ok())
     };
+    // One that was made while the clock was fast is not valid yet.
+    let has_begun = |der| {
+        x509_parser::parse_x509_certificate(der).is_ok_and(|(_, own)| own.validity().is_valid())
+    };
     names.iter().all(covers)
+        && pair.cert.first().is_some_and(|der| has_begun(der))
         && expiry(pair).is_some_and(|expires| expires > Timestamp::now() + RENEW_BEFORE)
 }
 
@@ -238,7 +243,13 @@ fn sign_own(file: &Path, names: &[String]) -> Result<()> {
     let key = rcgen::KeyPair::generate()?;
 
     // A temporary file is readable by its owner alone.
-    let mut draft = tempfile::NamedTempFile::new_in(file.parent().unwrap_or(Path::new(".")))?;
+    let folder = file.parent().unwrap_or(Path::new("."));
+    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
+    if rustix::process::geteuid().is_root() {
+        // The service must be able to read it. A root that may not give files away is the service.
+        let owner = std::os::unix::fs::MetadataExt::uid(&folder.metadata()?);
+        let _ = std::os::unix::fs::fchown(draft.as_file(), Some(owner), None);
+    }
     write!(
         draft,
         "{}{}",

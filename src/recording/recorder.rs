@@ -179,7 +179,7 @@ async fn keep_expiring(recordings: Recordings, retention: Duration) {
     let interval = (retention / 10).clamp(Duration::from_secs(1), Duration::from_hours(1));
     loop {
         let expire = async {
-            let cut_off = recordings.store.older_than(retention).await?;
+            let cut_off = recordings.store.writer().older_than(retention).await?;
             recordings.expire_recordings(cut_off).await
         };
         if let Err(error) = expire.await {

@@ -1,5 +1,7 @@
 //! Bearer values: cookies, API tokens and tickets. Only their digests are kept.
 
+use std::time::Duration;
+
 use super::{Reader, Result, Writer, args, listing, record};
 use crate::model::{
     GroupId, HostId, MappingId, Name, Page, Scope, Search, SignInId, Time, TokenId, UserId, words,
@@ -147,17 +149,15 @@ impl Writer {
 
     /// Expired tokens stay, so that their owners can see why a script stopped.
     pub async fn purge_expired(&self) -> Result<()> {
-        self.execute(
-            "DELETE FROM cookies WHERE expires_at <= $1",
-            args![self.now()],
-        )
-        .await?;
-        self.execute(
-            "DELETE FROM tickets WHERE expires_at <= $1",
-            args![self.now()],
-        )
-        .await?;
-        Ok(())
+        // Sign-ins and invitations work again if it was only the clock that was wrong.
+        let long_ago = self.older_than(Duration::from_hours(72)).await?;
+        let cookies = "DELETE FROM cookies WHERE expires_at <= $1";
+        self.execute(cookies, args![long_ago]).await?;
+        let tickets =
+            "DELETE FROM tickets WHERE expires_at <= $1 OR (user_id IS NULL AND expires_at <= $2)";
+        self.execute(tickets, args![long_ago, self.now()])
+            .await
+            .map(drop)
     }
 }
 

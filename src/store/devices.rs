@@ -12,11 +12,13 @@ record! {
 }
 
 impl Reader {
-    /// The latest first.
+    /// The latest first. Those that a fast clock has dated ahead are left out.
     pub async fn device_faults(&self, host: HostId, since: Time) -> Result<Vec<DeviceFaultRow>> {
-        let sql = "SELECT device, code, at FROM device_faults WHERE host_id = $1 AND at > $2
+        let sql =
+            "SELECT device, code, at FROM device_faults WHERE host_id = $1 AND at > $2 AND at < $3
             ORDER BY at DESC, device";
-        self.all(sql, args![host, since]).await
+        let soon = self.now() + std::time::Duration::from_mins(1);
+        self.all(sql, args![host, since, soon]).await
     }
 }
 

@@ -292,9 +292,12 @@ impl Reader {
 
     /// Jobs that ended before a time, but for those that their printer has yet to forward.
     pub async fn expired_jobs(&self, before: Time) -> Result<Vec<JobId>> {
-        let sql = "SELECT id FROM print_jobs WHERE ended_at < $1
+        // Ends only rise, so after one by a fast clock they all lie ahead.
+        let sql = "SELECT id FROM print_jobs
+            WHERE (ended_at < $1 OR (ended_at > $3 AND started_at < $1))
             AND NOT (coalesce(forwarding, '') = $2 AND printer_id IN (SELECT id FROM printers))";
-        self.all(sql, args![before, Forwarding::Waiting]).await
+        self.all(sql, args![before, Forwarding::Waiting, self.now()])
+            .await
     }
 }
 

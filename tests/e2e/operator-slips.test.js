@@ -124,6 +124,7 @@ test("what root makes belongs to the service", needsRoot, async (t) => {
   await (await gateway.start()).stop("SIGKILL");
   await gateway.cli("key", "rotate");
   await gateway.cli("backup", "monday");
+  assert.equal(fs.statSync(inData(gateway, "web-self-signed.pem")).uid, uid);
   fs.rmSync(inData(gateway, "web-self-signed.pem"));
   await gateway.cli("restore", "monday");
   for (const name of ["../monday", ...fs.readdirSync(gateway.dataDir)]) {

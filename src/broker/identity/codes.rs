@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::{Guess, Pending, Proof, accept};
 use crate::audit::{Change, Event};
 use crate::broker::directory::end_sign_ins;
-use crate::broker::totp::TotpKey;
+use crate::broker::totp::{TotpKey, USER_LEAD, is_spent};
 use crate::broker::{Identities, Identity};
 use crate::model::{AuditAction, Error, Reason, Result};
 use crate::store::{CookieRow, Exclusive, Reader, UserRow, Writer};
@@ -100,7 +100,7 @@ impl Identities {
     /// Whether the second factor was passed just now.
     pub(in crate::broker) fn is_fresh(&self, who: &Identity) -> bool {
         who.mfa_at
-            .is_some_and(|at| self.store.now().since(at) <= self.settings.mfa_freshness)
+            .is_some_and(|at| self.store.now().apart(at) <= self.settings.mfa_freshness)
     }
 
     /// The user, if they have just shown that they are there. A browser left open is not enough
@@ -166,7 +166,7 @@ impl Identities {
         let sealed = user.totp_key.as_ref().ok_or_else(Error::sign_in_refused)?;
         let key = TotpKey::new(&self.vault.unseal(Purpose::UserTotpKey, user.id, sealed)?);
         let fault = match key.step_of(code, self.store.now()) {
-            Some(step) if step > user.totp_step => {
+            Some(step) if !is_spent(step, user.totp_step, USER_LEAD) => {
                 user.totp_step = step;
                 return Ok((tx, user, "authenticator"));
             }

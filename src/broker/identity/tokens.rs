@@ -51,7 +51,7 @@ impl Identities {
             proof: Proof::Token(Arc::new(limits)),
             ..Identity::new(&user, origin, None)
         };
-        if used_at.is_none_or(|at| self.store.now().since(at) >= USE_NOTED_EVERY) {
+        if used_at.is_none_or(|at| self.store.now().apart(at) >= USE_NOTED_EVERY) {
             let mut tx = self.trail.begin().await?;
             tx.note_token_use(id).await?;
             tx.record(

@@ -161,7 +161,7 @@ impl Printers {
     /// Deletes the jobs that are older than `retention`, each in a transaction short enough not to hold
     /// up a sign-on.
     pub async fn expire_print_jobs(&self, retention: Duration) -> Result<()> {
-        let before = self.store.now() - retention;
+        let before = self.store.writer().older_than(retention).await?;
         let mut count = 0;
         for job in self.store.expired_jobs(before).await? {
             count += u32::from(self.store.writer().delete::<JobRow>(job).await?);

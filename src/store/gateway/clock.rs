@@ -6,7 +6,8 @@
 use std::time::Duration;
 
 use crate::model::Time;
-use crate::store::{Reader, Result, Store, record};
+use crate::store::record::insert_sql;
+use crate::store::{Record, Result, Writer, args, record};
 
 /// Readings further apart than this have a jump between them. A running gateway takes one hourly.
 const JUMP: Duration = Duration::from_hours(24);
@@ -22,27 +23,17 @@ record! {
     }
 }
 
-impl Store {
+impl Writer {
     /// What is dated before this is surely older than `age`.
     pub async fn older_than(&self, age: Duration) -> Result<Time> {
         let now = self.now();
-        let mut spans = self.spans().await?;
-        if spans
-            .first()
-            .is_none_or(|span| span.ended_at.apart(now) > NEAR)
-        {
-            self.note_reading(now).await?;
-            spans = self.spans().await?;
-        }
-        Ok(earliest_reading(&spans, now, age))
-    }
-
-    async fn note_reading(&self, now: Time) -> Result<()> {
-        let tx = self.begin_exclusive().await?;
-        match tx.spans().await?.first().copied() {
+        let mut spans: Vec<Span> = self.select("ORDER BY number DESC", &[]).await?;
+        match spans.first().copied() {
             Some(last) if last.ended_at.apart(now) <= JUMP => {
-                let ended_at = last.ended_at.max(now);
-                tx.update(&Span { ended_at, ..last }).await?;
+                if now.since(last.ended_at) > NEAR {
+                    let sql = "UPDATE clock_spans SET ended_at = $2 WHERE number = $1";
+                    self.execute(sql, args![last.number, now]).await?;
+                }
             }
             last => {
                 if let Some(last) = last {
@@ -51,27 +42,23 @@ impl Store {
                         last.ended_at
                     );
                 }
-                tx.insert(&Span {
+                let span = Span {
                     number: last.map_or(0, |last| last.number + 1),
                     began_at: now,
                     ended_at: now,
-                })
-                .await?;
+                };
+                // Another task or node may have seen the same jump.
+                let sql = insert_sql(Span::TABLE, Span::COLUMNS, 1) + " ON CONFLICT DO NOTHING";
+                self.execute(&sql, &span.values()).await?;
+                spans.insert(0, span);
             }
         }
-        tx.commit().await
+        Ok(earliest_reading(&spans, now, age))
     }
 }
 
-impl Reader {
-    /// The newest first.
-    async fn spans(&self) -> Result<Vec<Span>> {
-        self.select("ORDER BY number DESC", &[]).await
-    }
-}
-
-/// The earliest time that the clock has shown in the last `age` of its running. The oldest span
-/// reaches back without end.
+/// The earliest time that the clock has shown in the last `age` of its running. The newest span
+/// comes first, and the oldest reaches back without end.
 fn earliest_reading(spans: &[Span], now: Time, age: Duration) -> Time {
     let (mut earliest, mut left) = (now - age, age);
     for (index, span) in spans.iter().enumerate() {
