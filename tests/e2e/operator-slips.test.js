@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
+import { adminOf } from "../support/api.js";
 import { makeCertificate } from "../support/certificate.js";
 import { smallDisk } from "../support/disk.js";
 import { BINARY, Gateway, environment, startGateway } from "../support/gateway.js";
@@ -167,7 +168,7 @@ test("the audit trail tells a 17th network and a second CA", async (t) => {
 
 test("an interrupted backup or restore is not audited, and leaves no copy", async (t) => {
   const gateway = await gatewayWithAnn(t);
-  await addOldRecording(gateway, 40);
+  await addOldRecording(gateway, 60);
   const folder = temporaryFolder(t);
   const file = join(folder, "monday");
   const unfinished = (where) => fs.readdirSync(where).filter((name) => /unfinished/.test(name));
@@ -229,6 +230,8 @@ test("on a full disk a user can be disabled, and a backup goes to another disk",
     await webSignIn(gateway, await gateway.addUser("ann")),
   );
   await client.shows("Main Menu");
+  await gateway.cli("user", "add", "bob");
+  const admin = await adminOf(gateway);
   const elsewhere = (name) => join(gateway.folder, name);
   /** SQLite's log may have room to spare, which additions use up. */
   const fill = async () => {
@@ -239,6 +242,8 @@ test("on a full disk a user can be disabled, and a backup goes to another disk",
   await fill();
   await gateway.cli("user", "set", "ann", "--disable");
   await client.event("ended");
+  await fill();
+  await admin.patch("/users/bob", { disabled: true });
   await fill();
   await gateway.cli("backup", elsewhere("monday"));
   disk.fill();

@@ -86,7 +86,7 @@ test("PostgreSQL over TLS works, and its failures are explained", async (t) => {
   const open = (files) => {
     const query = new URLSearchParams({ sslmode: "verify-full", ...files });
     gateway.settings.database_url = `${postgres.url}?${query}`;
-    return gateway.tryCli("user", "list");
+    return gateway.tryCli("user", "add", "ann");
   };
   const trust = { sslrootcert: ca.certFile };
 
