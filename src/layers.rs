@@ -10,7 +10,7 @@ const ROWS: &[&[&str]] = &[
     &["main", "cli"],
     &["ssh", "http", "simulator"],
     &["session", "printing"],
-    &["recording"],
+    &["recording", "rotation"],
     &["broker"],
     &["cluster"],
     &["audit"],

@@ -13,6 +13,7 @@ mod model;
 mod net;
 mod printing;
 mod recording;
+mod rotation;
 mod session;
 mod simulator;
 mod ssh;

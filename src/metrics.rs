@@ -1,6 +1,6 @@
 //! The process's Prometheus metrics. No label names a user.
 
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, PoisonError};
 use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
@@ -68,6 +68,58 @@ pub fn connection_refused(reason: &str) {
         .inc();
 }
 
+/// A stored password, by the ids that name no user. Times are seconds since 1970.
+pub struct Secret {
+    pub host: String,
+    pub id: String,
+    pub changed: i64,
+    pub expires: Option<i64>,
+    pub rotated: Option<i64>,
+    pub failures: i64,
+}
+
+static SECRETS: Mutex<Vec<Secret>> = Mutex::new(Vec::new());
+
+/// They take the place of those that were given before.
+pub fn secrets(all: Vec<Secret>) {
+    *SECRETS.lock().unwrap_or_else(PoisonError::into_inner) = all;
+}
+
+fn register_secrets(registry: &mut Registry) {
+    type Figure = fn(&Secret) -> Option<i64>;
+    let gauges: [(_, _, Figure); 4] = [
+        (
+            "changed_timestamp_seconds",
+            "When a stored password was entered or changed",
+            |it| Some(it.changed),
+        ),
+        (
+            "expiry_timestamp_seconds",
+            "When a stored password expires",
+            |it| it.expires,
+        ),
+        (
+            "rotated_timestamp_seconds",
+            "When the gateway last changed a password",
+            |it| it.rotated,
+        ),
+        (
+            "failures",
+            "Failures in a row to change or check a password",
+            |it| Some(it.failures),
+        ),
+    ];
+    let secrets = SECRETS.lock().unwrap_or_else(PoisonError::into_inner);
+    for (name, help, figure) in gauges {
+        let family = Family::<_, Gauge>::default();
+        for secret in secrets.iter() {
+            let ([host], [id]) = (label("host", &secret.host), label("secret", &secret.id));
+            figure(secret).map(|value| family.get_or_create(&[host, id]).set(value));
+        }
+        registry.register(format!("secret_{name}"), help, family);
+    }
+}
+
 /// A host chooses its codes, so a value is cut down to characters that need no escaping.
 fn label(name: &'static str, value: &str) -> Label {
     let plain = |c: char| c.is_ascii_alphanumeric() || "-_.:".contains(c);
@@ -108,6 +160,7 @@ pub fn render() -> String {
         "Connections refused before sign-in",
         metrics.refused_connections.clone(),
     );
+    register_secrets(&mut registry);
     if let Ok(runtime) = tokio::runtime::Handle::try_current() {
         let tasks: Gauge = Gauge::default();
         tasks.set(runtime.metrics().num_alive_tasks() as i64);

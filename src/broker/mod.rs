@@ -9,6 +9,7 @@ mod directory;
 mod foundation;
 mod hosts;
 mod identity;
+pub mod passwords;
 mod secret;
 mod settings;
 mod sign_on;
@@ -29,12 +30,14 @@ pub use self::hosts::{
 pub use self::identity::{
     Actor, Admin, Auditor, Enrolment, Identities, Identity, OPERATOR, Pending, PresentAdmin, SignIn,
 };
+use self::passwords::Passwords;
 pub use self::settings::Settings;
 pub use self::sign_on::{
     Ask, Bypass, DeviceFault, Grant, Lease, LiveSession, Outcome, Permit, SignOns,
 };
 use crate::audit::{Trail, TrailReader};
 use crate::cluster::Cluster;
+pub use crate::store::PATTERN;
 use crate::store::Store;
 
 /// The parts that decide, for a front end to choose from. Clones share everything.
@@ -46,6 +49,7 @@ struct Parts {
     directory: Directory,
     accounts: Accounts,
     sign_ons: Arc<SignOns>,
+    passwords: Arc<Passwords>,
     cluster: Arc<Cluster>,
     trail: Trail,
     store: Store,
@@ -54,10 +58,12 @@ struct Parts {
 impl Broker {
     pub fn new(base: &Foundation) -> Self {
         let identities = Arc::new(Identities::new(base));
+        let passwords = Arc::new(Passwords::new(base, identities.clone()));
         Self(Arc::new(Parts {
             directory: Directory::new(base, identities.clone()),
             accounts: Accounts::new(base, identities.clone()),
-            sign_ons: Arc::new(SignOns::new(base, identities.clone())),
+            sign_ons: Arc::new(SignOns::new(base, identities.clone(), passwords.clone())),
+            passwords,
             identities,
             cluster: base.cluster.clone(),
             trail: base.trail.clone(),
@@ -79,6 +85,10 @@ impl Broker {
 
     pub fn sign_ons(&self) -> &Arc<SignOns> {
         &self.0.sign_ons
+    }
+
+    pub fn passwords(&self) -> &Arc<Passwords> {
+        &self.0.passwords
     }
 
     pub fn cluster(&self) -> &Cluster {

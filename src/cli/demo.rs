@@ -21,6 +21,7 @@ use crate::broker::{
 use crate::model::{Factor, Role};
 use crate::printing::Printers;
 use crate::printing::printers::{NewPrinter, PrinterForm};
+use crate::rotation::{self, Order};
 use crate::simulator::{self, Account};
 
 const USER: &str = "demo";
@@ -88,6 +89,9 @@ gate5250 is running, with a practice IBM i behind it. Go in either way:
 
 That command prints the current code. For an authenticator app instead:
   {uri}
+
+The gateway has just changed the IBM i password of {PROFILE}, so nobody knows it. The console's
+Secrets page shows that, and can change it again.
 
 Ctrl+C ends the demo, and deletes all that it stored.
 ",
@@ -180,9 +184,10 @@ async fn set_up(base: &Foundation, password: &str) -> Result<(simulator::Running
         password: Some(host_password.into()),
         factor: Some(Factor::Stored),
         totp_key: Some(BASE32_NOPAD.encode(&host_key).into()),
+        rotate: Some("30d".into()),
         ..Default::default()
     };
-    broker
+    let mapping = broker
         .directory()
         .add_mapping(
             OPERATOR,
@@ -193,6 +198,11 @@ async fn set_up(base: &Foundation, password: &str) -> Result<(simulator::Running
             },
         )
         .await?;
+    let (secret, order) = (
+        mapping.secret_id.to_string(),
+        Order::Rotate { enable: false },
+    );
+    rotation::carry_out(&broker, OPERATOR, &secret, order).await?;
     let printer = NewPrinter {
         device: PRINTER.into(),
         host: HOST.into(),

@@ -143,6 +143,7 @@ reasons! {
         ProfileNotAllowed = "profile_not_allowed",
         /// The gateway must first see to the profile's password.
         ProfileNotReady = "profile_not_ready",
+        PasswordExpired = "password_expired",
         /// The user's IBM i password has expired, and they may choose another.
         NewPasswordNeeded = "new_password_needed",
         /// The host's factor was used up on the way, and the sign-on needs the next one.

@@ -4,7 +4,7 @@ use super::Error;
 use super::sign_on::{self, Device};
 use crate::broker::{Admin, Broker, Lease, Permit};
 use crate::host::{self, Report};
-use crate::model;
+use crate::{model, rotation};
 
 pub(super) const CHECK_IS_OVER: &str = "The check is over.";
 
@@ -26,6 +26,35 @@ pub async fn check_host(broker: &Broker, admin: &Admin<'_>, name: &str) -> model
         broker.sign_ons().save_panel(&host, &panel).await;
     }
     Ok(report)
+}
+
+/// Adds the host's system values, read with the named secret or else with one that is known to work.
+pub async fn check_values(
+    broker: &Broker,
+    admin: &Admin<'_>,
+    name: &str,
+    secret: Option<&str>,
+    report: &mut Report,
+) -> model::Result<()> {
+    let options = broker.directory().host(admin, name).await?.options;
+    // With the wrong level, or through a bad connection, the try would be wasted.
+    if !report.passed() || options.plain {
+        return Ok(());
+    }
+    match Box::pin(rotation::system_values(broker, admin, name, secret)).await {
+        Ok(Some(values)) => report.judge_values(
+            &values,
+            options.password_level,
+            options.fill_panel.is_some(),
+        ),
+        Ok(None) => {}
+        Err(cause) => report.warn(
+            "System values",
+            "They could not be read".into(),
+            &cause.to_string(),
+        ),
+    }
+    Ok(())
 }
 
 /// Signs on and off again. Returns the system's name.

@@ -15,22 +15,20 @@ mod revocation;
 mod script;
 mod settings;
 mod sign_on;
+mod start;
 mod tap;
 mod task;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use secrecy::SecretString;
-use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use tracing::Instrument;
 
 pub use self::attachment::{Attachment, Frame, Info, Input, Update};
 use self::audience::{Claim, Visitor};
-pub use self::check::{check_host, check_sign_on};
+pub use self::check::{check_host, check_sign_on, check_values};
 pub use self::ending::Ending;
 use self::link::Link;
 pub use self::questions::{Answers, Step};
@@ -38,11 +36,11 @@ use self::registry::Registry;
 pub use self::relay::{Emulator, Relay};
 pub use self::script::{Reaction, Script};
 pub use self::settings::Settings;
+pub use self::start::Request;
 pub use self::tap::trace;
-use self::task::{Client, Opening};
-use crate::broker::{Ask, Broker, Foundation, Identity, LiveSession};
+use crate::broker::{Broker, Foundation, Identity, LiveSession};
 use crate::host;
-use crate::model::{self, MappingId, Name, Reason, SessionId};
+use crate::model::{self, Name, Reason, SessionId};
 use crate::net::{Drain, Listener};
 use crate::recording::{Archive, Recordings};
 
@@ -60,24 +58,6 @@ struct Shared {
     tasks: TaskTracker,
     /// Ends the work that serves all sessions.
     stopped: CancellationToken,
-}
-
-/// A grant to sign on with, and what its user had to type for it.
-pub struct Request {
-    pub grant: MappingId,
-    pub password: Option<SecretString>,
-    pub factor: Option<SecretString>,
-}
-
-impl Request {
-    fn into_ask(self, session: SessionId) -> Ask {
-        Ask {
-            grant: self.grant,
-            session,
-            password: self.password,
-            factor: self.factor,
-        }
-    }
 }
 
 /// Hears, in sentences for the user, what a sign-on is waiting for.
@@ -158,93 +138,6 @@ impl Sessions {
         Ok(())
     }
 
-    /// Signs on, with the gateway as the terminal. This may be dropped at any point.
-    pub async fn open(
-        &self,
-        who: &Identity,
-        request: Request,
-        progress: Progress<'_>,
-    ) -> Result<Attachment, Error> {
-        let (reply, opened) = oneshot::channel();
-        self.begin(
-            who,
-            request,
-            Emulator::Display(None),
-            Client::Viewer(reply),
-            progress,
-        )
-        .await?;
-        opened.await.map_err(|_| Error::Ended(Ending::Fault))?
-    }
-
-    /// Signs on for an emulator that is the device itself.
-    pub async fn relay(
-        &self,
-        who: &Identity,
-        request: Request,
-        emulator: Emulator,
-        progress: Progress<'_>,
-    ) -> Result<Relay, Error> {
-        let (reply, opened) = oneshot::channel();
-        self.begin(who, request, emulator, Client::Emulator(reply), progress)
-            .await?;
-        opened.await.map_err(|_| Error::Ended(Ending::Fault))?
-    }
-
-    async fn begin(
-        &self,
-        who: &Identity,
-        request: Request,
-        device: Emulator,
-        client: Client,
-        progress: Progress<'_>,
-    ) -> Result<(), Error> {
-        let work = self.0.drain.work();
-        self.admit_newcomer()?;
-        let broker = self.broker();
-        let changes = *broker.cluster().changes().borrow();
-        let (id, grant) = (SessionId::random(), request.grant);
-        let is_display = matches!(device, Emulator::Display(_));
-        let (permit, terminal_type) = match device {
-            Emulator::Display(terminal_type) => {
-                let ask = request.into_ask(id);
-                (
-                    broker.sign_ons().permit(who, ask, progress).await?,
-                    terminal_type,
-                )
-            }
-            Emulator::Printer {
-                terminal_type,
-                variables,
-            } => (
-                broker
-                    .sign_ons()
-                    .permit_printer(who, grant, id, terminal_type, variables)
-                    .await?,
-                None,
-            ),
-        };
-        progress(&format!(
-            "Signing on to {} as {}.",
-            permit.host().name,
-            permit.profile()
-        ));
-        let opening = Opening {
-            id,
-            grant,
-            owner: who.clone(),
-            permit,
-            terminal_type,
-            is_display,
-            changes,
-        };
-        // In a task of its own, so that a client that leaves cannot lose the host's verdict.
-        let task = task::run(self.0.clone(), Box::new(opening), client, work);
-        let span = tracing::info_span!(parent: None, "session", session = %id);
-        self.0.tasks.spawn(task.instrument(span));
-        Ok(())
-    }
-
     pub async fn own_sessions(&self, who: &Identity) -> Result<Vec<LiveSession>, Error> {
         Ok(self.broker().sign_ons().own_sessions(who).await?)
     }
@@ -279,7 +172,7 @@ impl Sessions {
         progress: Progress<'_>,
     ) -> Result<Attachment, Error> {
         let (broker, sign_ons) = (self.broker().clone(), self.broker().sign_ons());
-        let ask = request.into_ask(SessionId::random());
+        let ask = request.ask(SessionId::random());
         let permit = sign_ons.permit_resume(who, ask, id, progress).await?;
         progress("Checking the factor with the host.");
         // In a task of its own, so that a client that leaves cannot lose the host's verdict.

@@ -15,6 +15,12 @@ pub struct Answers {
     pub factor: Option<SecretString>,
     /// The gateway's own code.
     pub code: Option<SecretString>,
+    /// In place of the profile's password, when that has expired.
+    pub new_password: Option<SecretString>,
+    pub new_password_again: Option<SecretString>,
+    /// What a refusal has shown to be needed, though the grant does not ask for it.
+    #[serde(skip)]
+    wanted: Option<Reason>,
 }
 
 pub enum Step {
@@ -25,19 +31,51 @@ pub enum Step {
 }
 
 impl Answers {
-    /// Whether the password, the factor and the code are each still needed.
-    pub fn missing(&self, grant: &Grant) -> [bool; 3] {
+    /// Whether the password, the factor, the code and a new password are each still needed.
+    pub fn missing(&self, grant: &Grant) -> [bool; 4] {
         // An empty answer is never sent on, since the host would count it against the profile.
         let lacks = |answer: &Option<SecretString>| {
             answer
                 .as_ref()
                 .is_none_or(|text| text.expose_secret().is_empty())
         };
+        let wants = |reason| self.wanted == Some(reason);
         [
             grant.asks_password && lacks(&self.password),
             grant.asks_factor && lacks(&self.factor),
-            grant.asks_code && lacks(&self.code),
+            (grant.asks_code || wants(Reason::CodeNeeded)) && lacks(&self.code),
+            wants(Reason::NewPasswordNeeded) && lacks(&self.new_password),
         ]
+    }
+
+    /// Whether asking again can get past a refusal. It forgets the answers that are used up.
+    pub fn reconsider(&mut self, refusal: &super::Error) -> bool {
+        let super::Error::Broker(refusal) = refusal else {
+            return false;
+        };
+        let new = self.new_password.take();
+        match refusal.reason {
+            // The change is made, so the new password is the one that signs on.
+            Reason::NextFactorNeeded if self.password.is_some() && new.is_some() => {
+                self.password = new
+            }
+            Reason::NextFactorNeeded | Reason::NewPasswordNeeded | Reason::CodeNeeded => {}
+            _ => return false,
+        }
+        (self.factor, self.code, self.new_password_again) = (None, None, None);
+        self.wanted = Some(refusal.reason);
+        true
+    }
+
+    /// A slip of the finger must not give the profile a password that nobody knows.
+    fn check_new_password(&self) -> Result<()> {
+        match (&self.new_password, &self.new_password_again) {
+            (Some(new), Some(again)) if new.expose_secret() != again.expose_secret() => {
+                let text = "The two new passwords differ, so nothing was changed.";
+                Err(Error::new(Reason::NewPasswordNeeded, text))
+            }
+            _ => Ok(()),
+        }
     }
 }
 
@@ -53,6 +91,7 @@ impl Sessions {
         if answers.missing(&grant).contains(&true) {
             return Ok(Step::Ask(grant));
         }
+        answers.check_new_password()?;
         let who = match &answers.code {
             Some(code) => {
                 self.broker()
@@ -63,9 +102,8 @@ impl Sessions {
             None => who.clone(),
         };
         let request = Request {
-            grant: grant.id,
-            password: answers.password.clone(),
-            factor: answers.factor.clone(),
+            new_password: answers.new_password.clone(),
+            ..Request::new(grant.id, answers.password.clone(), answers.factor.clone())
         };
         Ok(Step::Ready(who, request))
     }

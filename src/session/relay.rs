@@ -17,6 +17,7 @@ pub struct Relay {
 }
 
 /// What kind of device an emulator is.
+#[derive(Clone)]
 pub enum Emulator {
     /// Of this terminal type, or of the host's.
     Display(Option<String>),

@@ -10,9 +10,9 @@ use super::outcome::Failure;
 use super::screen::Abilities;
 use super::wire::{Event, MAX_UNREAD_BYTES, Wire};
 use super::{Caller, menu};
-use crate::broker::Grant;
+use crate::broker::{Grant, Identity};
 use crate::model::SessionId;
-use crate::session::{Answers, Attachment, Step};
+use crate::session::{self, Answers, Attachment, Request, Step};
 
 /// `screen` is `None` in line mode.
 pub async fn open(
@@ -71,44 +71,77 @@ async fn sign_on(
     grant: &Grant,
     held: Option<SessionId>,
 ) -> Result<Attachment, Failure> {
-    let whose = format!("{} on {}", grant.profile, grant.host);
-    let mut answers = Answers::default();
-    let (identity, request) = loop {
-        let step = caller
-            .sessions
-            .prepare(&caller.identity, grant.id, &answers);
-        let (answer, question) = match step.await? {
-            Step::Ready(identity, request) => break (identity, request),
-            Step::Ask(grant) => match answers.missing(&grant) {
-                [true, ..] => (&mut answers.password, format!("IBM i password for {whose}")),
-                [_, true, _] => (
-                    &mut answers.factor,
-                    format!("IBM i authentication code for {whose}"),
-                ),
-                _ => (&mut answers.code, "Verification code".into()),
-            },
+    let (mut answers, mut who) = (Answers::default(), caller.identity.clone());
+    loop {
+        let refusal = match caller.sessions.prepare(&who, grant.id, &answers).await {
+            Ok(Step::Ask(grant)) => {
+                ask(wire, &grant, &mut answers).await?;
+                continue;
+            }
+            Ok(Step::Ready(identity, request)) => {
+                who = identity;
+                match wait(wire, caller, &who, request, held).await? {
+                    Ok(attachment) => return Ok(attachment),
+                    Err(refusal) => refusal,
+                }
+            }
+            Err(refusal) => refusal.into(),
         };
-        *answer = Some(secret(wire, &question).await?);
-    };
+        // A script's next line must never be taken for a new password.
+        if wire.pty().is_none() || !answers.reconsider(&refusal) {
+            return Err(refusal.into());
+        }
+        Dialogue::new(wire).remark(&refusal.to_string()).await?;
+    }
+}
 
+/// Asks for the first thing that is missing.
+async fn ask(wire: &mut Wire, grant: &Grant, answers: &mut Answers) -> Result<(), Failure> {
+    let whose = format!("{} on {}", grant.profile, grant.host);
+    let (answer, question) = match answers.missing(grant) {
+        [true, ..] => (&mut answers.password, format!("IBM i password for {whose}")),
+        // The codes come last, since they grow old.
+        [.., true] => {
+            answers.new_password =
+                Some(secret(wire, &format!("New IBM i password for {whose}")).await?);
+            (&mut answers.new_password_again, "New password again".into())
+        }
+        [_, true, ..] => (
+            &mut answers.factor,
+            format!("IBM i authentication code for {whose}"),
+        ),
+        _ => (&mut answers.code, "Verification code".into()),
+    };
+    *answer = Some(secret(wire, &question).await?);
+    Ok(())
+}
+
+/// Shows the sign-on's progress until it has ended, one way or the other.
+async fn wait(
+    wire: &mut Wire,
+    caller: &Caller,
+    identity: &Identity,
+    request: Request,
+    held: Option<SessionId>,
+) -> Result<Result<Attachment, session::Error>, Failure> {
     let (sender, mut progress) = mpsc::unbounded_channel();
     // The receiver outlives the sign-on.
     let report = |step: &str| drop(sender.send(step.to_owned()));
     let mut opening = match held {
         Some(id) => caller
             .sessions
-            .resume_with_factor(&identity, id, request, &report)
+            .resume_with_factor(identity, id, request, &report)
             .boxed(),
-        None => caller.sessions.open(&identity, request, &report).boxed(),
+        None => caller.sessions.open(identity, request, &report).boxed(),
     };
     // A terminal is read meanwhile, for Ctrl+C. What else is typed is kept for the session.
     let mut typed_ahead = Vec::new();
     let mut listening = wire.pty().is_some();
-    let attachment = loop {
+    let opened = loop {
         tokio::select! {
             biased;
             Some(step) = progress.recv() => Dialogue::new(wire).remark(&step).await?,
-            opened = &mut opening => break opened?,
+            opened = &mut opening => break opened,
             event = wire.next(), if listening => match event.ok_or(Failure::Gone)? {
                 Event::Data(data) if data.contains(&CTRL_C) => return Err(Failure::cancelled()),
                 Event::Data(data) => {
@@ -124,8 +157,10 @@ async fn sign_on(
             },
         }
     };
-    wire.put_back(Event::Data(typed_ahead));
-    Ok(attachment)
+    if opened.is_ok() {
+        wire.put_back(Event::Data(typed_ahead));
+    }
+    Ok(opened)
 }
 
 /// An empty answer ends it, or a script would be asked for ever.

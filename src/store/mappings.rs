@@ -4,7 +4,8 @@ use ipnet::IpNet;
 
 use super::{Reader, Result, args, listing, record};
 use crate::model::{
-    CredentialKind, Factor, GroupId, HostId, MappingId, Page, Search, SecretId, Time, UserId,
+    CredentialKind, Factor, GroupId, HostId, Interval, MappingId, Page, Search, SecretId, Time,
+    UserId,
 };
 
 record! {
@@ -23,7 +24,7 @@ record! {
 }
 
 listing! {
-    /// A mapping with what may be shown of its secret and host.
+    /// A mapping with what may be shown of its secret and host. One to `{user}` is `by_name`.
     pub struct MappingListing {
         mapping: MappingRow,
         user_name: Option<String>,
@@ -39,6 +40,10 @@ listing! {
         has_password: bool,
         has_keytab: bool,
         suspended_for: Option<String>,
+        rotate: Option<Interval>,
+        rotate_after_use: bool,
+        take_over: bool,
+        by_name: bool,
     }
 }
 
@@ -60,7 +65,7 @@ const LISTED: &str = "m.*, u.name AS user_name, g.name AS group_name, h.name AS 
     h.description AS host_description, h.options AS host_options,
     h.unconfirmed_at, s.name AS secret_name, s.profile, s.factor,
     s.principal, s.password IS NOT NULL AS has_password, s.keytab IS NOT NULL AS has_keytab,
-    s.suspended_for";
+    s.suspended_for, s.rotate, s.rotate_after_use, s.take_over, s.profile = '{user}' AS by_name";
 const JOINED: &str = "FROM mappings m
     JOIN secrets s ON s.id = m.secret_id JOIN hosts h ON h.id = s.host_id
     LEFT JOIN users u ON u.id = m.user_id LEFT JOIN user_groups g ON g.id = m.group_id";

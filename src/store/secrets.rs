@@ -1,7 +1,10 @@
 //! Sealed host credentials, and what each host has seen of each profile.
 
 use super::{Reader, Result, Writer, args, listing, record};
-use crate::model::{CredentialKind, Factor, HostId, Name, Page, Search, SecretId, Time};
+use crate::model::{CredentialKind, Factor, HostId, Interval, Name, Page, Search, SecretId, Time};
+
+/// In place of a profile, it stands for each user's own.
+pub const PATTERN: &str = "{user}";
 
 record! {
     #[derive(Clone, PartialEq)]
@@ -20,10 +23,29 @@ record! {
         worked_at: Option<Time>,
         suspended_at: Option<Time>,
         suspended_for: Option<String>,
+        /// With none, the host's interval applies.
+        rotate: Option<Interval>,
+        rotate_after_use: bool,
+        take_over: bool,
     }
 }
 
 impl SecretRow {
+    /// Its name, or else its id.
+    pub fn label(&self) -> String {
+        self.name.clone().unwrap_or_else(|| self.id.to_string())
+    }
+
+    /// Whether it only holds the settings that each member's secret starts from.
+    pub fn is_pattern(&self) -> bool {
+        self.profile == PATTERN
+    }
+
+    pub fn copy_policy(&mut self, from: &Self) {
+        (self.rotate, self.rotate_after_use, self.take_over) =
+            (from.rotate, from.rotate_after_use, from.take_over);
+    }
+
     pub fn kind(&self) -> CredentialKind {
         CredentialKind::of(
             self.principal.is_some(),
@@ -41,6 +63,12 @@ listing! {
         unconfirmed_at: Option<Time>,
         owner: Option<String>,
         mappings: u64,
+        generated: Option<bool>,
+        rotated_at: Option<Time>,
+        rotates_at: Option<Time>,
+        expires_at: Option<Time>,
+        failures: Option<u32>,
+        failure: Option<String>,
     }
 }
 
@@ -55,10 +83,14 @@ record! {
 
 const LISTED: &str =
     "s.*, h.name AS host_name, h.unconfirmed_at, coalesce(u.name, g.name) AS owner,
-    (SELECT count(*) FROM mappings WHERE secret_id = s.id) AS mappings";
+    (SELECT count(*) FROM mappings WHERE secret_id = s.id) AS mappings,
+    p.generated, p.rotated_at, p.rotates_at, p.expires_at, p.failures, p.failure";
 const JOINED: &str = "FROM secrets s JOIN hosts h ON h.id = s.host_id
     LEFT JOIN mappings m ON s.name IS NULL AND m.secret_id = s.id
-    LEFT JOIN users u ON u.id = m.user_id LEFT JOIN user_groups g ON g.id = m.group_id";
+    LEFT JOIN member_secrets ms ON ms.secret_id = s.id
+    LEFT JOIN users u ON u.id = coalesce(m.user_id, ms.user_id)
+    LEFT JOIN user_groups g ON g.id = m.group_id
+    LEFT JOIN passwords p ON p.host_id = s.host_id AND p.profile = s.profile AND s.principal IS NULL";
 
 impl Reader {
     pub async fn secret_by_name(&self, name: &Name) -> Result<Option<SecretRow>> {
@@ -86,6 +118,12 @@ impl Reader {
         let query = [LISTED, &from, "h.name, s.profile, s.id"];
         self.page(query, args![search.pattern(), only_suspended], search)
             .await
+    }
+
+    pub async fn stored_passwords(&self) -> Result<Vec<SecretListing>> {
+        let sql =
+            format!("SELECT {LISTED} {JOINED} WHERE s.password IS NOT NULL OR s.take_over = 1");
+        self.all(&sql, &[]).await
     }
 
     pub async fn count_secrets(&self, host: HostId) -> Result<u64> {
@@ -122,7 +160,8 @@ impl Writer {
     /// Deletes the unnamed secrets whose mapping is gone.
     pub async fn delete_orphaned_secrets(&self) -> Result<()> {
         let sql = "DELETE FROM secrets
-            WHERE name IS NULL AND NOT EXISTS (SELECT 1 FROM mappings WHERE secret_id = secrets.id)";
+            WHERE name IS NULL AND NOT EXISTS (SELECT 1 FROM mappings WHERE secret_id = secrets.id)
+            AND NOT EXISTS (SELECT 1 FROM member_secrets WHERE secret_id = secrets.id)";
         self.execute(sql, &[]).await.map(drop)
     }
 

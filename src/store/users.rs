@@ -21,6 +21,8 @@ record! {
         epoch: i64,
         created_at: Time,
         signed_in_at: Option<Time>,
+        /// What `{user}` stands for, if it is not the name.
+        profile: Option<String>,
     }
 }
 

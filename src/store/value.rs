@@ -5,10 +5,10 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use super::printers::{Forwarding, JobFormat, JobState, PrinterMode, PrinterState};
-use super::{CookieStage, SessionStage};
+use super::{Candidate, CookieStage, PasswordSource, SessionStage};
 use crate::model::{
-    Factor, GroupId, HostId, JobId, KeyId, MappingId, Name, NodeId, PrinterId, Role, Scope,
-    SecretId, SessionId, SignInId, Time, TokenId, UserId, Way,
+    ClaimId, Factor, GroupId, HostId, Interval, JobId, KeyId, MappingId, Name, NodeId, PasswordId,
+    PrinterId, Role, Scope, SecretId, SessionId, SignInId, Time, TokenId, UserId, Way,
 };
 
 /// A bound or fetched value. A null has a kind too, because PostgreSQL types its parameters.
@@ -199,13 +199,13 @@ macro_rules! kept_as {
 kept_as!(i64, |time| time.millis(), |millis| Some(Time::from_millis(millis)); Time);
 kept_as!(
     i64, |id| (*id).into(), |number| Some(number.into());
-    GroupId, HostId, JobId, KeyId, MappingId, NodeId, PrinterId, SecretId, SessionId, SignInId,
-    TokenId, UserId
+    ClaimId, GroupId, HostId, JobId, KeyId, MappingId, NodeId, PasswordId, PrinterId, SecretId,
+    SessionId, SignInId, TokenId, UserId
 );
 kept_as!(
     String, ToString::to_string, |text| text.parse().ok();
-    CookieStage, Factor, Forwarding, IpAddr, JobFormat, JobState, PrinterMode, PrinterState, Role,
-    Scope, SessionStage, Way
+    Candidate, CookieStage, Factor, Forwarding, Interval, IpAddr, JobFormat, JobState,
+    PasswordSource, PrinterMode, PrinterState, Role, Scope, SessionStage, Way
 );
 
 impl ToValue for Name {

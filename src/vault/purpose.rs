@@ -71,7 +71,11 @@ purposes! {
         "recording {format} {recording_id:x} {first_step} {steps}",
     )];
     SecretKeytab = "secrets.keytab" in [sealed("secrets.keytab", "id", SECRET)];
-    SecretPassword = "secrets.password" in [sealed("secrets.password", "id", SECRET)];
+    SecretPassword = "secrets.password" in [
+        sealed("secrets.password", "id", SECRET),
+        sealed("passwords.old_password", "id", "old {id:x}"),
+        sealed("passwords.new_password", "id", "new {id:x}"),
+    ];
     SecretTotpKey = "secrets.totp_key" in [sealed("secrets.totp_key", "id", SECRET)];
     UserTotpKey = "users.totp_key" in [sealed("users.totp_key", "id", "{id:x}")];
 

@@ -56,6 +56,9 @@ test("the printed URL ends at the main menu, with a report in the inbox", async 
   await page.locator("a[href*='open=']").click();
   await waitForScreen(page, "Main Menu");
 
+  const { items } = await (await page.request.get("/api/v1/secrets")).json();
+  assert.ok(items[0].generated && items[0].rotates_at, "the demo has rotated its password");
+
   const pdf = await waitFor(async () => {
     const inbox = await (await page.request.get("/inbox")).text();
     return inbox.match(/href="([^"]*pdf[^"]*)"/)?.[1];

@@ -63,6 +63,11 @@ const host = () => admin.post("/hosts", newHost());
 const user = () => admin.post("/users", { name: unique() });
 const group = () => admin.post("/groups", { name: unique() });
 const secret = () => admin.post("/secrets", newSecret());
+const rotating = async () => {
+  const profile = unique();
+  await gateway.host.profile(profile, { password: HOST_PASSWORD });
+  return admin.post("/secrets", { name: unique(), host: "prod", profile, password: HOST_PASSWORD });
+};
 const printer = () => admin.post("/printers", newPrinter());
 const mapping = async () => admin.addMapping({ user: (await user()).name });
 const token = () => ann.post("/tokens", { name: unique(), scopes: ["print"] });
@@ -139,6 +144,7 @@ const TABLE = [
   ["PATCH /api/v1/hosts/{name}", writers(), host, () => ({ description: "changed" })],
   ["DELETE /api/v1/hosts/{name}", writers(204), host],
   ["POST /api/v1/hosts/{name}/check", writers(), named("prod")],
+  ["POST /api/v1/hosts/{name}/profiles", writers(403), host],
 
   ["GET /api/v1/users", readers()],
   ["POST /api/v1/users", writers(201), null, () => ({ name: unique() })],
@@ -167,6 +173,7 @@ const TABLE = [
   ["PATCH /api/v1/secrets/{name}", writers(), secret, () => ({ password: "Another9" })],
   ["DELETE /api/v1/secrets/{name}", writers(204), secret],
   ["POST /api/v1/secrets/{name}/release", writers(409), secret],
+  ["POST /api/v1/secrets/{name}/rotate", writers(), rotating],
 
   ["GET /api/v1/tokens", readers()],
   ["GET /api/v1/tokens?user=ann", only([...READERS, "owner"], 200)],

@@ -28,6 +28,8 @@ const PLANTED = {
   "typed host factor": "Pelican5factor",
   "refused host password": "Marigold3refused",
   "replacement host password": "Juniper8replaced",
+  "reconcile password": "Thistle6recon",
+  "password that was handed back": "Bramble1known",
   "password that a form refused": "Saffron2toolong",
   "password of the wrong type": "9081726354",
   "invited user's password": "Osprey6invited",
@@ -226,6 +228,27 @@ test("planted secrets are in no log, reply, recording or file", async (t) => {
   });
   assert.match(lineMode.stdout, /accepted/);
 
+  // The gateway makes passwords: by a change, by a take-over, and by one that the host never answers.
+  const made = {};
+  const note = async (what, profile) =>
+    (made[what] = (await gateway.host.profile(profile)).password);
+  const recon = { profile: "RECON", password: PLANTED["reconcile password"] };
+  await gateway.host.order({ ...recon, authorities: ["*SECADM"], grants: ["MOVER"] });
+  await admin.post("/secrets", { name: "recon", host: "prod", ...recon });
+  await admin.patch("/hosts/prod", { reconcile: "recon" });
+  await admin.post(`/secrets/${own.secret_id}/rotate`);
+  await note("rotated password", "MOVER");
+  await admin.post(`/secrets/${own.secret_id}/rotate?enable=true`);
+  await note("password of a take-over", "MOVER");
+  await admin.post("/hosts/prod/profiles");
+  const handBack = ["secret", "hand-back", own.secret_id, "--password-stdin"];
+  await gateway.cli(...handBack, { input: PLANTED["password that was handed back"] });
+  const fault = await gateway.host.fault("set-password", "after", "close");
+  await admin.fetch("POST", `/api/v1/secrets/${own.secret_id}/rotate?enable=true`);
+  await fault.happened();
+  await note("password that awaits its answer", "MOVER");
+  assert.equal(new Set(Object.values(made)).size, 3);
+
   // Everything that can be read, is.
   const steps = `/recordings/${session}/steps?limit=100`;
   await waitFor(
@@ -287,6 +310,7 @@ test("planted secrets are in no log, reply, recording or file", async (t) => {
 
   const secrets = {
     ...PLANTED,
+    ...made,
     "admin's password": admin.password,
     "client's private key": privateKey.split("\n")[1].slice(-16),
     "client's private key's second line": privateKey.split("\n")[2],

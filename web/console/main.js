@@ -9,6 +9,7 @@ import { mappingPage, mappingsPage } from "./pages/mappings.js";
 import { overviewPage } from "./pages/overview.js";
 import { playerPage } from "./pages/player.js";
 import { printerPage, printersPage } from "./pages/printers.js";
+import { profilesPage } from "./pages/profiles.js";
 import { recordingsPage, screenSearchPage } from "./pages/recordings.js";
 import { secretPage, secretsPage, suspendedPage } from "./pages/secrets.js";
 import { devicesPage, sessionsPage } from "./pages/sessions.js";
@@ -23,6 +24,7 @@ const PAGES = {
   "/": overviewPage,
   "/hosts": hostsPage,
   "/hosts/*": hostPage,
+  "/profiles/*": profilesPage,
   "/users": usersPage,
   "/users/*": userPage,
   "/groups": groupsPage,

@@ -49,6 +49,7 @@ import { link } from "./kit/dom.js";
  * @property {string | null} principal
  * @property {string} factor
  * @property {string | null} suspended
+ * @property {boolean} take_over
  */
 
 /**
@@ -58,7 +59,9 @@ import { link } from "./kit/dom.js";
 
 /**
  * @typedef {Credential & { id: string, name: string | null, owner: string | null, mappings: number,
- *   changed_at: string, worked_at: string | null, suspended_at: string | null }} Secret
+ *   changed_at: string, worked_at: string | null, suspended_at: string | null,
+ *   generated: boolean, rotated_at: string | null, rotates_at: string | null,
+ *   expires_at: string | null, failures: number, failure: string | null }} Secret
  */
 
 /** @typedef {{ id: string, host: string, profile: string, own_password: boolean, asks_password: boolean, suspended: boolean }} Grant */

@@ -53,10 +53,10 @@ export function drawPanel(session) {
     const template = /** @type {HTMLTemplateElement} */ (byId("questions"));
     byId("answers").append(template.content.cloneNode(true));
     show("profile", question.profile);
-    for (const name of /** @type {const} */ (["password", "factor", "code"])) {
+    for (const name of ["password", "new_password", "factor", "code"]) {
       if (!question[name]) byId(`ask-${name}`).remove();
-      else if (name !== "code") asSecret(form[name]);
     }
+    form.querySelectorAll("textarea").forEach(asSecret);
     form.onsubmit = (event) => {
       event.preventDefault();
       session.start(Object.fromEntries(new FormData(form)));

@@ -18,7 +18,7 @@ import { predict } from "./predict.js";
  * @property {boolean} recorded
  */
 
-/** @typedef {{ host: string, profile: string, password: boolean, factor: boolean, code: boolean }} Question */
+/** @typedef {{ host: string, profile: string } & Record<string, unknown>} Question */
 
 /** How long the gateway may leave a key unanswered before the link counts as dead. */
 const PATIENCE_MS = 15_000;
@@ -149,7 +149,7 @@ export class Session {
     else if (type === "progress") this.#become(this.state, text);
     else if (type === "notice") this.tell(text);
     else if (type === "alarm") this.#changed(this, "alarm");
-    else if (type === "ask") {
+    else if (type === "ask" || message.new_password) {
       this.#hangUp();
       this.question = message;
       this.#become("asking", text ?? "");

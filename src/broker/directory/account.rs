@@ -12,7 +12,7 @@ use crate::broker::hosts::read_options;
 use crate::broker::sign_on::{is_own_password, usable_mapping};
 use crate::broker::{Foundation, Identities, Identity, MappingOptions, Settings};
 use crate::model::{AuditAction, Error, MappingId, Name, Reason, Result};
-use crate::store::{Store, UserRow};
+use crate::store::{SecretRow, Store, UserRow};
 use crate::vault::Vault;
 
 const MOST_PREFERENCES: usize = 32;
@@ -169,7 +169,7 @@ impl Accounts {
         self.identities.present_user(&tx, who).await?;
         let found = usable_mapping(&tx, who, grant).await?;
         let secret = tx
-            .find(found.mapping.secret_id)
+            .find::<SecretRow>(found.mapping.secret_id)
             .await?
             .filter(|_| is_own_password(&found));
         let secret = secret.ok_or_else(|| {
@@ -178,6 +178,11 @@ impl Accounts {
                 "This grant has no stored password that is yours alone. Ask an admin.",
             )
         })?;
+        let known = tx.password(secret.host_id, &secret.profile).await?;
+        if known.is_some_and(|known| known.generated) && secret.suspended_at.is_none() {
+            let text = "The gateway has changed this password itself, and has the right one.";
+            return Err(Error::new(Reason::NoOwnPassword, text));
+        }
         let form = CredentialForm {
             password: Some(password),
             ..CredentialForm::default()

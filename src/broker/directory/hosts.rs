@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use crate::audit::{Event, differences};
 use crate::broker::hosts::form::needs_tls;
 use crate::broker::hosts::{Effect, learned_panel, read_options, write_options};
+use crate::broker::passwords::{check_reconcile, review_host};
 use crate::broker::sign_on::device_faults;
 use crate::broker::{
     Admin, Auditor, DeviceFault, Directory, Host, HostForm, HostOptions, PresentAdmin,
@@ -55,14 +56,14 @@ impl Directory {
             .await?
             .try_map(|row| info(&row))?;
         for host in &mut page.items {
-            host.add_device_faults(&self.store).await?;
+            host.add_findings(&self.store).await?;
         }
         Ok(page)
     }
 
     pub async fn host(&self, _: &Auditor<'_>, name: &str) -> Result<HostInfo> {
         let mut host = info(&host_named(&self.store, name).await?)?;
-        host.add_device_faults(&self.store).await?;
+        host.add_findings(&self.store).await?;
         Ok(host)
     }
 
@@ -82,7 +83,9 @@ impl Directory {
             ));
         }
         tx.insert(&row).await?;
-        let info = info(&row)?;
+        check_reconcile(&tx, &row).await?;
+        let mut info = info(&row)?;
+        info.add_findings(&tx).await?;
         tx.record(
             Event::new(AuditAction::HostAdd)
                 .by(admin.actor())
@@ -164,8 +167,10 @@ impl Directory {
             tx.record(event(AuditAction::HostConfirm).detail(&host.target));
         }
         tx.update(&row).await?;
+        check_reconcile(&tx, &row).await?;
+        review_host(&tx, row.id).await?;
         let mut changed = info(&row)?;
-        changed.add_device_faults(&tx).await?;
+        changed.add_findings(&tx).await?;
         tx.commit_change().await?;
         Ok(changed)
     }
@@ -266,7 +271,15 @@ impl Directory {
 }
 
 impl HostInfo {
-    async fn add_device_faults(&mut self, db: &Reader) -> Result<()> {
+    async fn add_findings(&mut self, db: &Reader) -> Result<()> {
+        if let Some(name) = &self.options.reconcile
+            && db.secret_by_name(&Name::new(name)).await?.is_none()
+        {
+            let text = format!(
+                "Its reconcile secret {name} does not exist yet. Add it as a shared secret."
+            );
+            self.warnings.push(text);
+        }
         self.device_faults = device_faults(db, self.id).await?;
         let warn = |fault: &DeviceFault| {
             format!(

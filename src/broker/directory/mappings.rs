@@ -8,15 +8,16 @@ use super::secrets::{
 };
 use crate::audit::{Change, Event, differences};
 use crate::broker::hosts::{form as host_form, read_options, write_options};
+use crate::broker::passwords::refuse_reconcile_profile;
 use crate::broker::{
     Actor, Admin, Auditor, Directory, HostOptions, MappingOptions, PresentAdmin, SessionForm,
     SessionOptions, group_named, host_named, user_named,
 };
 use crate::model::{
-    AuditAction, Error, Factor, MappingId, Name, Page, Reason, Result, Search, SecretId, Time,
-    parse,
+    AuditAction, Error, Factor, Interval, MappingId, Name, Page, Reason, Result, Search, SecretId,
+    Time, parse,
 };
-use crate::store::{HostRow, MappingListing, MappingQuery, MappingRow, Reader, SecretRow, Writer};
+use crate::store::{HostRow, MappingListing, MappingQuery, MappingRow, PATTERN, Reader, SecretRow};
 use crate::tn5250::Profile;
 use crate::tn5250::ccsid::Ccsid;
 
@@ -39,6 +40,11 @@ pub struct MappingInfo {
     pub factor: Factor,
     /// Why its secret is suspended, if it is.
     pub suspended: Option<String>,
+    /// How often its password is changed, or `off`. With none, the host's setting applies.
+    #[schema(value_type = Option<String>)]
+    pub rotate: Option<Interval>,
+    pub rotate_after_use: bool,
+    pub take_over: bool,
     /// Empty allows all.
     pub networks: Vec<String>,
     pub expires_at: Option<Time>,
@@ -58,7 +64,7 @@ pub struct MappingKey {
     pub user: Option<String>,
     pub group: Option<String>,
     pub host: String,
-    /// It may be left out when a shared secret gives it.
+    /// It may be left out when a shared secret gives it. `{user}` gives each user their own.
     pub profile: Option<String>,
 }
 
@@ -172,7 +178,12 @@ impl Directory {
         if let Some(profile) = &key.profile {
             let hosts = self.host(auditor, &key.host).await?.options.ccsid;
             found.retain(|mapping| {
-                Profile::is_spelling(profile, &mapping.profile, mapping.ccsid.unwrap_or(hosts))
+                profile.eq_ignore_ascii_case(&mapping.profile)
+                    || Profile::is_spelling(
+                        profile,
+                        &mapping.profile,
+                        mapping.ccsid.unwrap_or(hosts),
+                    )
             });
         }
         if found.len() > 1 {
@@ -183,6 +194,33 @@ impl Directory {
             ));
         }
         found.pop().ok_or_else(no_such_mapping)
+    }
+
+    /// The secret of the mapping that a key picks, or the one that its user has by name.
+    pub async fn find_secret(&self, auditor: &Auditor<'_>, key: &MappingKey) -> Result<SecretId> {
+        let found = self.find_mapping(auditor, key).await;
+        let is_own = |found: &MappingInfo| found.profile != PATTERN;
+        if let Some(user) = key
+            .user
+            .as_ref()
+            .filter(|_| !found.as_ref().is_ok_and(is_own))
+        {
+            let user = user_named(&self.store, user).await?;
+            let host = host_named(&self.store, &key.host).await?;
+            let ccsid = ccsid_of(&host, None)?;
+            let mut by_name = self.store.secrets_by_name_of(user.id, host.id).await?;
+            by_name.retain(|secret| {
+                let given = key.profile.as_deref().filter(|given| *given != PATTERN);
+                given.is_none_or(|given| Profile::is_spelling(given, &secret.profile, ccsid))
+            });
+            let is_ambiguous = found
+                .as_ref()
+                .is_err_and(|error| error.reason == Reason::Ambiguous);
+            if let Some(secret) = by_name.pop().filter(|_| !is_ambiguous) {
+                return Ok(secret.id);
+            }
+        }
+        Ok(found?.secret_id)
     }
 
     pub async fn add_mapping(
@@ -255,6 +293,9 @@ impl Directory {
         if found.secret_name.is_none() {
             tx.delete::<SecretRow>(secret_id).await?;
         }
+        if found.by_name {
+            tx.delete_orphaned_secrets().await?;
+        }
         tx.record(about(
             AuditAction::MappingRemove,
             admin.actor(),
@@ -269,16 +310,17 @@ impl Directory {
         actor: Actor<'_>,
         owner: &MappingQuery,
         host: &HostRow,
-        profile: &Profile,
+        profile: &str,
         form: &MappingForm,
     ) -> Result<MappingInfo> {
+        refuse_reconcile_profile(tx, host, profile).await?;
         let options = form.options(host, MappingOptions::default())?;
         let mut row = MappingRow {
             id: MappingId::random(),
             user_id: owner.user,
             group_id: owner.group,
             secret_id: self
-                .pick_secret(tx, host, profile, form, options.ccsid)
+                .pick_secret(tx, actor, host, profile, form, options.ccsid)
                 .await?,
             description: String::new(),
             networks: Vec::new(),
@@ -310,7 +352,8 @@ impl Directory {
         let wanted = form.secret.as_deref().map(Name::new);
         let credential_given = !form.credential.parts().is_empty();
         match (&before.secret, wanted.as_ref().map(Name::as_str)) {
-            (None, None | Some("")) if credential_given => {
+            (Some(shared), None) if credential_given => return Err(belongs_to(shared)),
+            (_, None) | (None, Some("")) if credential_given || form.credential.has_policy() => {
                 let secret = tx.find(row.secret_id).await?.ok_or_else(no_such_mapping)?;
                 replace_secret(
                     &self.vault,
@@ -323,11 +366,10 @@ impl Directory {
                 )
                 .await?;
             }
-            (Some(shared), None) if credential_given => return Err(belongs_to(shared)),
             (_, None) | (None, Some("")) => {}
             (_, Some(_)) => {
                 row.secret_id = self
-                    .pick_secret(tx, &host, &before.profile.parse()?, form, options.ccsid)
+                    .pick_secret(tx, actor, &host, &before.profile, form, options.ccsid)
                     .await?
             }
         }
@@ -347,9 +389,10 @@ impl Directory {
     /// The shared secret that the form names, or else a new one for this mapping alone.
     async fn pick_secret(
         &self,
-        db: &Writer,
+        db: &mut Change,
+        actor: Actor<'_>,
         host: &HostRow,
-        profile: &Profile,
+        profile: &str,
         form: &MappingForm,
         ccsid: Option<Ccsid>,
     ) -> Result<SecretId> {
@@ -366,17 +409,29 @@ impl Directory {
             .await?
             .id);
         };
-        let name = shared.name.unwrap_or_default();
+        let name = shared.label();
         if !form.credential.parts().is_empty() {
             return Err(belongs_to(&name));
         }
-        if shared.host_id != host.id || shared.profile != profile.as_str() {
+        if shared.host_id != host.id || shared.profile != profile {
             return Err(Error::new(
                 Reason::SharedSecret,
                 format!("The secret {name} is not for {profile} on {}.", host.name),
             ));
         }
-        Ok(shared.id)
+        if !form.credential.has_policy() {
+            return Ok(shared.id);
+        }
+        let changed = replace_secret(
+            &self.vault,
+            db,
+            actor,
+            shared,
+            &form.credential,
+            None,
+            false,
+        );
+        Ok(changed.await?.id)
     }
 }
 
@@ -386,12 +441,14 @@ pub(super) async fn profile_of(
     host: &HostRow,
     given: Option<&str>,
     form: &MappingForm,
-) -> Result<Profile> {
-    if let Some(profile) = given {
-        return Ok(Profile::spelt(profile, ccsid_of(host, form.ccsid)?)?);
+) -> Result<String> {
+    match given {
+        Some(text) if text.trim().eq_ignore_ascii_case(PATTERN) => return Ok(PATTERN.into()),
+        Some(text) => return Ok(Profile::spelt(text, ccsid_of(host, form.ccsid)?)?.to_string()),
+        None => {}
     }
     match shared_secret(db, form).await? {
-        Some(secret) => Ok(secret.profile.parse()?),
+        Some(secret) => Ok(secret.profile),
         None => Err(Error::new(
             Reason::MissingValue,
             "A mapping needs a profile, or a shared secret.",
@@ -460,6 +517,9 @@ fn info(found: MappingListing) -> Result<MappingInfo> {
         suspended: found
             .suspended_for
             .or(found.unconfirmed_at.map(|_| HOST_UNCONFIRMED.into())),
+        rotate: found.rotate,
+        rotate_after_use: found.rotate_after_use,
+        take_over: found.take_over,
         networks: row.networks.iter().map(ToString::to_string).collect(),
         expires_at: row.expires_at,
         ccsid: options.ccsid,

@@ -24,6 +24,7 @@ pub use self::hosts::{HostInfo, host_named};
 pub use self::import::ImportReport;
 pub use self::mappings::{MappingFilter, MappingForm, MappingInfo, MappingKey};
 pub use self::secrets::{CredentialForm, SecretInfo};
+pub(super) use self::secrets::{create_secret, secret_named};
 pub use self::tokens::{NewToken, TokenForm, TokenInfo};
 pub use self::users::{UserDetail, UserForm, UserInfo, user_named};
 pub(super) use self::users::{add_vouched_user, end_sign_ins};

@@ -6,17 +6,18 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use zeroize::Zeroizing;
 
-use crate::audit::{Change, Event};
+use crate::audit::{Change, Event, differences};
 use crate::broker::hosts::read_options;
+use crate::broker::passwords;
 use crate::broker::secret::{copies_among, copies_of, open_secret, seal_secret};
 use crate::broker::sign_on::{MOST_STRIKES, PRECAUTION};
 use crate::broker::totp::TotpKey;
 use crate::broker::{Actor, Admin, Auditor, Directory, HostOptions, PresentAdmin, host_named};
 use crate::host::KerberosSource;
 use crate::model::{
-    AuditAction, Error, Factor, Name, Page, Reason, Result, Search, SecretId, Time, parse,
+    AuditAction, Error, Factor, Interval, Name, Page, Reason, Result, Search, SecretId, Time, parse,
 };
-use crate::store::{HostRow, Reader, SecretListing, SecretRow, Writer};
+use crate::store::{Exclusive, HostRow, Reader, SecretListing, SecretRow};
 use crate::tn5250::Profile;
 use crate::tn5250::ccsid::Ccsid;
 use crate::vault::Vault;
@@ -44,6 +45,23 @@ pub struct SecretInfo {
     pub suspended_at: Option<Time>,
     /// Why it is suspended, if it is.
     pub suspended: Option<String>,
+    /// How often its password is changed, or `off`. With none, the host's setting applies.
+    #[schema(value_type = Option<String>)]
+    pub rotate: Option<Interval>,
+    pub rotate_after_use: bool,
+    pub take_over: bool,
+    /// The gateway made the profile's password, so nobody knows it.
+    pub generated: bool,
+    /// When the gateway last changed the profile's password.
+    pub rotated_at: Option<Time>,
+    /// When it will next do so.
+    pub rotates_at: Option<Time>,
+    /// When the password expires, if the host has said so.
+    pub expires_at: Option<Time>,
+    /// How many tries in a row to change or check the password have failed.
+    pub failures: u32,
+    /// Why the last of them failed.
+    pub failure: Option<String>,
 }
 
 /// A new password, key or keytab lifts a suspension.
@@ -65,9 +83,22 @@ pub struct CredentialForm {
     /// The principal's keytab file in Base64.
     #[schema(value_type = Option<String>, format = Password)]
     pub keytab: Option<SecretString>,
+    /// Have the gateway change the password this often, such as `30d`, or `off`. Empty text returns
+    /// to the host's setting. Other programs that use the password then stop working.
+    pub rotate: Option<String>,
+    /// Have the gateway change it after each session too.
+    pub rotate_after_use: Option<bool>,
+    /// Have the host's reconcile profile set a password that nobody knows, and set another
+    /// whenever that one stops working.
+    pub take_over: Option<bool>,
 }
 
 impl CredentialForm {
+    /// Whether it says anything of changing the password.
+    pub fn has_policy(&self) -> bool {
+        self.rotate.is_some() || self.rotate_after_use.is_some() || self.take_over.is_some()
+    }
+
     /// What it gives, by name alone.
     pub(super) fn parts(&self) -> Vec<&'static str> {
         let parts = [
@@ -98,6 +129,12 @@ impl From<SecretListing> for SecretInfo {
             unconfirmed_at,
             owner,
             mappings,
+            generated,
+            rotated_at,
+            rotates_at,
+            expires_at,
+            failures,
+            failure,
         }: SecretListing,
     ) -> Self {
         Self {
@@ -117,6 +154,15 @@ impl From<SecretListing> for SecretInfo {
             suspended: secret
                 .suspended_for
                 .or(unconfirmed_at.map(|_| HOST_UNCONFIRMED.into())),
+            rotate: secret.rotate,
+            rotate_after_use: secret.rotate_after_use,
+            take_over: secret.take_over,
+            generated: generated.unwrap_or(false),
+            rotated_at,
+            rotates_at,
+            expires_at,
+            failures: failures.unwrap_or(0),
+            failure,
         }
     }
 }
@@ -163,14 +209,15 @@ impl Directory {
             &tx,
             Some(name.into()),
             &host,
-            &profile,
+            profile.as_str(),
             &form,
             None,
         )
         .await?;
         tx.record(
             about(AuditAction::SecretAdd, admin.actor(), &secret, &host.name)
-                .detail(form.parts().join(", ")),
+                .detail(form.parts().join(", "))
+                .detail(differences(None, &policy(&secret))),
         );
         finish(tx, secret.id).await
     }
@@ -233,6 +280,7 @@ impl Directory {
         let mut state = tx.profile(&secret).await?;
         state.strikes = 0;
         tx.save_profile(&secret, &state).await?;
+        passwords::note_released(&tx, &secret).await?;
         tx.record(
             about(
                 AuditAction::SecretRelease,
@@ -261,6 +309,13 @@ impl Directory {
                 format!("Mappings still use that secret ({mappings}). Remove them first."),
             ));
         }
+        let host = host_named(&tx, &host_name).await?;
+        if read_options::<HostOptions>(&host.options)?.is_reconcile(&secret) {
+            let text = format!(
+                "That is the reconcile secret of {host_name}. Clear that setting of the host first."
+            );
+            return Err(Error::new(Reason::InUse, text));
+        }
         tx.delete::<SecretRow>(secret.id).await?;
         tx.record(about(
             AuditAction::SecretRemove,
@@ -272,7 +327,7 @@ impl Directory {
     }
 }
 
-pub(super) async fn secret_named(db: &Reader, which: &str) -> Result<SecretRow> {
+pub(in crate::broker) async fn secret_named(db: &Reader, which: &str) -> Result<SecretRow> {
     let mut found = db.secret_by_name(&Name::new(which)).await?;
     if let (None, Ok(id)) = (&found, which.trim().parse::<SecretId>()) {
         found = db.find(id).await?;
@@ -287,7 +342,7 @@ async fn finish(tx: Change, id: SecretId) -> Result<SecretInfo> {
 }
 
 fn about(action: AuditAction, actor: Actor<'_>, secret: &SecretRow, host: &str) -> Event {
-    let name = secret.name.clone().unwrap_or_else(|| secret.id.to_string());
+    let name = secret.label();
     Event::new(action)
         .by(actor)
         .host(host)
@@ -295,12 +350,21 @@ fn about(action: AuditAction, actor: Actor<'_>, secret: &SecretRow, host: &str) 
         .detail(format_args!("secret {name}"))
 }
 
-pub(super) async fn create_secret(
+/// The rotation settings, for the audit trail.
+fn policy(secret: &SecretRow) -> serde_json::Value {
+    serde_json::json!({
+        "rotate": secret.rotate,
+        "rotate_after_use": secret.rotate_after_use,
+        "take_over": secret.take_over,
+    })
+}
+
+pub(in crate::broker) async fn create_secret(
     vault: &Vault,
-    db: &Writer,
+    db: &Exclusive,
     name: Option<String>,
     host: &HostRow,
-    profile: &Profile,
+    profile: &str,
     form: &CredentialForm,
     ccsid: Option<Ccsid>,
 ) -> Result<SecretRow> {
@@ -319,10 +383,16 @@ pub(super) async fn create_secret(
         worked_at: None,
         suspended_at: None,
         suspended_for: None,
+        rotate: None,
+        rotate_after_use: false,
+        take_over: false,
     };
     fill_secret(vault, &mut secret, host, form, ccsid)?;
+    passwords::weigh_entry(vault, db, &mut secret, form.password.is_some(), false).await?;
     inherit_suspension(vault, db, &mut secret, form, false).await?;
     db.insert(&secret).await?;
+    passwords::check_reconcile(db, host).await?;
+    passwords::review(db, &secret).await?;
     Ok(secret)
 }
 
@@ -343,17 +413,35 @@ pub(super) async fn replace_secret(
         .ok_or_else(|| parse::missing(Reason::NoSuchHost, "host", ""))?;
     let mut secret = before.clone();
     fill_secret(vault, &mut secret, &host, form, ccsid)?;
-    if secret.fingerprint == before.fingerprint && !vouches {
+    let has_new_password =
+        form.password.is_some() && (vouches || secret.fingerprint != before.fingerprint);
+    passwords::weigh_entry(vault, tx, &mut secret, has_new_password, vouches).await?;
+    let mut changes = Vec::new();
+    if secret.fingerprint != before.fingerprint || vouches {
+        (secret.worked_at, secret.suspended_at, secret.suspended_for) = (None, None, None);
+        secret.changed_at = tx.now();
+        inherit_suspension(vault, tx, &mut secret, form, vouches).await?;
+        changes.push(form.parts().join(", "));
+    }
+    let settings = differences(Some(&policy(&before)), &policy(&secret));
+    if changes.is_empty() && settings.is_empty() {
         return Ok(before);
     }
-    (secret.worked_at, secret.suspended_at, secret.suspended_for) = (None, None, None);
-    secret.changed_at = tx.now();
-    inherit_suspension(vault, tx, &mut secret, form, vouches).await?;
     tx.update(&secret).await?;
-    tx.record(
-        about(AuditAction::SecretChange, actor, &secret, &host.name)
-            .detail(form.parts().join(", ")),
-    );
+    passwords::check_reconcile(tx, &host).await?;
+    passwords::review(tx, &secret).await?;
+    for mut member in tx.member_secrets(secret.id).await? {
+        member.copy_policy(&secret);
+        if member.factor == before.factor && member.principal.is_none() {
+            let parts = open_secret(vault, &member)?;
+            member.factor = secret.factor;
+            seal_secret(vault, &mut member, &parts);
+        }
+        tx.update(&member).await?;
+        passwords::review(tx, &member).await?;
+    }
+    let event = about(AuditAction::SecretChange, actor, &secret, &host.name);
+    tx.record(event.detail(changes.concat()).detail(settings));
     Ok(secret)
 }
 
@@ -391,6 +479,18 @@ fn fill_secret(
     ccsid: Option<Ccsid>,
 ) -> Result<()> {
     let invalid = |reason, sentence: &str| Err(Error::new(reason, sentence));
+    if secret.is_pattern()
+        && (form.replaces()
+            || form
+                .principal
+                .as_deref()
+                .is_some_and(|text| !text.is_empty()))
+    {
+        return invalid(
+            Reason::InvalidValue,
+            "A mapping to {user} holds no password or key, since each member has their own.",
+        );
+    }
     let sources = [
         form.password.is_some(),
         form.keytab.is_some(),
@@ -471,5 +571,5 @@ fn fill_secret(
         _ => {}
     }
     seal_secret(vault, secret, &parts);
-    Ok(())
+    passwords::apply_policy(secret, host, form)
 }

@@ -13,6 +13,7 @@ use crate::model::{
     AuditAction, Error, Name, Origin, Page, Reason, Result, Role, Search, Time, UserId, parse,
 };
 use crate::store::{Reader, UserRow, Writer};
+use crate::tn5250::Profile;
 use crate::vault::Purpose;
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -29,6 +30,8 @@ pub struct UserInfo {
     pub networks: Vec<String>,
     /// In place of the gateway's limit for each user. 0 is no limit.
     pub max_sessions: Option<u32>,
+    /// Their IBM i profile under a mapping to `{user}`, if it is not their name.
+    pub profile: Option<String>,
     pub created_at: Time,
     pub signed_in_at: Option<Time>,
 }
@@ -70,6 +73,8 @@ pub struct UserForm {
     #[serde(default, deserialize_with = "parse::nullable")]
     #[schema(value_type = Option<u32>)]
     pub max_sessions: Option<Option<u32>>,
+    /// Their IBM i profile under a mapping to `{user}`. Empty text returns to their name.
+    pub profile: Option<String>,
 }
 
 impl UserForm {
@@ -87,6 +92,7 @@ impl UserForm {
             groups: None,
             networks: None,
             max_sessions: None,
+            profile: None,
         } if add_ssh_keys.is_empty())
     }
 }
@@ -236,6 +242,7 @@ async fn new_user(db: &Reader, name: &str) -> Result<UserRow> {
         epoch: 0,
         created_at: db.now(),
         signed_in_at: None,
+        profile: None,
     })
 }
 
@@ -304,6 +311,7 @@ fn info(user: &UserRow, groups: Vec<String>) -> UserInfo {
         groups,
         networks: user.networks.iter().map(ToString::to_string).collect(),
         max_sessions: user.max_sessions,
+        profile: user.profile.clone(),
         created_at: user.created_at,
         signed_in_at: user.signed_in_at,
     }
@@ -339,6 +347,9 @@ pub(super) async fn save_user(
     }
     if let Some(networks) = &form.networks {
         user.networks = parse::networks(networks)?;
+    }
+    if let Some(text) = &form.profile {
+        user.profile = profile_name(text)?;
     }
     user.role = form.role.unwrap_or(user.role);
     user.disabled = form.disabled.unwrap_or(user.disabled);
@@ -400,6 +411,20 @@ pub(super) async fn save_user(
         set_groups(tx, actor, &user, groups).await?;
     }
     Ok(user)
+}
+
+/// It is kept as it is spelt, since each host reads letters such as Ø in its own code page.
+fn profile_name(text: &str) -> Result<Option<String>> {
+    let name = parse::optional_line("profile name", text)?;
+    if let Some(name) = &name {
+        name.replace(|c: char| !c.is_ascii(), "@").parse::<Profile>().map_err(|_| {
+            Error::invalid(format!(
+                "{:?} is not the name of a profile, which has up to 10 letters, digits and _, $, # or @.",
+                parse::excerpt(name)
+            ))
+        })?;
+    }
+    Ok(name.map(|name| name.to_ascii_uppercase()))
 }
 
 /// Adds a user whom single sign-on vouches for. No admin is involved, so the entry names none.

@@ -58,6 +58,9 @@ impl HostForm {
         options.variables(&MappingOptions::default())?;
         match options.plain {
             true if options.clear_password => Err(needs_tls("A clear password")),
+            true if options.rotate.span().is_some() || options.reconcile.is_some() => {
+                Err(needs_tls("Changing passwords"))
+            }
             true if options.fill_panel.is_some() => Err(needs_tls("Filling in the sign-on panel")),
             _ => Ok(()),
         }

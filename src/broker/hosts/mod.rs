@@ -45,6 +45,7 @@ pub struct Host {
     /// What must not appear in recordings or to a watcher.
     pub masks: Vec<Regex>,
     pub record: bool,
+    pub reuse_codes: bool,
 }
 
 /// The device and the job that a session asks for. A mapping's override its host's.
@@ -230,6 +231,7 @@ impl Host {
                 .map(|mask| compile_mask(mask))
                 .collect::<Result<_>>()?,
             record: options.record,
+            reuse_codes: options.reuse_codes,
         })
     }
 }

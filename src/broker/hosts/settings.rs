@@ -8,7 +8,7 @@ use super::SessionOptions;
 use super::declare::{Effect, declare_settings};
 use super::form::{SessionForm, ccsid, masks, server_name, set, terminal_type};
 use crate::host::{Certificates, Filling, Panel, Pin};
-use crate::model::parse;
+use crate::model::{Interval, parse};
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::{FactorCcsid, PasswordLevel};
 
@@ -84,6 +84,18 @@ declare_settings! {
         panel: Option<Panel> = None, shown Option<String>,
         given String => |text| parse::optional(text),
         Nothing, flag(long, value_name = "POSITIONS", help_heading = "Sign-on");
+
+        /// Change each stored password this often, such as 30d, unless its secret says otherwise;
+        /// other programs that use those passwords then stop working [default: off]
+        rotate: Interval = Interval::OFF, shown String,
+        given String => |text| Ok(Interval::optional(text)?.unwrap_or_default()),
+        Nothing, flag(long, value_name = "SPAN", help_heading = "Changing passwords");
+
+        /// The shared secret of a profile with *SECADM, which sets the passwords of the profiles
+        /// that the gateway takes over
+        reconcile: Option<String> = None, shown Option<String>,
+        given String => |text| (!text.trim().is_empty()).then(|| Ok(parse::name("secret", text)?.into())).transpose(),
+        Nothing, flag(long, value_name = "SECRET", help_heading = "Changing passwords");
 
         /// Hide what matches these regular expressions in recordings and from watchers
         masks: Vec<String> = Vec::new(), shown Vec<String>,

@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::broker::hosts::read_options;
+use crate::broker::passwords::resolve_member;
 use crate::broker::{HostOptions, Identity, SignOns};
 use crate::model::{Error, Factor, MappingId, Reason, Result, Scope, allows};
 use crate::store::{MappingListing, Reader, UserRow};
@@ -53,6 +54,7 @@ impl SignOns {
                 found.profile.clone(),
                 barred,
                 found.suspended_for.is_some(),
+                found.by_name,
             )
         });
         mappings.dedup_by(|a, b| a.host_name == b.host_name && a.profile == b.profile);
@@ -61,7 +63,7 @@ impl SignOns {
             Ok(Grant {
                 ccsid: ccsid_of(&found)?,
                 id: found.mapping.id,
-                asks_password: found.kind().asks_password(),
+                asks_password: found.kind().asks_password() && !found.take_over,
                 asks_factor: found.factor == Factor::Prompt,
                 asks_code: found.factor == Factor::Stored && code_is_stale,
                 own_password: is_own_password(&found),
@@ -102,7 +104,10 @@ pub(in crate::broker) fn ccsid_of(found: &MappingListing) -> Result<Ccsid> {
 
 /// Whether the stored password is this mapping's alone, and the mapping one user's.
 pub(in crate::broker) fn is_own_password(found: &MappingListing) -> bool {
-    found.has_password && found.secret_name.is_none() && found.mapping.user_id.is_some()
+    found.has_password
+        && !found.take_over
+        && found.secret_name.is_none()
+        && found.mapping.user_id.is_some()
 }
 
 /// The mapping, if it reaches this user where they are.
@@ -138,6 +143,11 @@ async fn reachable_mappings(db: &Reader, who: &Identity) -> Result<Vec<MappingLi
     if let Some(token) = who.token() {
         who.require_scope(Scope::Sessions)?;
         mappings.retain(|found| token.mappings.contains(&found.mapping.id));
+    }
+    for found in mappings.iter_mut().filter(|found| found.by_name) {
+        if let Some(user) = db.find(who.user).await? {
+            resolve_member(db, &user, found).await?;
+        }
     }
     Ok(mappings)
 }

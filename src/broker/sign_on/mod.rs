@@ -32,9 +32,12 @@ pub use self::live::LiveSession;
 use self::node::Running;
 pub use self::outcome::{Bypass, Outcome};
 pub use self::permit::Permit;
+pub(super) use self::permit::SUSPICION_TIME;
 use self::plan::{Obstacle, Plan};
+pub(super) use self::plan::{is_proven, unusable_secret, without_grouping};
 pub(super) use self::verdict::{Attempt, MOST_STRIKES, PRECAUTION, Verdict};
 use super::hosts::{InUse, write_options};
+use super::passwords::Passwords;
 use super::{Actor, Admin, Foundation, Host, Identities, Identity, Settings};
 use crate::audit::{Event, Trail};
 use crate::cluster::Cluster;
@@ -58,6 +61,7 @@ pub struct SignOns {
     cluster: Arc<Cluster>,
     settings: Arc<Settings>,
     identities: Arc<Identities>,
+    passwords: Arc<Passwords>,
     data_dir: PathBuf,
     queues: Queues,
     hosts: InUse,
@@ -115,7 +119,11 @@ impl<'a> Asker<'a> {
 }
 
 impl SignOns {
-    pub(super) fn new(base: &Foundation, identities: Arc<Identities>) -> Self {
+    pub(super) fn new(
+        base: &Foundation,
+        identities: Arc<Identities>,
+        passwords: Arc<Passwords>,
+    ) -> Self {
         Self {
             store: base.store.clone(),
             trail: base.trail.clone(),
@@ -123,6 +131,7 @@ impl SignOns {
             cluster: base.cluster.clone(),
             settings: base.settings.clone(),
             identities,
+            passwords,
             data_dir: base.data_dir.clone(),
             queues: Queues::default(),
             hosts: InUse::default(),
@@ -207,10 +216,12 @@ impl SignOns {
         ask: &Ask,
         progress: Progress<'_>,
     ) -> Result<Permit> {
+        let is_final = |refusal: &Error| {
+            ![Reason::CodeNeeded, Reason::ProfileNotReady].contains(&refusal.reason)
+                && !refusal.is_unavailable()
+        };
         let refusal = match self.wait_and_claim(asker, ask, progress).await {
-            Err(refusal) if refusal.reason != Reason::CodeNeeded && !refusal.is_unavailable() => {
-                refusal
-            }
+            Err(refusal) if is_final(&refusal) => refusal,
             decided => return decided,
         };
         let actor = asker.actor();
@@ -262,12 +273,12 @@ impl SignOns {
             if plan.secret.factor != factor {
                 plan.check_factor(self, asker)?;
             }
-            match plan.obstacle(&tx).await? {
+            match plan.obstacle(self, &tx).await? {
                 None => return Permit::claim(self, tx, plan, asker.actor()).await,
                 Some(Obstacle::Trial) => {
                     drop(tx);
                     let over = async {
-                        while self.store.on_trial(&plan.secret).await? {
+                        while plan.must_wait(self, &self.store).await? {
                             sleep(TRIAL_POLL).await;
                         }
                         Result::<()>::Ok(())

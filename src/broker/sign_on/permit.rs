@@ -11,6 +11,7 @@ use super::plan::Plan;
 use super::verdict::{Attempt, Verdict};
 use crate::audit::{Change, Event};
 use crate::broker::device_pattern::DevicePattern;
+use crate::broker::passwords::note_use;
 use crate::broker::{Actor, Host, Lease, SignOns, totp};
 use crate::host::{Credential, Login};
 use crate::model::{AuditAction, Error, Factor, Reason, Result, SessionId, Time};
@@ -23,7 +24,7 @@ const MOST_NAMES: usize = 64;
 /// The most of them that may be faulty, since each of those costs a new connection.
 const MOST_FAULTS: usize = 16;
 /// For this long after a sign-on went unanswered, the host must show that it answers again.
-const SUSPICION_TIME: Duration = Duration::from_hours(1);
+pub(in crate::broker) const SUSPICION_TIME: Duration = Duration::from_hours(1);
 
 /// Dropping it gives up its place and its device name.
 pub struct Permit {
@@ -88,7 +89,7 @@ impl Permit {
             resumes,
             ..
         } = plan;
-        let profile = secret.profile.parse()?;
+        let profile = row.profile.parse()?;
         let mut pattern = mapping.session.device.or(options.session.device);
         // A second job shares the first one's device.
         pattern.take_if(|_| first_job.is_some());
@@ -282,22 +283,30 @@ impl Permit {
             AuditAction::SessionRefuse
         };
         tx.record(Event::new(action).within(&self.row).detail(&story));
+        let mut reason = Reason::SignOnFailed;
         if verdict
             .apply(&self.sign_ons.vault, &mut tx, &self.row)
             .await?
         {
             story += " The secret is now suspended, so that the profile is not locked out.";
+            reason = Reason::SecretSuspended;
+        }
+        if verdict.is_expiry() {
+            reason = Reason::PasswordExpired;
         }
         if !stays {
             tx.delete::<SessionRow>(self.row.id).await?;
             tx.commit().await?;
             leases.forget(self.row.id);
-            return Err(Error::new(Reason::SignOnFailed, story));
+            return Err(Error::new(reason, story));
         }
         self.row.stage = SessionStage::Open;
         leases.write(&tx, &self.row).await?;
         tx.note_device_use(&self.row).await?;
         tx.delete_device_fault(&self.row).await?;
+        if self.attempt.secret.rotate_after_use && !self.printer {
+            note_use(&tx, &self.attempt.secret, self.row.id).await?;
+        }
         tx.commit().await?;
         self.lease.last_entry = LastEntry::default();
         self.lease.notice = (!story.is_empty()).then_some(story);
@@ -317,7 +326,7 @@ impl Permit {
 /// Says which secret is used, for the audit entry.
 fn describe(secret: &SecretRow) -> String {
     let kind = secret.kind().description();
-    let name = secret.name.clone().unwrap_or_else(|| secret.id.to_string());
+    let name = secret.label();
     match &secret.principal {
         Some(principal) => format!("secret {name}: {kind} of {principal}"),
         None => format!("secret {name}: {kind}, factor {}", secret.factor),

@@ -8,13 +8,16 @@ use secrecy::{ExposeSecret, SecretString};
 use super::{Ask, Asker, usable_mapping};
 use crate::audit::OPERATOR_NAME;
 use crate::broker::hosts::read_options;
+use crate::broker::passwords::{is_approved, not_ready};
 use crate::broker::secret::open_secret;
 use crate::broker::{HostOptions, MappingOptions, SignOns, totp};
 use crate::host::{self, Credential, KerberosSource, Login};
 use crate::model::{
     CredentialKind, Error, Factor, Origin, Reason, Result, SessionId, Time, UserId, Way,
 };
-use crate::store::{HostRow, ProfileRow, Reader, SecretRow, SessionRow, SessionStage, UserRow};
+use crate::store::{
+    HostRow, MemberRow, ProfileRow, Reader, SecretRow, SessionRow, SessionStage, UserRow,
+};
 
 /// For this long after it has worked, a secret may be in many sign-ons at once.
 const PROOF_LIFETIME: Duration = Duration::from_mins(1);
@@ -38,7 +41,7 @@ pub(super) struct Plan<'a> {
 }
 
 pub(super) enum Obstacle {
-    /// Another sign-on will show whether the profile is in trouble.
+    /// Another sign-on will show whether the profile is in trouble, or its password is being changed.
     Trial,
     CodeUsed {
         next: Time,
@@ -53,19 +56,17 @@ impl<'a> Plan<'a> {
         ask: &'a Ask,
     ) -> Result<Self> {
         let gone = || Error::new(Reason::NoSuchMapping, "There is no such mapping.");
-        let (user, mapping) = match asker {
+        let (user, found) = match asker {
             Asker::User(who)
             | Asker::SecondJob(who, _)
             | Asker::Resumer(who, _)
             | Asker::Printer(who, _) => {
                 let user = sign_ons.identities.current_user(db, who).await?;
-                (
-                    Some(user),
-                    usable_mapping(db, who, ask.grant).await?.mapping,
-                )
+                (Some(user), usable_mapping(db, who, ask.grant).await?)
             }
-            Asker::Tester(_) => (None, db.find(ask.grant).await?.ok_or_else(gone)?),
+            Asker::Tester(_) => (None, db.mapping_listing(ask.grant).await?.ok_or_else(gone)?),
         };
+        let mapping = found.mapping;
         let secret: SecretRow = db.find(mapping.secret_id).await?.ok_or_else(gone)?;
         let host: HostRow = db.find(secret.host_id).await?.ok_or_else(gone)?;
         let who = asker.actor().identity();
@@ -73,11 +74,7 @@ impl<'a> Plan<'a> {
             who.origin
         });
         let state = db.profile(&secret).await?;
-        let proven = !is_typed(&secret)
-            && state.strikes == 0
-            && secret
-                .worked_at
-                .is_some_and(|at| db.now().since(at) < PROOF_LIFETIME);
+        let proven = is_proven(&secret, &state, db.now());
         let printer = match asker {
             Asker::Printer(_, login) => Some(login),
             _ => None,
@@ -102,7 +99,7 @@ impl<'a> Plan<'a> {
             mapping_id: mapping.id,
             host_id: host.id,
             host_name: host.name.clone(),
-            profile: secret.profile.clone(),
+            profile: found.profile,
             device: None,
             stage: if proven || printer.is_some() {
                 SessionStage::Starting
@@ -132,7 +129,10 @@ impl<'a> Plan<'a> {
             ask,
         };
         if printer.is_none() {
-            plan.check_suspension()?;
+            if let Some(refusal) = unusable_secret(&plan.secret, &plan.host) {
+                return Err(refusal);
+            }
+            plan.check_readiness(db, asker, found.by_name).await?;
             // Built here only to refuse what was typed wrongly before any wait.
             plan.credential(sign_ons, 0)?;
         }
@@ -161,24 +161,26 @@ impl<'a> Plan<'a> {
         }
     }
 
-    fn check_suspension(&self) -> Result<()> {
-        let (profile, host) = (&self.secret.profile, &self.host.name);
-        if self.host.unconfirmed_at.is_some() {
-            return Err(Error::new(
-                Reason::HostUnconfirmed,
-                format!(
-                    "The secrets of {host} are suspended, because its address or trust was changed. An admin must confirm the change."
-                ),
-            ));
+    /// A profile that is taken over, or given by name, needs work on the host before its first use.
+    async fn check_readiness(&self, db: &Reader, asker: Asker<'_>, by_name: bool) -> Result<()> {
+        let secret = &self.secret;
+        if by_name && matches!(asker, Asker::Tester(_)) {
+            let text = "Each member has a profile of their own under this mapping, so it cannot be tried as one.";
+            return Err(Error::new(Reason::Ambiguous, text));
         }
-        match &self.secret.suspended_for {
-            Some(reason) => Err(Error::new(
-                Reason::SecretSuspended,
-                format!(
-                    "The secret for {profile} on {host} is suspended, so that the profile is not locked out. It must be replaced, or released by an admin. The cause: {reason}"
-                ),
-            )),
-            None => Ok(()),
+        let mut is_ready =
+            !(by_name || secret.take_over) || secret.kind() != CredentialKind::TypedPassword;
+        if by_name && is_ready {
+            // A session that is under way was approved when it began.
+            let member = db.find::<MemberRow>(secret.id).await?;
+            is_ready = member.is_some_and(|member| match asker {
+                Asker::User(_) => is_approved(&member, db.now()),
+                _ => member.checked_at.is_some(),
+            });
+        }
+        match is_ready {
+            true => Ok(()),
+            false => Err(not_ready(&self.row.profile)),
         }
     }
 
@@ -221,8 +223,15 @@ impl<'a> Plan<'a> {
             })
     }
 
-    pub async fn obstacle(&self, db: &Reader) -> Result<Option<Obstacle>> {
-        if self.row.stage == SessionStage::Trial && db.on_trial(&self.secret).await? {
+    pub async fn must_wait(&self, sign_ons: &SignOns, db: &Reader) -> Result<bool> {
+        Ok(
+            (self.row.stage == SessionStage::Trial && db.on_trial(&self.secret).await?)
+                || (self.printer.is_none() && sign_ons.passwords.is_busy(db, &self.secret).await?),
+        )
+    }
+
+    pub async fn obstacle(&self, sign_ons: &SignOns, db: &Reader) -> Result<Option<Obstacle>> {
+        if self.must_wait(sign_ons, db).await? {
             return Ok(Some(Obstacle::Trial));
         }
         if self.secret.factor == Factor::Stored
@@ -304,7 +313,7 @@ impl<'a> Plan<'a> {
 }
 
 /// Authenticators show a code as `123 456`. Any other factor is an exit program's, and stays.
-fn without_grouping(factor: SecretString) -> SecretString {
+pub(in crate::broker) fn without_grouping(factor: SecretString) -> SecretString {
     let digits = || {
         factor
             .expose_secret()
@@ -320,4 +329,25 @@ fn without_grouping(factor: SecretString) -> SecretString {
 /// Whether the user types some of it, so that no earlier success vouches for this try.
 pub(super) fn is_typed(secret: &SecretRow) -> bool {
     secret.factor == Factor::Prompt || secret.kind().asks_password()
+}
+
+pub(in crate::broker) fn is_proven(secret: &SecretRow, counted: &ProfileRow, now: Time) -> bool {
+    let is_recent = |at| now.since(at) < PROOF_LIFETIME;
+    !is_typed(secret) && counted.strikes == 0 && secret.worked_at.is_some_and(is_recent)
+}
+
+/// Why a secret may not be sent, if it may not.
+pub(in crate::broker) fn unusable_secret(secret: &SecretRow, host: &HostRow) -> Option<Error> {
+    let (profile, name) = (&secret.profile, &host.name);
+    if host.unconfirmed_at.is_some() {
+        let text = format!(
+            "The secrets of {name} are suspended, because its address or trust was changed. An admin must confirm the change."
+        );
+        return Some(Error::new(Reason::HostUnconfirmed, text));
+    }
+    let cause = secret.suspended_for.as_ref()?;
+    let text = format!(
+        "The secret for {profile} on {name} is suspended, so that the profile is not locked out. It must be replaced, or released by an admin. The cause: {cause}"
+    );
+    Some(Error::new(Reason::SecretSuspended, text))
 }

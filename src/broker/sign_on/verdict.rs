@@ -9,6 +9,7 @@ use super::plan::is_typed;
 use crate::audit::{Change, Event};
 use crate::broker::HostOptions;
 use crate::broker::hosts::{learned_panel, read_options};
+use crate::broker::passwords::note_refusal;
 use crate::broker::secret::copies_of;
 use crate::host::LearnedPanel;
 use crate::model::{AuditAction, Result};
@@ -56,6 +57,8 @@ enum Finding {
     /// What the user typed was refused.
     Mistyped,
     Wrong,
+    /// It is right, and the host takes it only to change it.
+    Expired,
     /// One more bad try disables the profile.
     LastChance,
 }
@@ -135,12 +138,34 @@ impl Verdict {
         }
     }
 
-    /// Returns whether the secret is now suspended.
+    /// In the words of the server that gave it.
+    pub fn worded(self, sentence: String) -> Self {
+        Self { sentence, ..self }
+    }
+
+    pub(super) fn is_expiry(&self) -> bool {
+        self.finding == Finding::Expired
+    }
+
+    /// For a session's sign-on. Returns whether the secret is now suspended.
     pub async fn apply(
         &self,
         vault: &Vault,
         tx: &mut Change,
         session: &SessionRow,
+    ) -> Result<bool> {
+        let proven = session.stage == SessionStage::Starting;
+        let about = |action| Event::new(action).about(session);
+        self.count(vault, tx, proven, &about).await
+    }
+
+    /// For a try at any of the host's servers. `proven` says that the secret had just worked.
+    pub async fn count(
+        &self,
+        vault: &Vault,
+        tx: &mut Change,
+        proven: bool,
+        about: &(dyn Fn(AuditAction) -> Event + Sync),
     ) -> Result<bool> {
         let Attempt { secret, step, .. } = &self.attempt;
         let before = tx.profile(secret).await?;
@@ -153,14 +178,14 @@ impl Verdict {
                 state.unanswered_at = None;
             }
             Finding::Unsent if *step == Some(state.factor_step) => state.factor_step -= 1,
-            Finding::Unsent | Finding::Unjudged => {}
+            Finding::Unsent | Finding::Unjudged | Finding::Expired => {}
             Finding::Unanswered => {
                 state.unanswered_at = Some(tx.now());
                 // A secret that has just worked is in many sign-ons at once, and one stall of the
                 // host must not suspend it.
-                state.strikes = match session.stage {
-                    SessionStage::Starting => state.strikes.max(tries),
-                    _ => state.strikes + tries,
+                state.strikes = match proven {
+                    true => state.strikes.max(tries),
+                    false => state.strikes + tries,
                 };
             }
             Finding::Doubt | Finding::Mistyped | Finding::Wrong => state.strikes += tries,
@@ -172,7 +197,7 @@ impl Verdict {
         if before.strikes >= MOST_STRIKES && state.strikes < MOST_STRIKES {
             let count = tx.release_secrets_suspended_for(secret, PRECAUTION).await?;
             if count > 0 {
-                let event = Event::new(AuditAction::SecretRelease).about(session);
+                let event = about(AuditAction::SecretRelease);
                 tx.record(event.detail(format_args!("released {count}, as the profile works")));
             }
         }
@@ -180,6 +205,8 @@ impl Verdict {
         let is_at_fault = match self.finding {
             Finding::Wrong | Finding::LastChance => true,
             Finding::Mistyped => at_the_brink,
+            // A typed password cannot be retried unasked.
+            Finding::Expired => !secret.kind().asks_password(),
             _ => false,
         };
         let mut count = 0;
@@ -193,15 +220,17 @@ impl Verdict {
             count += tx.suspend_passwords(secret, &reason).await?;
         }
         if count > 0 {
-            let mut event = Event::new(AuditAction::SecretSuspend)
-                .about(session)
-                .detail(&self.sentence);
+            let mut event = about(AuditAction::SecretSuspend).detail(&self.sentence);
             if count > 1 {
                 event = event.detail(format_args!("{count} secrets of this profile"));
             }
             tx.record(event);
         }
-        Ok(is_at_fault || at_the_brink)
+        let is_suspended = is_at_fault || at_the_brink;
+        if (is_suspended || self.is_expiry()) && secret.kind().sends_password() {
+            note_refusal(tx, secret, self.is_expiry()).await?;
+        }
+        Ok(is_suspended)
     }
 }
 
@@ -209,12 +238,9 @@ fn judge(secret: &SecretRow, code: StartupCode) -> Finding {
     match code {
         StartupCode::LAST_TRY => Finding::LastChance,
         StartupCode::WRONG_CREDENTIAL if is_typed(secret) => Finding::Mistyped,
+        StartupCode::PASSWORD_EXPIRED => Finding::Expired,
         // Nothing is stored that could be retried, and the remedy is on the host.
-        StartupCode::PROFILE_DISABLED | StartupCode::PASSWORD_EXPIRED
-            if secret.kind().asks_password() =>
-        {
-            Finding::Unjudged
-        }
+        StartupCode::PROFILE_DISABLED if secret.kind().asks_password() => Finding::Unjudged,
         _ if code.refuses_password() && secret.kind().asks_password() => Finding::Mistyped,
         _ if code.refuses_password() => Finding::Wrong,
         _ if code.may_count_a_try() => Finding::Doubt,

@@ -117,6 +117,12 @@ impl Restore {
         if let Some(path) = restored.replaced {
             println!("The database that was there is now {}.", path.display());
         }
+        if restored.changing_passwords > 0 {
+            eprintln!(
+                "Warning: The IBM i passwords in the backup may have been changed since ({} of them). The gateway will try each once, and have the host's reconcile profile set those that fail. If the reconcile profile's own is out of date, set it on the host and store it with `secret set`.",
+                restored.changing_passwords
+            );
+        }
         if restored.has_retired_root {
             println!(
                 "The backup has brought back a root key that was replaced. Run `gate5250 key rotate --root` again."

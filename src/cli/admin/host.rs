@@ -10,10 +10,11 @@ use serde_json::json;
 use super::input::{self, Password};
 use super::mapping::SessionFlags;
 use super::output::{Listing, Named, Output};
+use super::passwords::{turns_on, warn_of_other_programs};
 use crate::broker::{Ask, Broker, HostFlags, HostForm, HostInfo, MappingKey, OPERATOR};
 use crate::host::{Certificates, ClientIdentity};
 use crate::model::SessionId;
-use crate::session;
+use crate::{rotation, session};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -48,7 +49,7 @@ pub enum Command {
     },
     /// Confirm a change of address or trust, so that the host's secrets are sent again
     Confirm(Named),
-    /// Check DNS, TCP, TLS, negotiation, the sign-on panel, the password level and the host servers, spending no sign-on attempt unless asked
+    /// Check DNS, TCP, TLS, negotiation, the sign-on panel, the password level and the host servers, and read the system values if a secret is known to work
     Check {
         #[command(flatten)]
         host: Named,
@@ -60,7 +61,12 @@ pub enum Command {
         profile: Option<String>,
         #[command(flatten)]
         password: Password,
+        /// Read the system values with this secret, though it may not have worked yet
+        #[arg(long, value_name = "NAME")]
+        secret: Option<String>,
     },
+    /// List a host's user profiles, as its reconcile profile sees them
+    Profiles(Named),
     /// Remove a host
     Remove {
         name: String,
@@ -184,21 +190,46 @@ impl Command {
                 sign_on,
                 profile,
                 password,
+                secret,
             } => {
-                let report = session::check_host(broker, OPERATOR, &name).await?;
+                let mut report = session::check_host(broker, OPERATOR, &name).await?;
+                broker.sign_ons().start_node(None).await?;
+                let mut tried = None;
+                // With the wrong level, or through a bad connection, the attempt would be wasted.
+                if let Some(owner) = sign_on.filter(|_| report.passed()) {
+                    let key = MappingKey::new(&owner, &name, profile.as_deref());
+                    tried = Some(try_sign_on(broker, &key, password.read()?).await);
+                }
+                session::check_values(broker, OPERATOR, &name, secret.as_deref(), &mut report)
+                    .await?;
                 let (mut text, mut shown) = (report.to_string(), json!(report));
                 let mut passed = report.passed();
-                // With the wrong level, or through a bad connection, the attempt would be wasted.
-                if let Some(owner) = sign_on.filter(|_| passed) {
-                    let key = MappingKey::new(&owner, &name, profile.as_deref());
-                    let tried = try_sign_on(broker, &key, password.read()?).await;
-                    passed = tried.is_ok();
+                if let Some(tried) = tried {
+                    passed &= tried.is_ok();
                     let detail = tried.unwrap_or_else(|refusal| refusal.to_string());
                     text += &format!("{detail}\n");
                     shown["sign_on"] = json!({ "passed": passed, "detail": detail });
                 }
                 output.done(&shown, format_args!("{}", text.trim_end()));
                 ensure!(passed, "{name} did not pass the check.");
+            }
+            Self::Profiles(Named { name, output }) => {
+                broker.sign_ons().start_node(None).await?;
+                let profiles = rotation::profiles(broker, OPERATOR, &name).await?;
+                let columns = [
+                    "profile",
+                    "enabled",
+                    "expires",
+                    "expired",
+                    "power",
+                    "mapped",
+                    "user",
+                    "description",
+                ];
+                output.table(
+                    &columns,
+                    profiles.iter().map(|profile| json!(profile)).collect(),
+                );
             }
             Self::Remove {
                 name,
@@ -223,7 +254,6 @@ async fn try_sign_on(
     password: Option<SecretString>,
 ) -> Result<String> {
     let mapping = broker.directory().find_mapping(OPERATOR, key).await?;
-    broker.sign_ons().start_node(None).await?;
     let ask = Ask {
         password,
         ..Ask::new(mapping.id, SessionId::random())
@@ -260,6 +290,9 @@ impl Flags {
     fn form(self, address: Option<String>) -> Result<HostForm> {
         let cleared = self.system_roots.then(String::new);
         let form = HostForm::from(self.settings);
+        if turns_on(form.rotate.as_deref()) {
+            warn_of_other_programs("this host's stored passwords");
+        }
         let ca = match form.ca.as_deref().map(Path::new) {
             Some(path) => {
                 let certificates = Certificates::parse(&input::bytes(path)?);

@@ -5,9 +5,10 @@ use clap::{Args, Subcommand};
 
 use super::input::given;
 use super::output::{Listing, Output};
+use super::passwords::{Asked, HandBackFlags, RotateFlags};
 use super::secret::CredentialFlags;
 use crate::broker::{
-    Broker, MappingFilter, MappingForm, MappingInfo, MappingKey, OPERATOR, SessionForm,
+    Broker, MappingFilter, MappingForm, MappingInfo, MappingKey, OPERATOR, PATTERN, SessionForm,
 };
 
 #[derive(Subcommand)]
@@ -44,6 +45,20 @@ pub enum Command {
     },
     /// Let a mapping's suspended secret be tried again as it is
     Release(Which),
+    /// Change a mapping's password on the host now, to one that nobody knows
+    Rotate {
+        #[command(flatten)]
+        which: Which,
+        #[command(flatten)]
+        flags: RotateFlags,
+    },
+    /// Give a mapping's profile a password that you know, and stop changing it
+    HandBack {
+        #[command(flatten)]
+        which: Which,
+        #[command(flatten)]
+        flags: HandBackFlags,
+    },
     /// Remove a mapping, which ends its sessions
     Remove(Which),
 }
@@ -53,7 +68,7 @@ pub struct Which {
     /// A user, or @GROUP
     user: String,
     host: String,
-    /// The IBM i user profile; after `add` it only tells one mapping from another
+    /// The IBM i user profile, or '{user}' for each user's own; after `add` it only tells one mapping from another
     #[arg(long)]
     profile: Option<String>,
     #[command(flatten)]
@@ -136,11 +151,17 @@ impl Command {
     pub async fn run(self, broker: &Broker) -> Result<()> {
         match self {
             Self::Add { which, flags } => {
+                let form = flags.form()?;
+                let asked = Asked::of(&form.credential);
                 let added = broker
                     .directory()
-                    .add_mapping(OPERATOR, &which.key(), flags.form()?)
+                    .add_mapping(OPERATOR, &which.key(), form)
                     .await?;
-                which.report(&added, "Added");
+                asked.follow_up(broker, added.secret_id).await?;
+                which.report(
+                    &broker.directory().mapping(OPERATOR, added.id).await?,
+                    "Added",
+                );
             }
             Self::List {
                 user,
@@ -168,14 +189,24 @@ impl Command {
             }
             Self::Show(which) => which.output.show(&which.find(broker).await?),
             Self::Set { which, flags } => {
-                let id = which.find(broker).await?.id;
-                which.report(
-                    &broker
-                        .directory()
-                        .change_mapping(OPERATOR, id, flags.form()?)
-                        .await?,
-                    "Changed",
-                );
+                let (id, form) = (which.find(broker).await?.id, flags.form()?);
+                let asked = Asked::of(&form.credential);
+                let changed = broker
+                    .directory()
+                    .change_mapping(OPERATOR, id, form)
+                    .await?;
+                asked.follow_up(broker, changed.secret_id).await?;
+                which.report(&broker.directory().mapping(OPERATOR, id).await?, "Changed");
+            }
+            Self::Rotate { which, flags } => {
+                flags
+                    .run(broker, &which.secret(broker).await?, which.output)
+                    .await?
+            }
+            Self::HandBack { which, flags } => {
+                flags
+                    .run(broker, &which.secret(broker).await?, which.output)
+                    .await?
             }
             Self::Release(which) => {
                 let found = which.find(broker).await?;
@@ -190,10 +221,17 @@ impl Command {
             }
             Self::Remove(which) => {
                 let found = which.find(broker).await?;
+                let secret = found.secret_id.to_string();
+                let secret = broker.directory().secret(OPERATOR, &secret).await?;
                 broker
                     .directory()
                     .remove_mapping(OPERATOR, found.id)
                     .await?;
+                if found.secret.is_none() && (secret.generated || secret.take_over) {
+                    eprintln!(
+                        "Warning: Nobody knows the password that the gateway set. To use the profile without the gateway, set another on the host."
+                    );
+                }
                 which
                     .output
                     .done(&found, format_args!("Removed {}.", describe(&found)));
@@ -215,12 +253,22 @@ impl Which {
             .await?)
     }
 
+    /// A user who has no mapping of their own may have a secret under their group's `{user}`.
+    async fn secret(&self, broker: &Broker) -> Result<String> {
+        let found = broker
+            .directory()
+            .find_secret(OPERATOR, &self.key())
+            .await?;
+        Ok(found.to_string())
+    }
+
     fn report(&self, mapping: &MappingInfo, verb: &str) {
         let stored = mapping.has_password || mapping.has_keytab;
-        let note = if stored {
-            ""
-        } else {
-            " It asks for the password each time."
+        let note = match (mapping.profile == PATTERN, mapping.take_over) {
+            (true, true) => " Each user's profile is taken over at its first use.",
+            (true, false) => " Each user gives their password once.",
+            (false, false) if !stored => " It asks for the password each time.",
+            _ => "",
         };
         self.output
             .done(mapping, format_args!("{verb} {}.{note}", describe(mapping)));

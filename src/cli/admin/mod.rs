@@ -8,6 +8,7 @@ mod import;
 mod input;
 mod mapping;
 pub(super) mod output;
+mod passwords;
 mod recording;
 mod secret;
 mod session;

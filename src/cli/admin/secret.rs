@@ -8,6 +8,7 @@ use data_encoding::BASE64;
 
 use super::input::{self, Password};
 use super::output::{Listing, Named, Output};
+use super::passwords::{Asked, HandBackFlags, PolicyFlags, RotateFlags};
 use crate::broker::{Broker, CredentialForm, OPERATOR, SecretInfo};
 use crate::model::Factor;
 
@@ -43,6 +44,20 @@ pub enum Command {
     },
     /// Let a suspended secret be tried again as it is
     Release(Named),
+    /// Change a secret's password on the host now, to one that nobody knows
+    Rotate {
+        #[command(flatten)]
+        secret: Named,
+        #[command(flatten)]
+        flags: RotateFlags,
+    },
+    /// Give a secret's profile a password that you know, and stop changing it
+    HandBack {
+        #[command(flatten)]
+        secret: Named,
+        #[command(flatten)]
+        flags: HandBackFlags,
+    },
     /// Remove a shared secret that no mapping uses
     Remove(Named),
 }
@@ -67,6 +82,8 @@ pub struct CredentialFlags {
     /// The principal's keytab, in place of a password
     #[arg(long, value_name = "FILE")]
     keytab: Option<PathBuf>,
+    #[command(flatten)]
+    policy: PolicyFlags,
 }
 
 impl CredentialFlags {
@@ -88,6 +105,7 @@ impl CredentialFlags {
             ask_password: self.ask_password,
             factor: self.factor,
             principal: self.kerberos,
+            ..self.policy.form()
         })
     }
 }
@@ -101,10 +119,13 @@ impl Command {
                 profile,
                 credential,
             } => {
+                let form = credential.form()?;
+                let asked = Asked::of(&form);
                 let added = broker
                     .directory()
-                    .add_secret(OPERATOR, &name, &host, &profile, credential.form()?)
+                    .add_secret(OPERATOR, &name, &host, &profile, form)
                     .await?;
+                let added = asked.follow_up(broker, added.id).await?;
                 report(&added, "Added", output);
             }
             Self::List { suspended, listing } => {
@@ -115,6 +136,9 @@ impl Command {
                     "host",
                     "profile",
                     "mappings",
+                    "expires_at",
+                    "rotates_at",
+                    "failures",
                     "suspended",
                 ];
                 listing
@@ -133,14 +157,23 @@ impl Command {
                 secret: Named { name, output },
                 credential,
             } => {
+                let form = credential.form()?;
+                let asked = Asked::of(&form);
+                let changed = broker
+                    .directory()
+                    .change_secret(OPERATOR, &name, form)
+                    .await?;
                 report(
-                    &broker
-                        .directory()
-                        .change_secret(OPERATOR, &name, credential.form()?)
-                        .await?,
+                    &asked.follow_up(broker, changed.id).await?,
                     "Changed",
                     output,
                 );
+            }
+            Self::Rotate { secret, flags } => {
+                flags.run(broker, &secret.name, secret.output).await?
+            }
+            Self::HandBack { secret, flags } => {
+                flags.run(broker, &secret.name, secret.output).await?
             }
             Self::Release(Named { name, output }) => {
                 report(

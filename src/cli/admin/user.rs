@@ -91,6 +91,9 @@ pub struct Flags {
     /// The most sessions at once, in place of the gateway's setting; 0 is no limit
     #[arg(long, value_name = "N", value_parser = limit)]
     max_sessions: Option<Limit>,
+    /// Their IBM i profile under a mapping to {user}, if it is not their name
+    #[arg(long, value_name = "NAME")]
+    profile: Option<String>,
     /// End the user's sessions and sign-ins, and allow no more
     #[arg(long)]
     disable: bool,
@@ -254,6 +257,7 @@ impl Flags {
             password: self.password.read()?,
             groups: given(self.group),
             networks: given(self.network),
+            profile: self.profile,
             max_sessions: self.max_sessions.map(|Limit(limit)| limit),
             ..UserForm::default()
         })

@@ -89,6 +89,8 @@ pub struct Restored {
     pub replaced: Option<PathBuf>,
     /// The backup is from before the root key was replaced.
     pub has_retired_root: bool,
+    /// How many profiles have a password that the gateway changes.
+    pub changing_passwords: u64,
 }
 
 impl Installation<'_> {
@@ -151,6 +153,7 @@ impl Installation<'_> {
         tx.update(&gateway).await?;
         let files = tx.unpack().await?;
         tx.delete_transient_rows().await?;
+        let changing_passwords = tx.mark_passwords_restored().await?;
         tx.record(
             Event::new(AuditAction::BackupRestore)
                 .by(Actor::Operator)
@@ -178,6 +181,7 @@ impl Installation<'_> {
         Ok(Restored {
             database,
             replaced,
+            changing_passwords,
             has_retired_root: present.is_some_and(|old| old.root_number > gateway.root_number),
         })
     }

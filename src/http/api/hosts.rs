@@ -11,6 +11,7 @@ use crate::broker::{HostForm, HostInfo};
 use crate::host::Report;
 use crate::http::{Problem, api_routes};
 use crate::model::{Page, Reason, Search};
+use crate::rotation::{self, HostProfile};
 use crate::session;
 
 api_routes! {
@@ -49,6 +50,14 @@ api_routes! {
         /// Tries DNS, TCP, TLS, negotiation, the sign-on panel and the sign-on server, and spends no sign-on attempt.
         post "/api/v1/hosts/{name}/check" => check_host {
             responses((status = OK, body = HostCheck))
+        }
+
+        /// Read a host's user profiles
+        ///
+        /// It signs on as the host's reconcile profile, or else with a secret that is known to work,
+        /// and lists the profiles which that one may read.
+        post "/api/v1/hosts/{name}/profiles" => read_profiles {
+            responses((status = OK, body = Vec<HostProfile>))
         }
     }
 }
@@ -138,7 +147,15 @@ struct HostCheck {
 }
 
 async fn check_host(call: Call, Path(name): Path<String>) -> Answer<HostCheck> {
-    let report = session::check_host(call.broker(), &call.admin()?, &name).await?;
+    let (broker, admin) = (call.broker(), call.admin()?);
+    let mut report = session::check_host(broker, &admin, &name).await?;
+    session::check_values(broker, &admin, &name, None, &mut report).await?;
     let passed = report.passed();
     Ok(Json(HostCheck { passed, report }))
+}
+
+async fn read_profiles(call: Call, Path(name): Path<String>) -> Answer<Vec<HostProfile>> {
+    Ok(Json(
+        rotation::profiles(call.broker(), &call.admin()?, &name).await?,
+    ))
 }

@@ -5,11 +5,12 @@ use axum::extract::Path;
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
-use super::request::Filtered;
+use super::request::{Filtered, Params};
 use super::{Answer, Body, Call, Created, Done, created, done};
 use crate::broker::{CredentialForm, SecretInfo};
 use crate::http::api_routes;
 use crate::model::Page;
+use crate::rotation::{self, Order};
 
 api_routes! {
     "Secrets" {
@@ -45,6 +46,14 @@ api_routes! {
         /// Reset the profile's count of bad tries on the host first.
         post "/api/v1/secrets/{name}/release" => release_secret {
             responses((status = OK, body = SecretInfo))
+        }
+
+        /// Change a secret's password on the host now
+        ///
+        /// Nobody knows the new password, so other programs that used the old one stop working. The
+        /// call succeeds only if the host has the new one.
+        post "/api/v1/secrets/{name}/rotate" => rotate_secret {
+            params(Rotation), responses((status = OK, body = SecretInfo))
         }
     }
 }
@@ -125,5 +134,24 @@ async fn release_secret(call: Call, Path(name): Path<String>) -> Answer<SecretIn
         call.directory()
             .release_secret(&call.admin()?.present()?, &name)
             .await?,
+    ))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Rotation {
+    /// Also enable the profile if the host has disabled it. That needs a reconcile secret.
+    #[serde(default)]
+    enable: bool,
+}
+
+async fn rotate_secret(
+    call: Call,
+    Path(name): Path<String>,
+    Params(Rotation { enable }): Params<Rotation>,
+) -> Answer<SecretInfo> {
+    let (admin, order) = (call.admin()?.present()?, Order::Rotate { enable });
+    Ok(Json(
+        rotation::carry_out(call.broker(), &admin, &name, order).await?,
     ))
 }

@@ -1,9 +1,9 @@
 //! From a WebSocket's first message to the session that it asks for.
 
-use super::protocol::{Event, Opening};
+use super::protocol::{self, Event, Opening, Question};
 use crate::broker::{Grant, Identity};
 use crate::http::App;
-use crate::model::{self, MappingId, SessionId};
+use crate::model::{MappingId, Reason, SessionId};
 use crate::session::{self, Attachment, Sessions, Step};
 
 /// Fails with the socket's last message: a refusal, or a question for the user.
@@ -48,30 +48,48 @@ pub async fn attach(
     };
 
     // The socket ends with a question, so the next one brings every answer again.
-    let (identity, request) = match sessions.prepare(identity, grant, &answers).await {
-        Ok(Step::Ready(identity, request)) => (identity, request),
+    let (opened, identity) = match sessions.prepare(identity, grant, &answers).await {
         Ok(Step::Ask(grant)) => return Err(ask(grant, None)),
+        Ok(Step::Ready(identity, request)) => {
+            let opened = match held {
+                Some(held) => {
+                    let resumed = sessions.resume_with_factor(&identity, held, request, progress);
+                    resumed.await
+                }
+                None => sessions.open(&identity, request, progress).await,
+            };
+            (opened, identity)
+        }
+        Err(error) if error.reason == Reason::NewPasswordNeeded => {
+            (Err(error.into()), identity.clone())
+        }
         Err(error) if answers.code.is_some() && !error.is_unavailable() => {
             let grant = sessions.grant(identity, grant).await?;
             return Err(ask(grant, Some(error.to_string())));
         }
         Err(error) => return Err(error.into()),
     };
-    let opened = match held {
-        Some(held) => {
-            let resumed = sessions.resume_with_factor(&identity, held, request, progress);
-            resumed.await
-        }
-        None => sessions.open(&identity, request, progress).await,
+    let Err(session::Error::Broker(refusal)) = opened else {
+        return Ok(opened?);
     };
-    match opened {
-        Err(session::Error::Broker(error)) if error.reason == model::Reason::CodeNeeded => {
-            let mut grant = sessions.grant(&identity, grant).await?;
-            grant.asks_code = true;
-            Err(ask(grant, None))
+    let (grant, text) = (sessions.grant(&identity, grant), refusal.to_string());
+    Err(match refusal.reason {
+        Reason::CodeNeeded => {
+            let grant = Grant {
+                asks_code: true,
+                ..grant.await?
+            };
+            ask(grant, None)
         }
-        opened => Ok(opened?),
-    }
+        Reason::NextFactorNeeded => ask(grant.await?, Some(text)),
+        Reason::NewPasswordNeeded => Event::Expired {
+            reason: protocol::Reason::Refused,
+            text,
+            new_password: true,
+            question: question(grant.await?),
+        },
+        _ => refusal.into(),
+    })
 }
 
 /// The user's held session from this grant, if they have no other on its host.
@@ -87,12 +105,16 @@ async fn only_held(
 }
 
 fn ask(grant: Grant, text: Option<String>) -> Event {
-    Event::Ask {
+    let question = question(grant);
+    Event::Ask { question, text }
+}
+
+fn question(grant: Grant) -> Question {
+    Question {
         host: grant.host,
         profile: grant.profile,
         password: grant.asks_password,
         factor: grant.asks_factor,
         code: grant.asks_code,
-        text,
     }
 }

@@ -51,11 +51,8 @@ pub enum Event {
         text: String,
     },
     Ask {
-        host: String,
-        profile: String,
-        password: bool,
-        factor: bool,
-        code: bool,
+        #[serde(flatten)]
+        question: Question,
         /// Why the last answer would not do.
         text: Option<String>,
     },
@@ -77,6 +74,24 @@ pub enum Event {
         reason: Reason,
         text: String,
     },
+    /// A refusal, to a client that knows no better. One that does can ask for a new password.
+    #[serde(rename = "ended")]
+    Expired {
+        reason: Reason,
+        text: String,
+        new_password: bool,
+        #[serde(flatten)]
+        question: Question,
+    },
+}
+
+#[derive(Serialize)]
+pub struct Question {
+    pub host: String,
+    pub profile: String,
+    pub password: bool,
+    pub factor: bool,
+    pub code: bool,
 }
 
 #[derive(Clone, Copy, Serialize)]

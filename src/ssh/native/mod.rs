@@ -16,7 +16,7 @@ use super::caller::SIGNED_OUT;
 use super::outcome::Failure;
 use super::wire::Wire;
 use crate::broker::{Grant, Identity};
-use crate::session::{Answers, Ending, Relay, Request, Step};
+use crate::session::{self, Answers, Ending, Relay, Request, Step};
 use crate::tn5250::StartupCode;
 
 /// How long the questions before a session may take, all told.
@@ -91,25 +91,30 @@ async fn open(link: &mut Link<'_>, caller: &Caller, grants: &[Grant]) -> Result<
         _ => screens::choose(link, grants).await?,
     };
     if link.is_printer() {
-        let request = Request {
-            grant: grant.id,
-            password: None,
-            factor: None,
-        };
-        return sign_on(link, caller, &caller.identity, request).await;
+        let request = Request::new(grant.id, None, None);
+        return Ok(sign_on(link, caller, &caller.identity, request).await??);
     }
-    let mut answers = Answers::default();
+    let (mut answers, mut who) = (Answers::default(), caller.identity.clone());
+    let mut why = String::new();
     loop {
-        match caller
-            .sessions
-            .prepare(&caller.identity, grant.id, &answers)
-            .await?
-        {
-            Step::Ask(grant) => screens::ask(link, &grant, &mut answers).await?,
-            Step::Ready(identity, request) => {
-                return sign_on(link, caller, &identity, request).await;
+        let refusal = match caller.sessions.prepare(&who, grant.id, &answers).await {
+            Ok(Step::Ask(grant)) => {
+                screens::ask(link, &grant, &mut answers, &why).await?;
+                continue;
             }
+            Ok(Step::Ready(identity, request)) => {
+                who = identity;
+                match sign_on(link, caller, &who, request).await? {
+                    Ok(relay) => return Ok(relay),
+                    Err(refusal) => refusal,
+                }
+            }
+            Err(refusal) => refusal.into(),
+        };
+        if !answers.reconsider(&refusal) {
+            return Err(refusal.into());
         }
+        why = refusal.to_string();
     }
 }
 
@@ -118,7 +123,7 @@ async fn sign_on(
     caller: &Caller,
     identity: &Identity,
     request: Request,
-) -> Result<Relay, Failure> {
+) -> Result<Result<Relay, session::Error>, Failure> {
     let (sender, mut progress) = watch::channel(String::new());
     let report = |step: &str| drop(sender.send_replace(step.to_owned()));
     let mut opening = Box::pin(
@@ -134,7 +139,7 @@ async fn sign_on(
             progress.changed().await
         };
         tokio::select! {
-            opened = &mut opening => return Ok(opened?),
+            opened = &mut opening => return Ok(opened),
             // What is pressed now answers no screen of the host's.
             record = link.receive() => drop(record?),
             Ok(()) = slow_step, if may_show => {

@@ -84,17 +84,20 @@ pub(super) async fn choose<'a>(
     }
 }
 
-/// Asks for all that is missing, on one screen.
+/// Asks for all that is missing, on one screen. `why` says why it is asked again, if it is.
 pub(super) async fn ask(
     link: &mut Link<'_>,
     grant: &Grant,
     answers: &mut Answers,
+    why: &str,
 ) -> Result<(), Failure> {
-    let [password, factor, code] = answers.missing(grant);
+    let [password, factor, code, new] = answers.missing(grant);
     let questions = [
         (password, (7, 34), 128, "IBM i password"),
         (factor, (11, 34), 64, "IBM i authentication code"),
         (code, (14, 34), 32, "Verification code (gateway)"),
+        (new, (16, 34), 128, "New IBM i password"),
+        (new, (19, 34), 128, "New password again"),
     ];
     let asked = || questions.iter().filter(|(wanted, ..)| *wanted);
     let mut message = "";
@@ -103,7 +106,7 @@ pub(super) async fn ask(
             link,
             "Sign On",
             &format!(
-                "Signing on as {}. What you type does not show.",
+                "Signing on as {}. What you type does not show. {why:.170}",
                 grant.profile
             ),
         );
@@ -121,6 +124,8 @@ pub(super) async fn ask(
                 &mut answers.password,
                 &mut answers.factor,
                 &mut answers.code,
+                &mut answers.new_password,
+                &mut answers.new_password_again,
             ];
             for (answer, text) in places.into_iter().zip(typed) {
                 if let Some(text) = text {

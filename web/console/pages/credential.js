@@ -4,6 +4,7 @@ import { badge, notice } from "../kit/dom.js";
 import { path } from "../kit/api.js";
 import { adminButton, change, send } from "../kit/form.js";
 import { hostLink } from "../records.js";
+import { OTHER_PROGRAMS } from "./password-changes.js";
 
 /** @typedef {import("../kit/fields.js").Field} Field */
 /** @typedef {import("../kit/fields.js").Values} Values */
@@ -12,6 +13,7 @@ import { hostLink } from "../records.js";
 /** @type {[string, string][]} */
 const METHODS = [
   ["password", "Stored password"],
+  ["take-over", "Password set by the gateway, which nobody knows"],
   ["ask", "Password typed each time"],
   ["kerberos-keytab", "Kerberos, with a keytab"],
   ["kerberos-password", "Kerberos, with a stored password"],
@@ -23,7 +25,7 @@ const METHODS = [
 const isKerberos = ({ method }) => method.startsWith("kerberos");
 
 /** @type {(values: Values) => boolean} */
-const takesFactor = ({ method }) => method === "password" || method === "ask";
+const takesFactor = ({ method }) => ["password", "take-over", "ask"].includes(method);
 
 /**
  * @param {{ shareable: boolean, before?: Values }} use `before` is from `credentialValues`.
@@ -42,6 +44,7 @@ export function credentialFields({ shareable, before }) {
       label: "Signs on with",
       type: "select",
       options: METHODS.filter(([key]) => shareable || key !== "shared"),
+      help: `For the gateway to set the password, the host needs a reconcile secret. ${OTHER_PROGRAMS}`,
     },
     {
       name: "secret",
@@ -96,8 +99,16 @@ export function credentialFields({ shareable, before }) {
 }
 
 /** @type {(credential: Credential) => Values} */
-export function credentialValues({ secret, principal, has_password, has_keytab, factor }) {
+export function credentialValues({
+  secret,
+  principal,
+  has_password,
+  has_keytab,
+  factor,
+  take_over,
+}) {
   if (secret) return { method: "shared", secret };
+  if (take_over) return { method: "take-over", factor };
   const source = has_keytab ? "keytab" : has_password ? "password" : "ask";
   return { method: principal ? `kerberos-${source}` : source, principal, factor };
 }
@@ -115,13 +126,15 @@ export function credentialRequest({
   totp_key,
 }) {
   const given = Object.entries({ password, keytab, totp_key }).filter(([, value]) => value);
-  return { principal, factor, ask_password: method.endsWith("ask"), ...Object.fromEntries(given) };
+  const source = { ask_password: method.endsWith("ask"), take_over: method === "take-over" };
+  return { principal, factor, ...source, ...Object.fromEntries(given) };
 }
 
 /** @param {Credential} credential */
 export function describeCredential(credential) {
   const { method } = credentialValues(credential);
-  const name = METHODS.find(([key]) => key === method)?.[1];
+  const isGivenOnce = credential.profile === "{user}" && method === "ask";
+  const name = isGivenOnce ? "Password given once" : METHODS.find(([key]) => key === method)?.[1];
   if (credential.secret) return `${name} ${credential.secret}`;
   return credential.factor === "none" ? name : `${name}, and a factor`;
 }

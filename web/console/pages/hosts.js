@@ -21,6 +21,7 @@ import { go } from "../kit/view.js";
 import { hostLink } from "../records.js";
 import * as form from "./host-form.js";
 import { mappingsSection } from "./mappings.js";
+import { HOST_SECTION } from "./password-changes.js";
 
 /** @typedef {import("../records.js").Host} Host */
 /** @typedef {import("../kit/fields.js").Values} Values */
@@ -123,6 +124,7 @@ export async function hostPage(name) {
       fields: [...form.ADDRESS_AND_TRUST, ...form.TLS_DETAILS, form.DESCRIPTION],
     },
     { title: "Sign-on", fields: [form.passwordLevel(), ...form.SIGN_ON] },
+    HOST_SECTION,
     ...form.SESSION_SECTIONS,
   ];
   const confirm = host.unconfirmed_at && adminButton("Confirm", () => confirmHost(host), "small");
@@ -140,6 +142,7 @@ export async function hostPage(name) {
           ]
         : "The gateway has not seen its sign-on panel yet. A check shows it.",
       actions: [
+        !host.plain && adminButton("Profiles", () => go(path`/console/profiles/${host.name}`)),
         adminButton("Check", () => check(host, report), "primary"),
         removeButton(
           "host",
@@ -190,7 +193,14 @@ function confirmHost(host) {
  * @param {HTMLElement} place
  */
 async function check(host, place) {
-  fill(place, card("Checking…", null, h("p", "muted", "This spends no sign-on attempt.")));
+  fill(
+    place,
+    card(
+      "Checking…",
+      null,
+      h("p", "muted", "This sends no password, unless one is known to work."),
+    ),
+  );
   try {
     fill(place, reportCard(host, await send("POST", path`/hosts/${host.name}/check`)));
   } catch (fault) {

@@ -7,6 +7,7 @@ import { isPast, when } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { hostLink, ownerLink, ownerName } from "../records.js";
 import * as credential from "./credential.js";
+import { failureNotice, passwordCard } from "./password-changes.js";
 import { sessionOptions } from "./session-options.js";
 
 /** @typedef {import("../records.js").Mapping} Mapping */
@@ -122,6 +123,8 @@ export async function addMapping(given) {
       half: true,
       required: true,
       mono: true,
+      suggest: ["{user}"],
+      help: "With {user}, each user gets the profile of their own name.",
       when: ({ method }) => method !== "shared",
     },
     ...credential.credentialFields({ shareable: true }),
@@ -157,6 +160,7 @@ export async function mappingPage(id) {
   /** @type {Mapping} */
   const mapping = await get(route);
   const { user, group, host, profile, secret, expires_at } = mapping;
+  const itsSecret = await get(path`/secrets/${mapping.secret_id}`);
   const before = credential.credentialValues(mapping);
   const signOn = {
     title: "Sign-on",
@@ -177,12 +181,14 @@ export async function mappingPage(id) {
       ),
     }),
     credential.suspension(mapping, mapping.secret_id),
+    failureNotice(itsSecret),
     shared &&
       notice("good", ["Its password and factor are those of the shared secret ", shared, "."]),
     h(
       "div",
       "panels",
       settingsCard(signOn, before, (_, all) => save(secretRequest(all))),
+      passwordCard(itsSecret),
       settingsCard(LIMITS, { ...mapping, expires: expires_at }, save),
       settingsCard(sessionOptions(true), { ...mapping, ccsid: mapping.ccsid ?? 0 }, save),
     ),

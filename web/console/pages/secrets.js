@@ -8,6 +8,7 @@ import { list } from "../kit/list.js";
 import { go } from "../kit/view.js";
 import { hostLink, ownerLink } from "../records.js";
 import * as credential from "./credential.js";
+import { failingBadge, failureNotice, passwordCard } from "./password-changes.js";
 
 /** @typedef {import("../records.js").Secret} Secret */
 /** @typedef {import("../kit/list.js").Column<Secret>} Column */
@@ -25,6 +26,7 @@ const WHOSE = [
 /** @type {(secret: Secret) => HTMLElement} */
 const standing = (secret) =>
   credential.suspendedBadge(secret) ||
+  failingBadge(secret) ||
   (secret.worked_at ? badge("Works", "good") : badge("Not tried yet"));
 
 export function secretsPage() {
@@ -42,6 +44,8 @@ export function secretsPage() {
         ...WHOSE,
         ["Kind", credential.describeCredential],
         ["Changed", ({ changed_at }) => when(changed_at)],
+        ["Expires", ({ expires_at }) => when(expires_at)],
+        ["Next change", ({ rotates_at }) => when(rotates_at)],
         ["State", standing],
       ],
     }),
@@ -141,6 +145,13 @@ export async function secretPage(which) {
         ),
     }),
     credential.suspension(secret, id),
-    h("div", "panels", settingsCard(form, form.values, form.submit), card("Use", null, use)),
+    failureNotice(secret),
+    h(
+      "div",
+      "panels",
+      settingsCard(form, form.values, form.submit),
+      card("Use", null, use),
+      passwordCard(secret),
+    ),
   ];
 }

@@ -43,6 +43,13 @@ const REACH = [
     blank: "The gateway's limit",
     help: "0 is no limit.",
   },
+  {
+    name: "profile",
+    label: "Own IBM i profile",
+    blank: "Their name",
+    mono: true,
+    help: "What a mapping to {user} gives them.",
+  },
 ];
 
 /** @type {(user: User) => import("../kit/dom.js").Content} */
