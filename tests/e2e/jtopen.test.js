@@ -7,6 +7,7 @@ import { after, test } from "node:test";
 import { HOST_PASSWORD, PROFILE, ROOT, startHost } from "../support/gateway.js";
 import { orderArgs } from "../support/orders.js";
 import { start } from "../support/process.js";
+import { startDesk } from "../support/sign-on.js";
 
 const DRIVER = join(ROOT, "tests/support/Drive.java");
 const JAVA = ["java", "-XX:TieredStopAtLevel=1", "-Duser.timezone=UTC"];
@@ -119,6 +120,21 @@ test("JTOpen reads and enables a profile that bad tries disabled, if it has the 
   }
   const { password, enabled, expired, bad_tries } = await host.profile(PROFILE);
   assert.deepEqual([password, enabled, expired, bad_tries], ["Rose4hips", true, false, 0]);
+});
+
+test("Telnet warns of expiry, and shares passwords and bad tries with the servers", async (t) => {
+  const host = await startPlain(t, 2, { profile: PROFILE, interval_days: 30, age_days: 25 });
+  const { reach } = await startDesk(t);
+  const way = await reach(host, { hostArgs: ["--plain"] });
+  assert.match((await way.open("\n")).stdout, /Sign-on Information.*expires: [45].*Main Menu/s);
+
+  assert.equal(await as(host, PROFILE, HOST_PASSWORD)("change", "Rose4hip"), "changed");
+  assert.equal(await as(host, PROFILE, "wrong")("sign-on"), "PASSWORD_INCORRECT");
+  await way.open();
+  await host.profile(PROFILE, { expired: true });
+  await (await reach(host, { hostArgs: ["--plain"], password: "Rose4hip" })).open();
+  await host.event("sign-on", ({ code }) => code === "0005");
+  assert.deepEqual(way.codes(), ["I902", "0008", "0005"]);
 });
 
 test("a stalled change takes effect when it is released, and not before", async (t) => {
