@@ -281,7 +281,7 @@ impl Claim {
         let store = &self.passwords.store;
         let row = store.find::<RulesRow>(self.secret.host_id).await?;
         Ok(row.and_then(|row| {
-            let is_fresh = store.now().since(row.read_at) < RULES_LIFETIME;
+            let is_fresh = store.now().apart(row.read_at) < RULES_LIFETIME;
             Some((read_options(&row.rules).ok()?, is_fresh))
         }))
     }

@@ -286,11 +286,11 @@ impl Claim {
     pub async fn await_code(&self) -> Result<()> {
         if self.secret.factor == Factor::Stored && self.tries_are_scarce() {
             let store = &self.passwords.store;
-            let next = totp::start_of(store.profile(&self.secret).await?.factor_step + 1);
-            store
-                .clock()
-                .sleep(next.since(store.now()).min(PATIENCE))
-                .await;
+            let (used, now) = (store.profile(&self.secret).await?.factor_step, store.now());
+            if totp::is_spent(totp::step_at(now), used, totp::HOST_LEAD) {
+                let wait = totp::start_of(used + 1).since(now);
+                store.clock().sleep(wait.min(PATIENCE)).await;
+            }
         }
         Ok(())
     }

@@ -50,7 +50,7 @@ pub(in crate::broker) async fn resolve_member(
 
 /// Whether the host has lately shown that a member's profile has no special power.
 pub(in crate::broker) fn is_approved(member: &MemberRow, now: Time) -> bool {
-    (member.checked_at).is_some_and(|at| now.since(at) < APPROVAL_LIFETIME)
+    (member.checked_at).is_some_and(|at| now.apart(at) < APPROVAL_LIFETIME)
 }
 
 fn not_by_name(profile: &Profile, cause: &str) -> Error {

@@ -263,7 +263,7 @@ impl Passwords {
         found: &MappingListing,
         secret: &SecretRow,
     ) -> bool {
-        let is_recent = |at| self.store.now().since(at) < CHOOSING_TIME;
+        let is_recent = |at| self.store.now().apart(at) < CHOOSING_TIME;
         let is_theirs = match secret.password {
             Some(_) => is_own_password(found) && !state.is_managed() && !state.row.generated,
             None => state.row.checked_at.is_some_and(is_recent),

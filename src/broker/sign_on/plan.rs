@@ -239,7 +239,7 @@ impl<'a> Plan<'a> {
             && self.printer.is_none()
         {
             let used = self.state.factor_step;
-            if used >= totp::step_at(db.now()) {
+            if totp::is_spent(totp::step_at(db.now()), used, totp::HOST_LEAD) {
                 return Ok(Some(Obstacle::CodeUsed {
                     next: totp::start_of(used + 1),
                 }));
@@ -332,7 +332,7 @@ pub(super) fn is_typed(secret: &SecretRow) -> bool {
 }
 
 pub(in crate::broker) fn is_proven(secret: &SecretRow, counted: &ProfileRow, now: Time) -> bool {
-    let is_recent = |at| now.since(at) < PROOF_LIFETIME;
+    let is_recent = |at| now.apart(at) < PROOF_LIFETIME;
     !is_typed(secret) && counted.strikes == 0 && secret.worked_at.is_some_and(is_recent)
 }
 
