@@ -126,9 +126,6 @@ impl Change {
             gateway.revision += i64::from(announce);
             tx.update(&gateway).await?;
         }
-        if announce {
-            tx.notify().await?;
-        }
         tx.commit().await?;
         if announce {
             store.wake_listener();

@@ -39,15 +39,14 @@ impl Cluster {
 
     /// Turns changes of the database's revision into ticks, for ever.
     pub async fn watch_changes(&self) {
-        let mut listener = self.store.listener();
         let mut seen = None;
         loop {
-            seen = self.look(seen).await.ok();
+            seen = self.health.reads.run(self.look(seen)).await.ok();
             sleep(PAUSE).await;
             let expiry = seen.and_then(|seen| seen.next_expiry);
             let wait = expiry.map_or(Duration::MAX, |at| at.since(self.store.now()));
             tokio::select! {
-                () = listener.wait() => {}
+                () = self.store.next_poll() => {}
                 () = self.store.clock().sleep(wait) => {}
             }
         }

@@ -1,6 +1,7 @@
 //! This gateway as one node among those on its database: its heartbeat, and word of changes.
 
 mod feed;
+mod health;
 pub mod markers;
 
 use std::sync::Mutex;
@@ -9,8 +10,9 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use self::feed::Feed;
+use self::health::Health;
 use crate::audit::Trail;
-use crate::model::{Error, NodeId, Reason, Result, lock};
+use crate::model::{NodeId, Result, lock};
 use crate::store::{NodeRow, Reader, Store};
 
 pub struct Cluster {
@@ -21,6 +23,7 @@ pub struct Cluster {
     timeout: Duration,
     contact: Mutex<Contact>,
     feed: Feed,
+    health: Health,
 }
 
 /// How the node's heartbeats are getting through.
@@ -40,6 +43,7 @@ impl Cluster {
             node: NodeId::random(),
             timeout,
             feed: Feed::default(),
+            health: Health::default(),
         }
     }
 
@@ -72,24 +76,21 @@ impl Cluster {
     /// Shows that the node is alive, for ever. It waits for no lock, so a long import does not
     /// silence it. `rejoined` is called when the others have freed all that the node held.
     pub async fn beat(&self, link_address: Option<String>, rejoined: impl Fn()) {
-        let clock = self.store.clock();
+        let (clock, check) = (self.store.clock(), &self.health.beats);
         loop {
-            clock.sleep(self.beat_period()).await;
+            clock.sleep(check.pause(self.beat_period())).await;
             let started = clock.instant();
-            let written = match self.store.writer().touch_node(self.node).await {
-                Ok(true) => true,
-                Ok(false) => {
-                    tracing::warn!("this node was taken for dead, and is taking back its leases");
-                    let joined = self.join(link_address.clone()).await;
-                    // A commit whose answer was lost may have happened all the same.
-                    rejoined();
-                    joined.is_ok()
+            let beat = async {
+                if self.store.writer().touch_node(self.node).await? {
+                    return Ok(());
                 }
-                Err(cause) => {
-                    tracing::error!(%cause, "the database failed");
-                    false
-                }
+                tracing::warn!("this node was taken for dead, and is taking back its leases");
+                let joined = self.join(link_address.clone()).await;
+                // A commit whose answer was lost may have happened all the same.
+                rejoined();
+                joined
             };
+            let written = check.run(beat).await.is_ok();
             let (mut contact, now) = (lock(&self.contact), clock.instant());
             *contact = match *contact {
                 _ if !written => Contact::Lost,
@@ -111,17 +112,5 @@ impl Cluster {
         let others = db.other_nodes(self.node).await?.into_iter();
         let dead = others.filter(|node| node.seen_at < limit || crashed.contains(&node.id));
         Ok(dead.map(|node| node.id).collect())
-    }
-
-    /// Fails unless the database answers, and took the latest heartbeat.
-    pub async fn ready(&self) -> Result<()> {
-        self.store.revision().await?;
-        if matches!(*lock(&self.contact), Contact::Lost) {
-            return Err(Error::new(
-                Reason::DatabaseUnavailable,
-                "The gateway cannot write to its database. Its log has the cause.",
-            ));
-        }
-        Ok(())
     }
 }

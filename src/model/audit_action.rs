@@ -56,6 +56,7 @@ words! {
         SessionPrinter = "session.printer",
         SessionPrompt = "session.prompt",
         SessionRefuse = "session.refuse",
+        SessionRestore = "session.restore",
         SessionResume = "session.resume",
         SessionStop = "session.stop",
         SessionWatch = "session.watch",

@@ -2,27 +2,19 @@
 
 use std::ops::Deref;
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 use sqlx::postgres::PgRow;
 use sqlx::sqlite::SqliteRow;
-use sqlx::{AssertSqlSafe, Column as _, Postgres, Row as _, Sqlite, TypeInfo, ValueRef};
+use sqlx::{AssertSqlSafe, Column as _, Row as _, Sqlite, TypeInfo, ValueRef};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
+use super::postgres;
 use super::sqlite::Connections;
 use super::{Error, Pools, Result, Row, Value};
 use crate::model::{Clock, Time};
-
-/// How long one PostgreSQL statement may take. A server that stalls then counts as down.
-const STATEMENT_TIME: Duration = Duration::from_secs(60);
-
-/// The time limit frees the lock if its holder freezes or is cut off. The number spells "gate5250".
-const BEGIN_EXCLUSIVE: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
-    SET LOCAL idle_in_transaction_session_timeout = '30s'; \
-    SELECT pg_advisory_xact_lock(7449363237540410672)";
 
 /// Runs queries, on the pool or in a transaction.
 ///
@@ -38,7 +30,7 @@ pub struct Writer(Reader);
 enum Link {
     Pool(Pools),
     Sqlite(Mutex<sqlx::Transaction<'static, Sqlite>>),
-    Postgres(Mutex<sqlx::Transaction<'static, Postgres>>),
+    Postgres(postgres::Open),
 }
 
 macro_rules! query {
@@ -53,6 +45,7 @@ macro_rules! query {
         )
     };
 }
+pub(super) use query;
 
 impl Writer {
     pub(super) fn pooled(pools: Pools, clock: Clock) -> Self {
@@ -68,7 +61,6 @@ impl Writer {
     ) -> BoxFuture<'a, Result<u64>> {
         Box::pin(async move {
             let sqlite = || query!(Sqlite, sql, args);
-            let postgres = || query!(Postgres, sql, args);
             Ok(match &self.link {
                 Link::Pool(Pools::Sqlite(Connections { writer, .. })) => {
                     sqlite().execute(writer).await?.rows_affected()
@@ -78,14 +70,9 @@ impl Writer {
                     sqlite().execute(&mut **open).await?.rows_affected()
                 }
                 Link::Pool(Pools::Postgres(pool)) => {
-                    in_time(postgres().execute(pool)).await?.rows_affected()
+                    pool.borrow().await?.execute(sql, args).await?
                 }
-                Link::Postgres(open) => {
-                    let mut open = open.lock().await;
-                    in_time(postgres().execute(&mut **open))
-                        .await?
-                        .rows_affected()
-                }
+                Link::Postgres(open) => open.lock().await.execute(sql, args).await?,
             })
         })
     }
@@ -115,7 +102,6 @@ impl Reader {
     ) -> BoxFuture<'a, Result<Vec<Row>>> {
         Box::pin(async move {
             let sqlite = || query!(Sqlite, sql, args);
-            let postgres = || query!(Postgres, sql, args);
             Ok(match &self.link {
                 Link::Pool(Pools::Sqlite(Connections { writer, readers })) => {
                     let reads = sql.trim_start().starts_with("SELECT");
@@ -126,13 +112,8 @@ impl Reader {
                     let mut open = open.lock().await;
                     sqlite_rows(sqlite().fetch(&mut **open)).await?
                 }
-                Link::Pool(Pools::Postgres(pool)) => {
-                    in_time(postgres_rows(postgres().fetch(pool))).await?
-                }
-                Link::Postgres(open) => {
-                    let mut open = open.lock().await;
-                    in_time(postgres_rows(postgres().fetch(&mut **open))).await?
-                }
+                Link::Pool(Pools::Postgres(pool)) => pool.borrow().await?.rows(sql, args).await?,
+                Link::Postgres(open) => open.lock().await.rows(sql, args).await?,
             })
         })
     }
@@ -161,12 +142,7 @@ impl Transaction {
             let link = match pools {
                 Pools::Sqlite(connections) => Link::Sqlite(Mutex::new(connections.begin().await?)),
                 Pools::Postgres(pool) => {
-                    let begin = if turn.is_some() {
-                        BEGIN_EXCLUSIVE
-                    } else {
-                        "BEGIN"
-                    };
-                    Link::Postgres(Mutex::new(pool.begin_with(begin).await?))
+                    Link::Postgres(pool.borrow().await?.begin(turn.is_some()).await?)
                 }
             };
             Ok(Self {
@@ -188,7 +164,7 @@ impl Transaction {
             match db.0.link {
                 Link::Pool(_) => {}
                 Link::Sqlite(open) => open.into_inner().commit().await?,
-                Link::Postgres(open) => in_time(open.into_inner().commit()).await?,
+                Link::Postgres(open) => open.commit().await?,
             }
             drop(turn);
             Ok(())
@@ -226,16 +202,13 @@ impl Deref for Exclusive {
     }
 }
 
-async fn in_time<T>(work: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
-    let done = tokio::time::timeout(STATEMENT_TIME, work).await;
-    Ok(done.map_err(|_| Error::TimedOut)??)
-}
-
 /// Turns a driver's rows into ours, by the type that the driver names for each value. It takes
 /// them as they come: a driver's row is several times larger, and its thread's heap never shrinks.
 macro_rules! convert_rows {
     ($name:ident, $row:ty) => {
-        async fn $name(mut from: BoxStream<'_, sqlx::Result<$row>>) -> sqlx::Result<Vec<Row>> {
+        pub(super) async fn $name(
+            mut from: BoxStream<'_, sqlx::Result<$row>>,
+        ) -> sqlx::Result<Vec<Row>> {
             let value = |row: &$row, index: usize| -> sqlx::Result<Value> {
                 let kind = row.try_get_raw(index)?.type_info().into_owned();
                 Ok(match kind.name() {

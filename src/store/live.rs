@@ -4,11 +4,14 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-use super::{Reader, Result, SecretRow, Writer, args, record};
+use super::{Reader, Result, SecretRow, ToValue, Writer, args, record};
 use crate::model::{
     Factor, HostId, MappingId, NodeId, Page, Search, SessionId, SignInId, Time, TokenId, UserId,
     Way, words,
 };
+
+/// How many sessions are checked in one statement.
+const BATCH: usize = 100;
 
 record! {
     pub struct NodeRow in "nodes" {
@@ -132,19 +135,42 @@ impl Reader {
             .await
     }
 
-    pub async fn session_conditions(&self, node: NodeId) -> Result<Vec<SessionConditions>> {
-        let sql = "SELECT s.id, s.address, u.networks AS user_networks, u.disabled,
+    /// It does not read the sessions' own rows, which are gone while their node is taken for dead.
+    pub async fn session_conditions(&self, of: &[SessionRow]) -> Result<Vec<SessionConditions>> {
+        let marks = |row: usize| {
+            let marks: Vec<_> = (2..7).map(|n| format!("${}", row * 5 + n)).collect();
+            format!("({})", marks.join(", "))
+        };
+        let sql = format!(
+            "SELECT s.id, s.address, u.networks AS user_networks, u.disabled,
                 m.networks AS mapping_networks, m.expires_at,
                 (m.user_id = s.user_id OR EXISTS (SELECT 1 FROM memberships
                     WHERE group_id = m.group_id AND user_id = s.user_id)) AS granted,
                 (s.token_id IS NOT NULL AND t.id IS NULL) AS token_ended,
                 EXISTS (SELECT 1 FROM session_stops WHERE session_id = s.id) AS stopped
-            FROM live_sessions s
+            FROM (SELECT DISTINCT column1 AS id, column2 AS address, column3 AS user_id,
+                column4 AS mapping_id, column5 AS token_id FROM (VALUES {}) AS given) s
             LEFT JOIN users u ON u.id = s.user_id
             LEFT JOIN mappings m ON m.id = s.mapping_id
-            LEFT JOIN tokens t ON t.id = s.token_id AND t.expires_at > $2
-            WHERE s.node_id = $1";
-        self.all(sql, args![node, self.now()]).await
+            LEFT JOIN tokens t ON t.id = s.token_id AND t.expires_at > $1",
+            (0..BATCH).map(marks).collect::<Vec<_>>().join(", ")
+        );
+        let mut found = Vec::new();
+        for batch in of.chunks(BATCH) {
+            let mut values = vec![self.now().to_value()];
+            // A short batch is repeated, so that there is only one statement to prepare.
+            for s in batch.iter().cycle().take(BATCH) {
+                values.extend_from_slice(args![
+                    s.id,
+                    s.address,
+                    s.user_id,
+                    s.mapping_id,
+                    s.token_id
+                ]);
+            }
+            found.extend(self.all(&sql, &values).await?);
+        }
+        Ok(found)
     }
 }
 
@@ -185,11 +211,16 @@ impl Writer {
         .map(drop)
     }
 
+    /// The request stands until the session's own node has ended it, however long that is away.
     pub async fn ask_to_stop(&self, session: SessionId) -> Result<()> {
-        let obeyed =
-            "DELETE FROM session_stops WHERE session_id NOT IN (SELECT id FROM live_sessions)";
-        self.execute(obeyed, &[]).await?;
         let sql = "INSERT INTO session_stops (session_id) VALUES ($1) ON CONFLICT DO NOTHING";
+        self.execute(sql, args![session]).await.map(drop)
+    }
+
+    /// Deletes the row of a session that has ended, and any request to stop it.
+    pub async fn end_session(&self, session: SessionId) -> Result<()> {
+        self.delete::<SessionRow>(session).await?;
+        let sql = "DELETE FROM session_stops WHERE session_id = $1";
         self.execute(sql, args![session]).await.map(drop)
     }
 }

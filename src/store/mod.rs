@@ -75,7 +75,7 @@ struct Inner {
 #[derive(Clone)]
 enum Pools {
     Sqlite(sqlite::Connections),
-    Postgres(sqlx::PgPool),
+    Postgres(postgres::Pool),
 }
 
 impl Store {
@@ -99,11 +99,23 @@ impl Store {
     }
 
     pub async fn begin_exclusive(&self) -> Result<Exclusive> {
-        let turn = tokio::time::timeout(LOCK_TIME, self.0.turn.clone().lock_owned())
-            .await
-            .map_err(|_| Error::TimedOut)?;
-        let begun = Transaction::begin(&self.0.pools, self.clock().clone(), Some(turn));
-        begun.await.map(Exclusive)
+        let (pools, clock) = (&self.0.pools, self.clock().clone());
+        // Those in the queue would otherwise each find that out in their turn.
+        let unreachable = async {
+            match pools {
+                Pools::Postgres(pool) => pool.found_unreachable().await,
+                Pools::Sqlite(_) => std::future::pending().await,
+            }
+        };
+        let begun = async {
+            let turn = tokio::select! {
+                turn = self.0.turn.clone().lock_owned() => turn,
+                () = unreachable => return Err(Error::Lost),
+            };
+            Transaction::begin(pools, clock, Some(turn)).await
+        };
+        let begun = tokio::time::timeout(LOCK_TIME, begun).await;
+        begun.map_err(|_| Error::TimedOut)?.map(Exclusive)
     }
 
     /// Waits for statements under way, and closes every connection.
@@ -134,6 +146,14 @@ pub enum Error {
         "the URL's credentials cannot be used; give sslcert and sslkey together, as whole PEM files with no passphrase, and a user and password with no control characters"
     )]
     Credentials,
+    #[error("the URL {0}")]
+    Url(String),
+    #[error("the server takes no writes; it may be a standby, so name its primary in the URL too")]
+    ReadOnly,
+    #[error("none of the URL's servers can be used: {0}")]
+    NoServer(String),
+    #[error("the connection to the database was lost")]
+    Lost,
     #[error("the database did not answer in time")]
     TimedOut,
     #[error("the database holds a value that cannot be read, in column {0}")]

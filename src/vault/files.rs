@@ -1,27 +1,48 @@
 //! Files in the data directory: private, the service's own, and whole or absent.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::Path;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
 
 use crate::model::{Error, Reason, Result};
 
+const LOCK_TIME: Duration = Duration::from_secs(60);
+const LOCK_POLL: Duration = Duration::from_millis(10);
+
 /// Makes the data directory if need be. Until the result is dropped, no other process opens it.
 pub async fn lock_directory(data_dir: &Path) -> Result<File> {
-    let path = data_dir.to_owned();
-    let locked = tokio::task::spawn_blocking(move || {
-        DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(&path)?;
-        let folder = File::open(&path)?;
-        folder.lock().map(|()| folder)
-    });
-    locked
-        .await
-        .unwrap_or_else(|cause| Err(cause.into()))
-        .map_err(|cause| unusable(data_dir, &cause))
+    lock_within(data_dir, LOCK_TIME).await
+}
+
+async fn lock_within(data_dir: &Path, limit: Duration) -> Result<File> {
+    let made = DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(data_dir);
+    let folder = made.and_then(|()| File::open(data_dir));
+    let folder = folder.map_err(|cause| unusable(data_dir, &cause))?;
+    let deadline = Instant::now() + limit;
+    loop {
+        match folder.try_lock() {
+            Ok(()) => return Ok(folder),
+            Err(TryLockError::Error(cause)) => return Err(unusable(data_dir, &cause)),
+            Err(TryLockError::WouldBlock) if Instant::now() < deadline => sleep(LOCK_POLL).await,
+            Err(TryLockError::WouldBlock) => {
+                return Err(Error::new(
+                    Reason::InUse,
+                    format!(
+                        "Another gate5250 process has kept {} locked for {} seconds. Let it finish, or end it if it is stuck.",
+                        data_dir.display(),
+                        limit.as_secs()
+                    ),
+                ));
+            }
+        }
+    }
 }
 
 /// Opens a file for writing, making it for its folder's owner alone if it is not there.
@@ -83,4 +104,19 @@ pub fn folder_of(path: &Path) -> &Path {
 
 pub fn sync_folder_of(path: &Path) -> io::Result<()> {
     File::open(folder_of(path))?.sync_all()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_directory_that_stays_locked_is_not_waited_for_without_end() {
+        let folder = tempfile::tempdir().unwrap();
+        let held = lock_directory(folder.path()).await.unwrap();
+        let refusal = lock_within(folder.path(), LOCK_POLL * 3).await.unwrap_err();
+        assert_eq!(refusal.reason, Reason::InUse);
+        drop(held);
+        lock_directory(folder.path()).await.unwrap();
+    }
 }

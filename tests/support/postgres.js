@@ -1,8 +1,8 @@
 // A PostgreSQL server of a test's own, on loopback.
 
-import { chownSync, existsSync, readdirSync } from "node:fs";
+import { chownSync, existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { attempt, defer, freePort, Program, run, temporaryFolder } from "./process.js";
+import { attempt, defer, freePort, Program, run, start, temporaryFolder } from "./process.js";
 
 /** Debian keeps the server's programs off the PATH. */
 function tool(name) {
@@ -21,8 +21,11 @@ async function owner(folder) {
   return { uid, gid };
 }
 
-/** Gives `url` for the setting `database_url`, `sql(text)`, `stop()` and `start()`. */
-export async function startPostgres(t) {
+/**
+ * Gives `url` for the setting `database_url`, `sql(text)`, `stop()` and `start()`.
+ * With `primary`, it is that server's standby.
+ */
+export async function startPostgres(t, { primary } = {}) {
   const folder = temporaryFolder(t);
   const options = { cwd: folder, ...(await owner(folder)) };
   const cluster = [
@@ -32,7 +35,9 @@ export async function startPostgres(t) {
     "--locale=C.UTF-8",
     "--no-sync",
   ];
-  await run([tool("initdb"), ...cluster, folder], options);
+  const copy = ["--write-recovery-conf", "--checkpoint=fast", "--no-sync", "-d", primary?.url];
+  const make = primary ? [tool("pg_basebackup"), ...copy] : [tool("initdb"), ...cluster];
+  await run([...make, "-D", folder], options);
 
   const port = await freePort();
   const url = `postgres://gate5250@127.0.0.1:${port}/postgres`;
@@ -68,4 +73,25 @@ export async function startPostgres(t) {
   };
   defer(t, () => postgres.stop("SIGQUIT"));
   return postgres.start();
+}
+
+/** PgBouncer in front of `postgres`, with every setting of its pool left as it comes. */
+export async function startPgBouncer(t, postgres) {
+  const [folder, port] = [temporaryFolder(t), await freePort()];
+  const settings = [
+    "[databases]",
+    `* = host=127.0.0.1 port=${postgres.port}`,
+    "[pgbouncer]",
+    "listen_addr = 127.0.0.1",
+    `listen_port = ${port}`,
+    "unix_socket_dir =",
+    "auth_type = trust",
+    "auth_file = users.txt",
+  ];
+  writeFileSync(join(folder, "pgbouncer.ini"), `${settings.join("\n")}\n`);
+  writeFileSync(join(folder, "users.txt"), '"gate5250" ""\n');
+  const program = existsSync("/usr/sbin/pgbouncer") ? "/usr/sbin/pgbouncer" : "pgbouncer";
+  const server = start(t, [program, "pgbouncer.ini"], { cwd: folder, ...(await owner(folder)) });
+  await server.waitFor(() => server.stderr.includes("process up"));
+  return { port };
 }

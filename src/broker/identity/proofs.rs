@@ -45,6 +45,8 @@ pub(in crate::broker) struct TokenLimits {
     pub scopes: Vec<Scope>,
     pub mappings: Vec<MappingId>,
     pub stored_factor: bool,
+    pub digest: Vec<u8>,
+    pub expires_at: Time,
 }
 
 impl Identity {

@@ -38,6 +38,8 @@ impl Identities {
             mappings,
             stored_factor,
             used_at,
+            digest,
+            expires_at,
             ..
         } = token;
         let limits = TokenLimits {
@@ -46,6 +48,8 @@ impl Identities {
             scopes,
             mappings,
             stored_factor,
+            digest,
+            expires_at,
         };
         let who = Identity {
             proof: Proof::Token(Arc::new(limits)),
@@ -62,6 +66,16 @@ impl Identities {
             tx.commit().await?;
         }
         Ok(who)
+    }
+
+    /// Whether this is the token that `who` was made from, unexpired and from the same address.
+    /// It does not ask the database, so it cannot tell whether the token has been removed.
+    pub fn is_same_token(&self, who: &Identity, value: &str, origin: Origin) -> bool {
+        who.origin.address == origin.address
+            && who.token().is_some_and(|token| {
+                token.expires_at > self.store.now()
+                    && token.digest == self.vault.digest("token", value.trim())
+            })
     }
 
     pub(in crate::broker) async fn refuse_bearer(

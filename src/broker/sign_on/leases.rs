@@ -171,6 +171,10 @@ impl Leases {
         lock(&self.backlog).sessions.insert(row.id, row);
     }
 
+    pub fn sessions(&self) -> Vec<SessionRow> {
+        lock(&self.backlog).sessions.values().cloned().collect()
+    }
+
     /// For a session whose end is already in the database.
     pub fn forget(&self, id: SessionId) {
         lock(&self.backlog).sessions.remove(&id);
@@ -206,6 +210,9 @@ impl Leases {
 impl SignOns {
     /// Waits a while for the backlog to be written. What is not written by then is written later.
     async fn flush_soon(self: &Arc<Self>) {
+        if !self.cluster.is_ready() {
+            return self.leases.work.notify_one();
+        }
         let _ = tokio::time::timeout(Duration::from_secs(10), self.flush_leases()).await;
     }
 
@@ -267,7 +274,7 @@ impl SignOns {
             if let Some(verdict) = &last_entry.verdict {
                 verdict.apply(&self.vault, &mut tx, row).await?;
             }
-            tx.delete::<SessionRow>(row.id).await?;
+            tx.end_session(row.id).await?;
             if row.stage == SessionStage::Open {
                 tx.note_device_use(row).await?;
             }
@@ -275,6 +282,11 @@ impl SignOns {
         for id in unwritten {
             let row = lock(&self.leases.backlog).sessions.get(id).cloned();
             if let Some(row) = row {
+                // The node that took this one for dead has audited the session's end.
+                if row.stage == SessionStage::Open && tx.find::<SessionRow>(*id).await?.is_none() {
+                    let event = Event::new(AuditAction::SessionRestore).about(&row);
+                    tx.record(event.detail("Its gateway is back, and the session had not ended."));
+                }
                 self.leases.save(&tx, &row).await?;
             }
         }

@@ -18,7 +18,7 @@ use crate::vault::files::lock_directory;
 const PURGE_EVERY: Duration = Duration::from_hours(1);
 
 pub struct Running {
-    tasks: [JoinHandle<()>; 4],
+    tasks: [JoinHandle<()>; 5],
     _marker: File,
 }
 
@@ -35,7 +35,7 @@ impl SignOns {
         for node in crashed {
             markers::remove(&self.data_dir, node);
         }
-        let [beats, feed, sign_ins, tidier] = [(); 4].map(|()| self.clone());
+        let [beats, feed, health, sign_ins, tidier] = [(); 5].map(|()| self.clone());
         // Each is a task of its own, so that a fault in one does not stop the others.
         let tasks = [
             tokio::spawn(async move {
@@ -45,6 +45,7 @@ impl SignOns {
                     .await
             }),
             tokio::spawn(async move { feed.cluster.watch_changes().await }),
+            tokio::spawn(async move { health.cluster.try_changes().await }),
             tokio::spawn(async move { sign_ins.identities.watch_sign_ins().await }),
             tokio::spawn(async move { tidier.tidy().await }),
         ];

@@ -7,7 +7,8 @@ use crate::store::SessionConditions;
 impl SignOns {
     /// The sessions of this node that must end, each with the reason.
     pub async fn revoked_sessions(&self) -> Result<Vec<(SessionId, String)>> {
-        let sessions = self.store.session_conditions(self.cluster.node()).await;
+        let own = self.leases.sessions();
+        let sessions = self.store.session_conditions(&own).await;
         let sessions = sessions.inspect_err(|_| self.cluster.tick_again())?;
         let ended = |session: &SessionConditions| {
             Some((session.id, fault(session, self.store.now())?.to_owned()))

@@ -296,7 +296,7 @@ impl Gateway {
 async fn drained(sessions: &Sessions) {
     loop {
         sessions.drain().idle().await;
-        if sessions.broker().cluster().ready().await.is_ok() {
+        if sessions.broker().cluster().is_ready_now().await {
             return;
         }
         sleep(DATABASE_RETRY).await;

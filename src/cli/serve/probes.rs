@@ -1,7 +1,7 @@
 //! `/healthz`, `/readyz` and `/metrics`.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use axum::extract::State;
 use axum::http::{StatusCode, header};
@@ -11,7 +11,6 @@ use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
 use serde_json::{Map, Value, json};
-use tokio::sync::Mutex;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
@@ -19,16 +18,12 @@ use crate::broker::Broker;
 use crate::metrics;
 use crate::net::{Listener, Pulse};
 
-/// Anyone may ask, so the database is asked no more often than this.
-const FRESH_FOR: Duration = Duration::from_secs(1);
-const DATABASE_TIME: Duration = Duration::from_secs(3);
 const REQUEST_TIME: Duration = Duration::from_secs(30);
 
 pub struct Probes {
     broker: Broker,
     listeners: Vec<(&'static str, Pulse)>,
     stop: CancellationToken,
-    database: Mutex<Option<(Instant, bool)>>,
 }
 
 type Answer = (StatusCode, Json<Value>);
@@ -43,7 +38,6 @@ impl Probes {
             broker,
             listeners,
             stop,
-            database: Mutex::default(),
         })
     }
 
@@ -75,9 +69,11 @@ impl Probes {
         }
     }
 
-    async fn checks(&self) -> Map<String, Value> {
-        let mut checks =
-            Map::from_iter([("database".to_owned(), self.database_answers().await.into())]);
+    fn checks(&self) -> Map<String, Value> {
+        let mut checks = Map::from_iter([(
+            "database".to_owned(),
+            self.broker.cluster().is_ready().into(),
+        )]);
         checks.extend(
             self.listeners
                 .iter()
@@ -85,30 +81,17 @@ impl Probes {
         );
         checks
     }
-
-    async fn database_answers(&self) -> bool {
-        let mut last = self.database.lock().await;
-        if let Some((_, answers)) = last.filter(|(time, _)| time.elapsed() < FRESH_FOR) {
-            return answers;
-        }
-        let answers = matches!(
-            timeout(DATABASE_TIME, self.broker.cluster().ready()).await,
-            Ok(Ok(()))
-        );
-        *last = Some((Instant::now(), answers));
-        answers
-    }
 }
 
 /// Fails only if a restart would help. It would not mend the database, and would end live sessions.
 async fn health(State(probes): State<Arc<Probes>>) -> Answer {
     let alive =
         probes.stop.is_cancelled() || probes.listeners.iter().all(|(_, pulse)| pulse.is_open());
-    answer(alive, probes.checks().await)
+    answer(alive, probes.checks())
 }
 
 async fn readiness(State(probes): State<Arc<Probes>>) -> Answer {
-    let checks = probes.checks().await;
+    let checks = probes.checks();
     answer(
         !probes.stop.is_cancelled() && checks.values().all(|check| check == true),
         checks,

@@ -27,6 +27,8 @@ struct Slot {
     /// Requests for one session take turns.
     hold: Arc<Turn<Option<Hold>>>,
     expiry: Option<AbortHandle>,
+    /// The caller whom the database last showed to own the session.
+    owner: Option<Identity>,
 }
 
 pub struct Hold {
@@ -43,8 +45,17 @@ pub struct Visit {
 }
 
 impl Holds {
-    pub async fn visit(&self, id: SessionId) -> Visit {
-        let turn = self.slots().entry(id).or_default().hold.clone();
+    pub fn owner(&self, id: SessionId) -> Option<Identity> {
+        self.slots().get(&id)?.owner.clone()
+    }
+
+    pub async fn visit(&self, id: SessionId, owner: &Identity) -> Visit {
+        let turn = {
+            let mut slots = self.slots();
+            let slot = slots.entry(id).or_default();
+            slot.owner = Some(owner.clone());
+            slot.hold.clone()
+        };
         let mut visit = Visit {
             holds: self.clone(),
             id,
@@ -114,6 +125,15 @@ impl Visit {
                 Err(error) => Err(error.into()),
             },
         }
+    }
+
+    /// Ends the session if this node has a hold on it, which needs no database.
+    pub async fn quit(mut self) -> bool {
+        let Some(hold) = self.hold.take() else {
+            return false;
+        };
+        hold.attachment.quit().await;
+        true
     }
 
     /// That includes a session that has moved to another node's hold.

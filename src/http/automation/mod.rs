@@ -15,7 +15,7 @@ use crate::broker::LiveSession;
 use crate::model::{Reason, SessionId};
 use crate::session::{self, Ending, Frame, Input, Reaction, Request, Script};
 use crate::tn5250::display::{Keyboard, parse_keys};
-use access::{choose, require_owner, require_token, visit};
+use access::{Robot, choose, require_token};
 
 pub use held::Holds;
 use messages::{
@@ -98,7 +98,7 @@ async fn open_session(
     let request = Request::new(grant, request.password, request.factor);
     let attachment = Box::pin(app.sessions().open(&robot, request, &|_| ())).await?;
     let info = attachment.info().clone();
-    let mut visit = app.0.holds.visit(info.id).await;
+    let mut visit = app.0.holds.visit(info.id, &robot).await;
     let hold = visit.begin(attachment);
     if let Ok(Err(ending)) = timeout(patience, hold.attachment.settled(&Reaction::default())).await
     {
@@ -126,22 +126,22 @@ async fn list_open_sessions(
 
 async fn read_screen(
     State(app): State<App>,
-    Caller(robot): Caller,
+    robot: Robot,
     Path(id): Path<SessionId>,
 ) -> Answer<SessionScreen> {
-    let mut visit = visit(&app, &robot, id).await?;
-    Ok(Json(visit.hold(&app, &robot).await?.screen()))
+    let mut visit = robot.visit(&app, id).await?;
+    Ok(Json(visit.hold(&app, &robot.identity).await?.screen()))
 }
 
 async fn fill_fields(
     State(app): State<App>,
-    Caller(robot): Caller,
+    robot: Robot,
     Path(id): Path<SessionId>,
     Body(request): Body<FillRequest>,
 ) -> Answer<SessionScreen> {
-    let mut visit = visit(&app, &robot, id).await?;
+    let mut visit = robot.visit(&app, id).await?;
     at_most(MAX_FIELDS, request.fields.len(), "fields")?;
-    let hold = visit.hold(&app, &robot).await?;
+    let hold = visit.hold(&app, &robot.identity).await?;
     let mut frame = hold.attachment.frame();
     if frame.view.keyboard == Keyboard::Waiting {
         return Err(Problem::new(
@@ -186,11 +186,11 @@ async fn fill_fields(
 
 async fn press_keys(
     State(app): State<App>,
-    Caller(robot): Caller,
+    robot: Robot,
     Path(id): Path<SessionId>,
     Body(request): Body<KeysRequest>,
 ) -> Answer<SessionScreen> {
-    let mut visit = visit(&app, &robot, id).await?;
+    let mut visit = robot.visit(&app, id).await?;
     let patience = request.timeout_ms.duration()?;
     let keys = parse_keys(&request.keys).map_err(|error| {
         Problem::new(
@@ -200,7 +200,7 @@ async fn press_keys(
         )
     })?;
     at_most(MAX_KEYS, keys.len(), "keys")?;
-    let hold = visit.hold(&app, &robot).await?;
+    let hold = visit.hold(&app, &robot.identity).await?;
 
     let deadline = Instant::now() + patience;
     let mut script = Script::new(keys);
@@ -259,13 +259,13 @@ async fn press_keys(
 
 async fn wait_for_screen(
     State(app): State<App>,
-    Caller(robot): Caller,
+    robot: Robot,
     Path(id): Path<SessionId>,
     Body(request): Body<WaitRequest>,
 ) -> Answer<SessionScreen> {
-    let mut visit = visit(&app, &robot, id).await?;
+    let mut visit = robot.visit(&app, id).await?;
     let patience = request.timeout_ms.duration()?;
-    let hold = visit.hold(&app, &robot).await?;
+    let hold = visit.hold(&app, &robot.identity).await?;
     let has_text = |Frame { view, .. }: &Frame| {
         let shows = |text: &String| (1..=view.rows).any(|row| view.row_text(row).contains(text));
         request.text.as_ref().is_none_or(shows)
@@ -292,10 +292,15 @@ async fn wait_for_screen(
 
 async fn close_session(
     State(app): State<App>,
-    Caller(robot): Caller,
+    robot: Robot,
     Path(id): Path<SessionId>,
 ) -> Result<StatusCode, ApiError> {
-    require_owner(&app, &robot, id).await?;
+    robot.require_owner(&app, id).await?;
+    let robot = robot.identity;
+    // Otherwise the ending does not wait its turn, so that it can cut a long wait short.
+    if !app.broker().cluster().is_ready() && app.0.holds.visit(id, &robot).await.quit().await {
+        return Ok(StatusCode::NO_CONTENT);
+    }
     match Box::pin(app.sessions().end(&robot, id)).await {
         Ok(()) | Err(session::Error::Gone) => app.0.holds.forget(id),
         Err(error) => return Err(error.into()),

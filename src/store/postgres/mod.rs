@@ -1,13 +1,21 @@
-//! The shared database: its connections.
+//! The shared database. No wait on it is without a limit, whatever the server, the network or
+//! another node does.
+//!
+//! The pool is not sqlx's, which knows one server only, and waits for ever on a connection that
+//! has died in silence.
 
-use std::str::FromStr;
+mod connection;
+mod pool;
+mod servers;
+mod url;
+mod watch;
+
 use std::time::Duration;
 
-use sqlx::ConnectOptions;
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-
-use super::migrations::migrator;
-use super::{Error, LOCK_TIME, Pools, Result, Store};
+pub(super) use self::connection::{Borrowed, Open};
+pub(super) use self::pool::Pool;
+use self::servers::Servers;
+use super::{Pools, Result, Store};
 use crate::model::Clock;
 
 /// How long a caller waits for a connection before it hears that PostgreSQL is down.
@@ -16,23 +24,8 @@ const CONNECT_TIME: Duration = Duration::from_secs(5);
 impl Store {
     /// Connects to PostgreSQL and migrates the database.
     pub async fn open_postgres(url: &str, clock: Clock) -> Result<Self> {
-        let options = PgConnectOptions::from_str(url)?.disable_statement_logging();
-        // A pool would retry in silence and then report only that time ran out.
-        let mut first = tokio::time::timeout(LOCK_TIME, options.connect())
-            .await
-            .map_err(|_| Error::TimedOut)?
-            .map_err(|error| match error {
-                // The text of this kind is debug output, and quotes from the key or the password.
-                sqlx::Error::Configuration(_) => Error::Credentials,
-                other => other.into(),
-            })?;
-        migrator().run_direct(None, &mut first, false).await?;
-        // Nothing is lost if the goodbye does not arrive.
-        let _ = sqlx::Connection::close(first).await;
-        let pool = PgPoolOptions::new()
-            .max_connections(10)
-            .acquire_timeout(CONNECT_TIME)
-            .connect_lazy_with(options);
+        let pool = Pool::open(Servers::new(url::parse(url)?)).await?;
+        pool.borrow().await?.migrate().await?;
         Ok(Self::new(Pools::Postgres(pool), clock))
     }
 }
