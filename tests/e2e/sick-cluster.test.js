@@ -275,4 +275,23 @@ describe("a sick cluster", { concurrency: 3 }, () => {
     assert.equal((await press(robot)).status, 401);
     await host.event("closed", ({ device }) => device === kept.device);
   });
+
+  test("three nodes allow as many guesses as one, and write nothing for the rest", async (t) => {
+    const { postgres, nodes, ann } = await startCluster(t, 3, { throttle_user_failures: 4 });
+    const guess = async (n) => (await signIn(nodes[n % 3], "ann", `guess number ${n}`)).status;
+    const answers = [];
+    for (let n = 0; n < 7; n++) answers.push(await guess(n));
+    assert.deepEqual(answers, [401, 401, 401, 401, 429, 429, 429]);
+
+    const written = () =>
+      postgres.sql(
+        "SELECT xmin, paid_at, (SELECT count(*) FROM audit WHERE action LIKE 'sign-in%') FROM guess_debts ORDER BY digest",
+      );
+    const before = await written();
+    for (let n = 0; n < 60; n++) assert.equal(await guess(n), 429);
+    assert.equal(await written(), before);
+
+    await nodes[0].stop();
+    assert.equal((await signIn(await nodes[0].start(), "ann", ann.password)).status, 429);
+  });
 });

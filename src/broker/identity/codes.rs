@@ -159,9 +159,9 @@ impl Identities {
         code: &str,
     ) -> Result<(Change, UserRow, &'static str)> {
         let guess = Guess::Code(who.name(), who.epoch);
-        self.throttle.check(guess, who.origin)?;
+        self.throttle.check_known(guess, who.origin)?;
         let mut tx = self.trail.begin().await?;
-        self.throttle.check(guess, who.origin)?;
+        self.throttle.check(&tx, guess, who.origin).await?;
         let mut user = self.current_user(&tx, who).await?;
         let sealed = user.totp_key.as_ref().ok_or_else(Error::sign_in_refused)?;
         let key = TotpKey::new(&self.vault.unseal(Purpose::UserTotpKey, user.id, sealed)?);
@@ -180,6 +180,7 @@ impl Identities {
             None => "wrong code",
         };
         tx.record(self.refusal(guess, who.origin, fault).user(&user.name));
+        self.throttle.share(&tx).await?;
         tx.commit().await?;
         Err(Error::sign_in_refused())
     }

@@ -75,7 +75,11 @@ impl Identities {
             vault: base.vault.clone(),
             cluster: base.cluster.clone(),
             settings: base.settings.clone(),
-            throttle: Throttle::new(&base.settings, base.store.clock().clone()),
+            throttle: Throttle::new(
+                &base.settings,
+                base.vault.clone(),
+                base.store.clock().clone(),
+            ),
             hasher: Hasher::default(),
             valid: watch::Sender::default(),
         }
@@ -123,10 +127,10 @@ impl Identities {
     ) -> Result<UserRow> {
         let user = self.store.user_by_name(name).await?;
         let guess = Guess::Password(name.as_str(), user.as_ref().map_or(0, |user| user.epoch));
-        self.throttle.check(guess, origin)?;
+        self.throttle.check_known(guess, origin)?;
         let turn = self.hasher.turn().await?;
         // Guesses sent together all pass the first check, and then queue for their turn.
-        self.throttle.check(guess, origin)?;
+        self.throttle.check(&self.store, guess, origin).await?;
         let hash = user.as_ref().and_then(|user| user.password_hash.clone());
         let (right, turn) = turn.verify(password, hash).await?;
         let fault = match &user {
@@ -143,7 +147,7 @@ impl Identities {
                     .refusal(guess, origin, fault.unwrap_or_default())
                     .user(known);
                 drop(turn);
-                self.trail.record(event).await?;
+                self.record_refusal(event).await?;
                 Err(Error::sign_in_refused())
             }
         }
@@ -178,11 +182,10 @@ impl Identities {
 
     /// Records a client that gave up after offering only keys that are not known.
     pub async fn note_unknown_key(&self, name: &str, origin: Origin) -> Result<()> {
-        self.throttle.check(Guess::Key, origin)?;
+        self.check_address(origin).await?;
         let event = self.refusal(Guess::Key, origin, "unknown SSH key");
         let user = self.store.user_by_name(&Name::new(name)).await?;
-        self.trail
-            .record(event.user(user.map(|user| user.name).unwrap_or_default()))
+        self.record_refusal(event.user(user.map(|user| user.name).unwrap_or_default()))
             .await
     }
 
@@ -208,12 +211,13 @@ impl Identities {
         origin: Origin,
     ) -> Result<SignIn> {
         if let Some(fault) = self.why_barred(&user, origin) {
-            self.throttle.check(Guess::Key, origin)?;
+            self.throttle.check(&tx, Guess::Key, origin).await?;
             tx.record(
                 self.refusal(Guess::Key, origin, fault)
                     .user(&user.name)
                     .detail(method),
             );
+            self.throttle.share(&tx).await?;
             tx.commit().await?;
             return Err(Error::sign_in_refused());
         }
@@ -257,13 +261,36 @@ impl Identities {
         }
     }
 
+    /// Refuses an address whose allowance of failures is spent.
+    pub(super) async fn check_address(&self, origin: Origin) -> Result<()> {
+        self.throttle.check(&self.store, Guess::Key, origin).await
+    }
+
+    /// Writes the entry of a [`Self::refusal`], and with it the count.
+    pub(super) async fn record_refusal(&self, event: Event) -> Result<()> {
+        let mut tx = self.trail.begin().await?;
+        tx.record(event);
+        self.throttle.share(&tx).await?;
+        tx.commit().await
+    }
+
+    /// Writes the failures that were counted with no audit entry.
+    pub(super) async fn share_failures(&self) -> Result<()> {
+        if !self.throttle.has_unshared() {
+            return Ok(());
+        }
+        let tx = self.trail.begin().await?;
+        self.throttle.share(&tx).await?;
+        tx.commit().await
+    }
+
     /// Counts a failure, and makes its audit entry.
     pub(super) fn refusal(&self, guess: Guess<'_>, origin: Origin, fault: &str) -> Event {
         self.throttle.count(guess, origin);
         let event = Event::new(AuditAction::SignInRefuse)
             .origin(origin)
             .detail(fault);
-        match self.throttle.check(guess, origin) {
+        match self.throttle.check_known(guess, origin) {
             Ok(()) => event,
             Err(_) => event.detail("further attempts are throttled"),
         }

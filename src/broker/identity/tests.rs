@@ -406,18 +406,40 @@ async fn a_throttle_lets_go_with_time() {
         ..Settings::default()
     };
     let clock = Clock::default();
-    let throttle = super::Throttle::new(&settings, clock.clone());
+    let throttle = super::Throttle::new(&settings, crate::vault::Vault::random(), clock.clone());
     let guess = super::Guess::Password("ann", 0);
     throttle.count(guess, origin());
     throttle.count(guess, origin());
     let wait = throttle
-        .check(guess, origin())
+        .check_known(guess, origin())
         .unwrap_err()
         .retry_after
         .unwrap();
     assert!(wait <= Duration::from_secs(30) && wait > Duration::from_secs(10));
     clock.advance(wait);
-    assert_eq!(throttle.check(guess, origin()), Ok(()));
+    assert_eq!(throttle.check_known(guess, origin()), Ok(()));
+}
+
+#[tokio::test]
+async fn nodes_share_one_allowance_but_not_a_debt_from_a_wrong_clock() {
+    let fixture = Fixture::with(Settings {
+        throttle_user_failures: 3,
+        ..Settings::default()
+    })
+    .await;
+    let nodes = [fixture.broker.clone(), fixture.second_node().await];
+    let mut answers = Vec::new();
+    for node in nodes.iter().cycle().take(6) {
+        answers.push(throttled(&guess(node, "ann", "198.51.100.1").await));
+    }
+    assert_eq!(answers, [false, false, false, true, true, true]);
+    let restarted = fixture.second_node().await;
+    assert!(throttled(&guess(&restarted, "ann", "198.51.100.2").await));
+
+    let a_year_ahead = "UPDATE guess_debts SET paid_at = paid_at + 31536000000";
+    assert_eq!(fixture.base.store.tamper(a_year_ahead, &[]).await, 2);
+    let restarted = fixture.second_node().await;
+    assert!(!throttled(&guess(&restarted, "ann", "198.51.100.2").await));
 }
 
 #[tokio::test]

@@ -1,7 +1,10 @@
-//! Slows down guessing. It lives in memory, so that a refusal costs no hash and no write.
+//! Slows down guessing, on all the nodes together.
+//!
+//! A failure is counted in the database, in the transaction that audits it. Each node also
+//! remembers the counts that it has seen, so a guess that is turned away costs no hash, no write
+//! and, after the first, no read.
 
 use std::collections::HashMap;
-use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
 use std::sync::Mutex;
 use std::time::Duration;
@@ -10,12 +13,17 @@ use ipnet::IpNet;
 use tokio::time::Instant;
 
 use crate::broker::Settings;
-use crate::model::{Clock, Error, Origin, Result, lock, within};
+use crate::model::{Clock, Error, Origin, Result, Time, lock, within};
+use crate::store::{DebtRow, Exclusive, Reader};
+use crate::vault::Vault;
+
+/// How far the nodes' clocks may differ.
+const CLOCK_ERROR: Duration = Duration::from_mins(1);
 
 /// What is being guessed, and whose. Passwords and codes are counted apart, so that a stranger who
 /// guesses at a password does not shut out an owner who has a key and a code. The number is
 /// the user's epoch, so that a new password starts with a clean count.
-#[derive(Clone, Copy, Hash)]
+#[derive(Clone, Copy)]
 pub enum Guess<'a> {
     Password(&'a str, i64),
     Code(&'a str, i64),
@@ -23,23 +31,38 @@ pub enum Guess<'a> {
     Key,
 }
 
+/// A keyed digest, since an unknown name is often a password typed in the wrong place.
+type Key = Vec<u8>;
+
 pub struct Throttle {
     users: Option<Rule>,
     addresses: Option<Rule>,
-    hasher: RandomState,
+    /// Guesses sent together can overdraw an allowance, but by no more than this allows.
+    largest_debt: Duration,
+    vault: Vault,
     clock: Clock,
+    /// When each debt is paid off, as far as this node knows.
+    debts: Mutex<HashMap<Key, Instant>>,
+    /// What this node has counted, and not yet written.
+    unshared: Mutex<HashMap<Key, Duration>>,
+}
+
+/// Each failure runs up a debt of time. Attempts wait while the debt is over the credit.
+struct Rule {
+    cost: Duration,
+    credit: Duration,
+    exempt: Vec<IpNet>,
 }
 
 impl Throttle {
-    pub fn new(settings: &Settings, clock: Clock) -> Self {
+    pub fn new(settings: &Settings, vault: Vault, clock: Clock) -> Self {
+        let window = settings.throttle_window.min(Duration::from_hours(365 * 24));
         let rule = |failures: u32, exempt: &[IpNet]| {
-            let window = settings.throttle_window.min(Duration::from_hours(365 * 24));
             let cost = window / failures.max(1);
             Rule {
                 cost,
                 credit: window - cost,
                 exempt: exempt.to_vec(),
-                debts: Mutex::default(),
             }
         };
         Self {
@@ -55,17 +78,34 @@ impl Throttle {
                     &settings.throttle_address_exempt,
                 )
             }),
-            hasher: RandomState::new(),
+            largest_debt: window * 2,
+            vault,
             clock,
+            debts: Mutex::default(),
+            unshared: Mutex::default(),
         }
     }
 
-    pub fn check(&self, guess: Guess<'_>, origin: Origin) -> Result<()> {
-        match self
-            .rules(guess, origin)
-            .map(|(rule, key)| rule.wait(key, self.clock.instant()))
-            .max()
-        {
+    /// Refuses a guess whose allowance is spent, on whichever nodes.
+    pub async fn check(&self, db: &Reader, guess: Guess<'_>, origin: Origin) -> Result<()> {
+        self.check_known(guess, origin)?;
+        for (_, key) in self.rules(guess, origin) {
+            let shared = self.debt_in(db.find(&key).await?.as_ref(), db.now());
+            if !shared.is_zero() {
+                self.amend(key, |known| known.max(shared));
+            }
+        }
+        self.check_known(guess, origin)
+    }
+
+    /// As [`Self::check`], by what this node knows already.
+    pub fn check_known(&self, guess: Guess<'_>, origin: Origin) -> Result<()> {
+        let now = self.clock.instant();
+        let wait = |(rule, key): (&Rule, Key)| {
+            let debt = lock(&self.debts).get(&key)?.saturating_duration_since(now);
+            Some(debt.saturating_sub(rule.credit))
+        };
+        match self.rules(guess, origin).into_iter().filter_map(wait).max() {
             Some(retry_after) if !retry_after.is_zero() => Err(Error::throttled(retry_after)),
             _ => Ok(()),
         }
@@ -74,51 +114,65 @@ impl Throttle {
     /// Counts a failure. A success takes none back, or one who has a password could guess codes
     /// without end.
     pub fn count(&self, guess: Guess<'_>, origin: Origin) {
-        self.rules(guess, origin)
-            .for_each(|(rule, key)| rule.charge(key, self.clock.instant()));
+        for (rule, key) in self.rules(guess, origin) {
+            self.amend(key.clone(), |known| known + rule.cost);
+            *lock(&self.unshared).entry(key).or_default() += rule.cost;
+        }
     }
 
-    fn rules(&self, guess: Guess<'_>, origin: Origin) -> impl Iterator<Item = (&Rule, u64)> {
-        let source = match origin.address.to_canonical() {
-            IpAddr::V4(address) => (4, u128::from(address.to_bits())),
-            IpAddr::V6(address) => (6, address.to_bits() >> 64),
-        };
-        let users = self.users.as_ref().filter(|_| !matches!(guess, Guess::Key));
-        [
-            (users, self.hasher.hash_one(guess)),
-            (self.addresses.as_ref(), self.hasher.hash_one(source)),
-        ]
-        .into_iter()
-        .filter_map(|(rule, key)| Some((rule?, key)))
-        .filter(move |(rule, _)| !within(&rule.exempt, origin.address))
-    }
-}
-
-/// Each failure runs up a debt of time. Attempts wait while the debt is over the credit.
-struct Rule {
-    cost: Duration,
-    credit: Duration,
-    exempt: Vec<IpNet>,
-    /// When each debt is paid off.
-    debts: Mutex<HashMap<u64, Instant>>,
-}
-
-impl Rule {
-    fn wait(&self, key: u64, now: Instant) -> Duration {
-        let debt = lock(&self.debts)
-            .get(&key)
-            .map(|paid| paid.saturating_duration_since(now));
-        debt.unwrap_or_default().saturating_sub(self.credit)
+    pub fn has_unshared(&self) -> bool {
+        !lock(&self.unshared).is_empty()
     }
 
-    fn charge(&self, key: u64, now: Instant) {
-        let mut debts = lock(&self.debts);
+    /// Writes what has been counted. If the transaction fails, the counts hold on this node alone.
+    pub async fn share(&self, tx: &Exclusive) -> Result<()> {
+        let unshared = std::mem::take(&mut *lock(&self.unshared));
+        for (digest, cost) in unshared {
+            let (before, now) = (tx.find::<DebtRow>(&digest).await?, tx.now());
+            let debt = self.debt_in(before.as_ref(), now) + cost;
+            let paid_at = now + debt.min(self.largest_debt);
+            let row = DebtRow { digest, paid_at };
+            match before {
+                Some(_) => tx.update(&row).await?,
+                None => tx.insert(&row).await?,
+            }
+        }
+        Ok(())
+    }
+
+    /// A debt that is too large was written under a wrong clock, and must not shut anyone out.
+    fn debt_in(&self, row: Option<&DebtRow>, now: Time) -> Duration {
+        let debt = row.map(|row| row.paid_at.since(now));
+        debt.filter(|debt| *debt <= self.largest_debt + CLOCK_ERROR)
+            .unwrap_or_default()
+    }
+
+    fn amend(&self, key: Key, change: impl FnOnce(Duration) -> Duration) {
+        let (mut debts, now) = (lock(&self.debts), self.clock.instant());
         if debts.len() == debts.capacity() {
             debts.retain(|_, paid| *paid > now);
             let standing = debts.len();
             debts.reserve(standing);
         }
         let paid = debts.entry(key).or_insert(now);
-        *paid = now.max(*paid) + self.cost;
+        *paid = now + change(paid.saturating_duration_since(now));
+    }
+
+    fn rules(&self, guess: Guess<'_>, origin: Origin) -> Vec<(&Rule, Key)> {
+        let target = match guess {
+            Guess::Password(name, epoch) => Some(format!("password {epoch} {name}")),
+            Guess::Code(name, epoch) => Some(format!("code {epoch} {name}")),
+            Guess::Key => None,
+        };
+        let source = match origin.address.to_canonical() {
+            IpAddr::V4(address) => format!("address {address}"),
+            IpAddr::V6(address) => format!("network {:x}", address.to_bits() >> 64),
+        };
+        [(&self.users, target), (&self.addresses, Some(source))]
+            .into_iter()
+            .filter_map(|(rule, name)| rule.as_ref().zip(name))
+            .filter(|(rule, _)| !within(&rule.exempt, origin.address))
+            .map(|(rule, name)| (rule, self.vault.digest("throttle", &name)))
+            .collect()
     }
 }

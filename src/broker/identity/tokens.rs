@@ -84,12 +84,11 @@ impl Identities {
         user: &str,
         fault: &str,
     ) -> Error {
-        if let Err(throttled) = self.throttle.check(Guess::Key, origin) {
+        if let Err(throttled) = self.check_address(origin).await {
             return throttled;
         }
         let recorded = self
-            .trail
-            .record(self.refusal(Guess::Key, origin, fault).user(user))
+            .record_refusal(self.refusal(Guess::Key, origin, fault).user(user))
             .await;
         recorded.err().unwrap_or(Error::sign_in_refused())
     }

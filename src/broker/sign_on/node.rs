@@ -83,14 +83,20 @@ impl SignOns {
             }
             // A failure is logged where it arises, and the next round tries again.
             let _ = self.flush_leases().await;
+            let _ = self.identities.share_failures().await;
             if clock.instant() >= expire_at && self.cluster.can_judge_others() {
                 let _ = self.expire_nodes(&[]).await;
                 expire_at = clock.instant() + period / 2;
             }
-            if clock.instant() >= purge_at && self.store.writer().purge_expired().await.is_ok() {
+            if clock.instant() >= purge_at && self.purge().await.is_ok() {
                 purge_at = clock.instant() + PURGE_EVERY;
             }
         }
+    }
+
+    async fn purge(&self) -> Result<()> {
+        self.store.writer().purge_expired().await?;
+        Ok(self.store.writer().purge_paid_debts().await?)
     }
 
     async fn expire_nodes(&self, crashed: &[NodeId]) -> Result<()> {

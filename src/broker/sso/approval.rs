@@ -61,7 +61,7 @@ impl Sso {
         let Inner {
             base, identities, ..
         } = &*self.0;
-        identities.throttle.check(Guess::Key, origin)?;
+        identities.check_address(origin).await?;
         let code = new_code();
         let digest = self.approval_digest(name, &code);
         let asker = Asker {

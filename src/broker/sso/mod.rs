@@ -109,7 +109,7 @@ impl Sso {
             provider,
             ..
         } = &*self.0;
-        identities.throttle.check(Guess::Key, origin)?;
+        identities.check_address(origin).await?;
         // MFA that is to count as the gateway's must be as recent as the gateway's own.
         let max_age = (settings.sso_mfa != ProviderMfa::Never).then(|| base.settings.mfa_freshness);
         let begun = Box::pin(provider.begin(&settings.sso_scopes, max_age)).await;
@@ -151,7 +151,7 @@ impl Sso {
             provider,
             ..
         } = &*self.0;
-        identities.throttle.check(Guess::Key, origin)?;
+        identities.check_address(origin).await?;
         let state = callback.state.unwrap_or_default();
         let FlowCookie { flow, next, .. } =
             self.open_cookie(flow_cookie, &state).ok_or_else(|| {
@@ -218,12 +218,10 @@ impl Sso {
 
     /// Audits `fault`, counts it against the address, and fails with `text`.
     async fn refuse<T>(&self, origin: Origin, fault: &str, text: &str) -> Result<T> {
-        let Inner {
-            base, identities, ..
-        } = &*self.0;
+        let identities = &self.0.identities;
         let fault = format!("single sign-on: {fault}");
-        base.trail
-            .record(identities.refusal(Guess::Key, origin, &fault))
+        identities
+            .record_refusal(identities.refusal(Guess::Key, origin, &fault))
             .await?;
         Err(Error::new(Reason::SingleSignOnRefused, text))
     }
