@@ -241,7 +241,8 @@ describe("a sick cluster", { concurrency: 3 }, () => {
   });
 
   test("a robot goes on in an outage, and no other caller gets in", async (t) => {
-    const { host, nodes } = await startCluster(t, 1, { trusted_proxies: "127.0.0.1" });
+    const settings = { trusted_proxies: "127.0.0.1", node_timeout: "30s" };
+    const { postgres, host, nodes } = await startCluster(t, 1, settings);
     const [node] = nodes;
     const [robot, stranger] = [
       await addRobot(node, "ann", "one"),
@@ -271,6 +272,9 @@ describe("a sick cluster", { concurrency: 3 }, () => {
     node.network.mend();
     await readiness(node, 200);
     assert.match((await press(robot)).text, /Benchmark 00000004/);
+    // As the other nodes would have done, had only this one been cut off.
+    await postgres.sql("DELETE FROM nodes");
+    assert.match((await press(robot)).text, /Benchmark 00000005/);
     await node.cli("token", "remove", "ann", "one");
     assert.equal((await press(robot)).status, 401);
     await host.event("closed", ({ device }) => device === kept.device);

@@ -208,6 +208,12 @@ impl Leases {
 }
 
 impl SignOns {
+    /// Whether the session runs on this node, though its row has been deleted.
+    pub async fn runs_unlisted(&self, id: SessionId) -> Result<bool> {
+        let runs = lock(&self.leases.backlog).sessions.contains_key(&id);
+        Ok(runs && self.store.find::<SessionRow>(id).await?.is_none())
+    }
+
     /// Waits a while for the backlog to be written. What is not written by then is written later.
     async fn flush_soon(self: &Arc<Self>) {
         if !self.cluster.is_ready() {

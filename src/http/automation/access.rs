@@ -61,9 +61,16 @@ impl FromRequestParts<App> for Robot {
 impl Robot {
     pub async fn require_owner(&self, app: &App, id: SessionId) -> Result<(), Problem> {
         require_token(&self.identity)?;
+        let is_listed = || async {
+            let own = Box::pin(app.sessions().own_sessions(&self.identity)).await;
+            own.map(|own| own.iter().any(|session| session.id == id))
+        };
         let check = async {
-            let own = Box::pin(app.sessions().own_sessions(&self.identity)).await?;
-            match own.iter().any(|session| session.id == id) {
+            // The row is missing if this node was taken for dead, and may come back at any moment.
+            let owns = is_listed().await?
+                || (self.is_known
+                    && (app.broker().sign_ons().runs_unlisted(id).await? || is_listed().await?));
+            match owns {
                 true => Ok(()),
                 false => Err(no_such_session()),
             }

@@ -297,12 +297,14 @@ async fn close_session(
 ) -> Result<StatusCode, ApiError> {
     robot.require_owner(&app, id).await?;
     let robot = robot.identity;
-    // Otherwise the ending does not wait its turn, so that it can cut a long wait short.
-    if !app.broker().cluster().is_ready() && app.0.holds.visit(id, &robot).await.quit().await {
+    // This needs no database, but must wait its turn, so it cannot cut a long `wait` short.
+    let quit = || async { app.0.holds.visit(id, &robot).await.quit().await };
+    if !app.broker().cluster().is_ready() && quit().await {
         return Ok(StatusCode::NO_CONTENT);
     }
     match Box::pin(app.sessions().end(&robot, id)).await {
         Ok(()) | Err(session::Error::Gone) => app.0.holds.forget(id),
+        Err(session::Error::Broker(error)) if error.is_unavailable() && quit().await => {}
         Err(error) => return Err(error.into()),
     }
     Ok(StatusCode::NO_CONTENT)
