@@ -55,6 +55,7 @@ const SECRET: &str = "{id:x} {host_id:x} {profile}";
 purposes! {
     Digests = "digests" in [
         mac("cookies.digest", "id"),
+        mac("guess_debts.digest", "digest"),
         mac("recovery_codes.digest", "digest"),
         mac("tickets.digest", "digest"),
         mac("tokens.digest", "id"),
