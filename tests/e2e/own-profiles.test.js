@@ -173,7 +173,9 @@ test("in the browser, a user replaces the expired password that they own", async
     [NEW, "digit"],
   ]) {
     await waitForText(page, "#panel-text", said);
-    await page.keyboard.type(`${password}\t${password}`);
+    await page.keyboard.type(password);
+    await page.keyboard.press("Tab");
+    await page.keyboard.type(password);
     await assertAccessible(page);
     await screenshot(page, "expired-password");
     await page.keyboard.press("Enter");

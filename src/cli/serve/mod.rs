@@ -34,7 +34,7 @@ use crate::net::{Certificates, Drain, Listener, SshAddress};
 use crate::printing::Printers;
 use crate::recording::Recordings;
 use crate::session::Sessions;
-use crate::{http, printing, ssh};
+use crate::{http, printing, rotation, ssh};
 
 /// For giving up leases and closing the database, even when the grace time is spent.
 const LEAST_CLOSING_TIME: Duration = Duration::from_millis(500);
@@ -213,6 +213,7 @@ impl Gateway {
             drain.begun().clone(),
             stop.clone(),
         ));
+        gateway.spawn_background(rotation::serve(broker.clone(), drain.begun().clone()));
         gateway.front_ends.spawn(http::serve(
             web,
             sessions,
@@ -224,6 +225,12 @@ impl Gateway {
         // These two go on until the process ends, so that a stopping gateway can be observed.
         if let Some(listener) = metrics {
             tokio::spawn(probes.serve_with_metrics(listener));
+            tokio::spawn(
+                gateway
+                    .stop
+                    .clone()
+                    .run_until_cancelled_owned(rotation::publish(broker)),
+            );
         }
         if let Some(certificates) = certificates {
             tokio::spawn(certificates.keep_fresh(hang_ups));
