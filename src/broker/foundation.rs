@@ -156,12 +156,15 @@ impl<'a> Location<'a> {
                 Box::pin(Store::open_postgres(url, clock)).await,
             ),
         };
-        opened.map_err(|cause: store::Error| {
+        let failed = |cause: store::Error| {
             Error::new(
                 Reason::DatabaseUnavailable,
                 format!("The database {name} cannot be opened: {cause}."),
             )
-        })
+        };
+        let store = opened.map_err(&failed)?;
+        store.check_version().await.map_err(failed)?;
+        Ok(store)
     }
 }
 

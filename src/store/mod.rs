@@ -190,10 +190,7 @@ impl From<sqlx::Error> for Error {
 
 impl From<MigrateError> for Error {
     fn from(error: MigrateError) -> Self {
-        match error {
-            MigrateError::VersionMissing(_) => Self::Newer,
-            other => Self::Migration(other),
-        }
+        Self::Migration(error)
     }
 }
 

@@ -128,6 +128,7 @@ impl Installation<'_> {
         let store = Box::pin(Store::open_sqlite(&copy.path, Clock::default()))
             .await
             .map_err(|cause| unfit(&cause))?;
+        store.check_version().await.map_err(|cause| unfit(&cause))?;
         if let Some(damage) = store.damage().await.map_err(|cause| unfit(&cause))? {
             return Err(unfit(&format_args!("it is damaged ({damage})")));
         }

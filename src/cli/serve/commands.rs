@@ -13,9 +13,8 @@ use tokio::net::UnixStream;
 use tokio::time::timeout;
 
 use super::channel::Channel;
-use super::control::{Answer, Request, Status, address};
+use super::control::{Answer, Request, Status, address, running_nodes};
 use crate::cli::admin::output::Output;
-use crate::cluster::markers::neighbours;
 use crate::model::NodeId;
 
 const ANSWER_TIME: Duration = Duration::from_secs(30);
@@ -95,7 +94,7 @@ impl Command {
                     timeout,
                 };
                 let upgraded = ask(ending.choose(running)?, request).await;
-                let (old, _) = upgraded.context("there was no upgrade")?;
+                let (old, _) = upgraded.context("the upgrade failed")?;
                 let new = old.replaced_by.unwrap_or_default();
                 let sentence = format_args!("Process {new} is serving. {}", describe(&old));
                 ending.output.done(&old, sentence);
@@ -118,7 +117,7 @@ impl Ending {
 
 async fn running(data_dir: &Path) -> Result<Vec<(NodeId, Status)>> {
     let mut found = Vec::new();
-    for (node, _) in neighbours(data_dir).filter(|(_, running)| *running) {
+    for node in running_nodes(data_dir) {
         match ask(node, Request::Status).await {
             Ok((status, _)) => found.push((node, status)),
             // A command that signs on is a node too, and has no socket.

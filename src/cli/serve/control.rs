@@ -1,11 +1,11 @@
 //! The socket on which a gateway takes `status`, `drain` and `upgrade`. It needs no database, and
 //! answers only the gateway's own account and root.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use rustix::process::geteuid;
 use serde::{Deserialize, Serialize};
 use tokio::net::{UnixListener, UnixStream};
@@ -57,6 +57,11 @@ pub fn address(node: NodeId) -> PathBuf {
     } else {
         format!("/tmp/gate5250-{node}").into()
     }
+}
+
+pub fn running_nodes(data_dir: &Path) -> Vec<NodeId> {
+    let running = neighbours(data_dir).filter(|(_, running)| *running);
+    running.map(|(node, _)| node).collect()
 }
 
 pub struct Control {
@@ -150,15 +155,28 @@ impl Control {
         let drain = self.sessions.drain();
         let _work = drain.work();
         tracing::info!(program = %program.display(), "upgrading");
+        let before = running_nodes(&self.data_dir);
         let mut links = self.private_links.clone();
-        links.retain(|link| neighbours(&self.data_dir).any(|found| found == (link.node, true)));
-        let handed_over = hand_over(&program, &sockets, links, timeout);
+        links.retain(|link| before.contains(&link.node));
+        let approval = self.check_newcomer(&before);
+        let handed_over = hand_over(&program, &sockets, links, timeout, approval);
         let pid = self.stop.run_until_cancelled(handed_over).await;
         let pid = pid.context("the gateway is stopping")??;
         sockets.clear();
         self.replaced_by.get_or_init(|| pid);
         drain.begin();
         Ok(())
+    }
+
+    /// A process on another database could neither reach the old sessions nor revoke them.
+    async fn check_newcomer(&self, before: &[NodeId]) -> Result<()> {
+        let cluster = self.sessions.broker().cluster();
+        for node in running_nodes(&self.data_dir) {
+            if !before.contains(&node) && cluster.address_of(node).await?.is_some() {
+                return Ok(());
+            }
+        }
+        bail!("the new process has another data directory or database; that change needs a restart")
     }
 
     fn status(&self) -> Status {

@@ -66,12 +66,14 @@ enum Report {
 #[derive(Serialize, Deserialize)]
 struct Go {}
 
-/// The old process's part. Returns the id of the new process, which now has the ports.
+/// The old process's part. Returns the id of the new process, which now has the ports. `approval`
+/// is awaited when that process is ready.
 pub async fn hand_over(
     program: &Path,
     sockets: &[(Port, SharedSocket)],
     private_links: Vec<PrivateLink>,
     patience: Duration,
+    approval: impl Future<Output = Result<()>>,
 ) -> Result<u32> {
     let (ours, theirs) = UnixStream::pair()?;
     let (ports, descriptors): (_, Vec<_>) = sockets
@@ -121,6 +123,7 @@ pub async fn hand_over(
         );
     };
     let (pid, declined) = ready?;
+    approval.await?;
     let told = channel.send(&Go {}).await;
     told.context("the new process ended as soon as it was ready")?;
     for (port, socket) in sockets {
