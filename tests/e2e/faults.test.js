@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { openCounter } from "../support/cluster.js";
 import { exchange, openConnection } from "../support/connection.js";
 import { smallDisk } from "../support/disk.js";
 import { Gateway, startGateway } from "../support/gateway.js";
@@ -12,22 +13,6 @@ import { descriptors, residentKib } from "../support/usage.js";
 import { openSocket, webSignIn } from "../support/websocket.js";
 
 const BENCH = ["--program", "BENCH"];
-
-/** A session on the practice host's numbered screens. `next()` asks for one and waits for it. */
-async function openCounter(t, gateway, browser) {
-  const client = await openSocket(t, gateway, browser);
-  let number = 1;
-  const shown = () => client.shows(`Benchmark ${String(number).padStart(8, "0")}`);
-  await shown();
-  return Object.assign(client, {
-    async next() {
-      client.press("enter");
-      number += 1;
-      await shown();
-      return number;
-    },
-  });
-}
 
 /** The event that answers a request for a new session: `attached` or `ended`. */
 async function tryToOpen(t, gateway, browser) {

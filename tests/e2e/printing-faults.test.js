@@ -17,20 +17,13 @@ import {
   startPrinter,
 } from "../support/printer-host.js";
 import { run, waitFor } from "../support/process.js";
+import { seeded } from "../support/seeded.js";
 
 /** Each job's title and state, the oldest first. */
 async function jobs(gateway) {
   return (await gateway.json("print", "list"))
     .map(({ title, state }) => `${title}: ${state}`)
     .reverse();
-}
-
-/** Whole numbers below a bound, the same ones for the same seed. */
-function seeded(seed) {
-  return (bound) => {
-    seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0;
-    return Math.floor((seed / 2 ** 32) * bound);
-  };
 }
 
 test("kill -9 at a random point of each of 100 jobs loses no acknowledged byte", async (t) => {

@@ -2,7 +2,6 @@
 // their moments, and ROUNDS says how many there are. Each four rounds have every kind once.
 
 import assert from "node:assert/strict";
-import { createHash } from "node:crypto";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { adminOf, Client } from "../support/api.js";
@@ -11,9 +10,10 @@ import { HOST_PASSWORD, startHost } from "../support/gateway.js";
 import { startPostgres } from "../support/postgres.js";
 import { END_OF_JOB, FIRST, record, scs, startPrinterHost } from "../support/printer-host.js";
 import { defer, scoped, waitFor } from "../support/process.js";
+import { seeded } from "../support/seeded.js";
 import { openSocket, webSignIn } from "../support/websocket.js";
 
-const SEED = process.env.SEED ?? "5250";
+const SEED = Number(process.env.SEED ?? 5250);
 const ROUNDS = Number(process.env.ROUNDS ?? 4);
 const KINDS = ["kill", "freeze", "partition", "restart"];
 /** From the moment when a node can reach the database again. */
@@ -21,9 +21,7 @@ const REVOCATION_TIME = 5000;
 /** For a sign-in, a sign-on and a screen on a healthy node. */
 const SERVICE_TIME = 30_000;
 
-let draws = 0;
-const below = (limit) =>
-  createHash("sha256").update(`${SEED} ${draws++}`).digest().readUInt32BE() % limit;
+const below = seeded(SEED);
 
 /** Each begins a fault, and gives the function that ends it. */
 const FAULTS = {
@@ -33,7 +31,10 @@ const FAULTS = {
   },
   freeze({ victim }) {
     victim.program.child.kill("SIGSTOP");
-    return () => victim.program.child.kill("SIGCONT");
+    return () => {
+      victim.run = Symbol();
+      victim.program.child.kill("SIGCONT");
+    };
   },
   partition({ victim, hard }) {
     victim.network.cut();
@@ -85,7 +86,7 @@ function usePeople(t, load, node, user) {
     if (typist?.program !== node.program) typist = undefined;
     if (typist) {
       const { program } = typist;
-      const running = () => !node.isKilled && node.program === program;
+      const running = () => !node.isKilled && node.program === program && node.run;
       // Only the death of its own node may end it, and only a freeze may hold it up.
       if (await unlessDisturbed(running, "typing", typist.next)) node.screens += 1;
     } else if (node.health) {
@@ -181,8 +182,9 @@ test(`three nodes keep their promises through ${ROUNDS} faults, with SEED=${SEED
   const load = new Load();
   defer(t, () => void load.stop());
   for (const node of nodes) {
-    // `health` is a new value for each span in which the node and the database are left alone.
-    Object.assign(node, { health: Symbol(), visits: 0, screens: 0 });
+    // `health` is a new value for each span in which the node and the database are left alone,
+    // and `run` for each span between freezes.
+    Object.assign(node, { health: Symbol(), run: Symbol(), visits: 0, screens: 0 });
     usePeople(t, load, node, ann);
   }
   const confirmed = usePrinter(load, printerHost);

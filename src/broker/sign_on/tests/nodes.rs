@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use super::*;
 use crate::model::{NodeId, Origin, Search, SessionId, Time, Way};
-use crate::store::{NodeRow, SessionRow};
+use crate::store::{NodeRow, SessionConditions, SessionRow};
 
 async fn shop() -> Shop {
     Shop::new(json!({"session": {"device": "ONLY"}}), stored()).await
@@ -170,4 +170,37 @@ async fn tries_whose_answers_were_lost_with_their_nodes_count_against_the_secret
         node.sign_ons().stop_node().await;
     }
     assert_refused(shop.permit().await, "suspended");
+}
+
+#[tokio::test]
+async fn each_of_many_sessions_is_checked_once_though_it_has_no_row() {
+    let shop = shop().await;
+    let (lease, db) = (shop.open().await.unwrap(), shop.broker.store());
+    let row: SessionRow = db.find(lease.id()).await.unwrap().unwrap();
+    let copy = |_| SessionRow {
+        id: SessionId::random(),
+        ..row.clone()
+    };
+    let rows: Vec<_> = (0..250).map(copy).collect();
+    let found = db.session_conditions(&rows).await.unwrap();
+    assert_eq!(found.len(), rows.len());
+    for row in rows {
+        let is_granted =
+            |found: &SessionConditions| found.id == row.id && found.granted == Some(true);
+        assert!(found.iter().any(is_granted));
+    }
+}
+
+#[tokio::test]
+async fn a_change_that_pauses_in_a_running_process_keeps_its_lock() {
+    let shop = shop().await;
+    let other = shop.fixture.second_node().await;
+    let slow = shop.broker.trail().begin().await.unwrap();
+    let finish = async {
+        // A process that had frozen would have lost the lock by then.
+        tokio::time::sleep(Duration::from_secs(6)).await;
+        slow.commit_change().await
+    };
+    let wait = async { other.trail().begin().await.map(drop) };
+    assert_eq!(tokio::join!(finish, wait), (Ok(()), Ok(())));
 }
