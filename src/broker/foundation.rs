@@ -38,16 +38,13 @@ impl Foundation {
             check_no_earlier_gateway(data_dir, &location, &settings)?;
         }
         let store = location.open(clock).await?;
-        let tx = match store.find::<GatewayRow>(GatewayRow::ID).await? {
-            Some(_) => None,
-            None => Some(store.begin_exclusive().await?),
-        };
-        // Another node may have made it meanwhile.
-        if let Some(tx) = tx
-            && tx.find::<GatewayRow>(GatewayRow::ID).await?.is_none()
-        {
-            check_no_earlier_gateway(data_dir, &location, &settings)?;
-            make_gateway(tx, &settings.master_key(data_dir)).await?;
+        if !store.has_gateway().await? {
+            let tx = store.begin_exclusive().await?;
+            // Another node may have made it meanwhile.
+            if !tx.has_gateway().await? {
+                check_no_earlier_gateway(data_dir, &location, &settings)?;
+                make_gateway(tx, &settings.master_key(data_dir)).await?;
+            }
         }
         Self::on(store, data_dir, settings).await
     }
@@ -71,8 +68,8 @@ impl Foundation {
             {
                 reserve::make_room(&file, reserve::FOR_OPENING);
             }
-            let store = location.open(clock).await?;
-            if store.find::<GatewayRow>(GatewayRow::ID).await?.is_some() {
+            let store = location.connect(clock, false).await?;
+            if store.has_gateway().await? {
                 return Self::on(store, data_dir, settings).await;
             }
         }
@@ -139,7 +136,12 @@ impl<'a> Location<'a> {
         }
     }
 
+    /// Makes the database's file and tables if they are not there.
     pub async fn open(&self, clock: Clock) -> Result<Store> {
+        self.connect(clock, true).await
+    }
+
+    async fn connect(&self, clock: Clock, may_make: bool) -> Result<Store> {
         let (name, opened) = match self {
             Self::Sqlite(path) => {
                 // Made here to be private. SQLite gives its other files the same mode.
@@ -153,7 +155,7 @@ impl<'a> Location<'a> {
             }
             Self::Postgres(url) => (
                 "on PostgreSQL".into(),
-                Box::pin(Store::open_postgres(url, clock)).await,
+                Box::pin(Store::open_postgres(url, clock, may_make)).await,
             ),
         };
         let failed = |cause: store::Error| {
@@ -163,7 +165,9 @@ impl<'a> Location<'a> {
             )
         };
         let store = opened.map_err(&failed)?;
-        store.check_version().await.map_err(failed)?;
+        if store.has_tables().await.map_err(&failed)? {
+            store.check_version().await.map_err(failed)?;
+        }
         Ok(store)
     }
 }

@@ -59,7 +59,7 @@ impl Cluster {
     /// Writes the node's row. The others reach it at `link_address`.
     pub async fn join(&self, link_address: Option<String>) -> Result<()> {
         let tx = self.trail.begin().await?;
-        let (id, seen_at) = (self.node, tx.now());
+        let (id, seen_at) = (self.node, tx.shared_now().await?);
         tx.insert(&NodeRow {
             id,
             link_address,
@@ -108,7 +108,7 @@ impl Cluster {
 
     /// The other nodes that are silent, or known to have crashed.
     pub async fn dead_nodes(&self, db: &Reader, crashed: &[NodeId]) -> Result<Vec<NodeId>> {
-        let limit = db.now() - self.timeout;
+        let limit = db.shared_now().await? - self.timeout;
         let others = db.other_nodes(self.node).await?.into_iter();
         let dead = others.filter(|node| node.seen_at < limit || crashed.contains(&node.id));
         Ok(dead.map(|node| node.id).collect())

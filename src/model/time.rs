@@ -123,7 +123,12 @@ pub struct Clock {
 
 impl Clock {
     pub fn now(&self) -> Time {
-        Time::now() + *self.ahead.borrow()
+        self.adjust(Time::now())
+    }
+
+    /// Puts another clock's reading as far forward as a test has put this one.
+    pub fn adjust(&self, reading: Time) -> Time {
+        reading + *self.ahead.borrow()
     }
 
     /// For spans that a change of the machine's time must not stretch or cut.

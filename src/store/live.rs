@@ -79,6 +79,16 @@ record! {
 }
 
 impl Reader {
+    /// The database's time, by which heartbeats go, so that a node with a wrong clock neither takes
+    /// the others for dead nor is taken for alive.
+    pub async fn shared_now(&self) -> Result<Time> {
+        if !self.is_postgres() {
+            return Ok(self.now());
+        }
+        let sql = "SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint";
+        Ok(self.clock().adjust(self.one(sql, &[]).await?))
+    }
+
     pub async fn other_nodes(&self, than: NodeId) -> Result<Vec<NodeRow>> {
         self.select("WHERE id <> $1", args![than]).await
     }
@@ -178,7 +188,8 @@ impl Writer {
     /// Returns whether the node's row is still there.
     pub async fn touch_node(&self, node: NodeId) -> Result<bool> {
         let sql = "UPDATE nodes SET seen_at = $2 WHERE id = $1";
-        Ok(self.execute(sql, args![node, self.now()]).await? > 0)
+        let now = self.shared_now().await?;
+        Ok(self.execute(sql, args![node, now]).await? > 0)
     }
 
     /// Writes a session's row, unless another session holds its device name.

@@ -72,6 +72,8 @@ test("the file that copy-database leaves is refused, and can be brought back on 
   const [gateway, postgres] = await Promise.all([gatewayWithAnn(t), startPostgres(t)]);
   await gateway.cli("backup", "monday");
   const url = postgres.url.replace("@", ":hunter2@");
+  await assertRefused(gateway, [`user list --database-url ${url}`], /no gateway in the PostgreSQL/);
+  assert.equal(await postgres.sql("SELECT count(*) FROM pg_stat_user_tables"), "0");
   const early = ["serve", "user add bob", "audit verify"].map((c) => `${c} --database-url ${url}`);
   await assertRefused(gateway, early, /no gateway in the PostgreSQL.*copy-database/);
   await gateway.cli("copy-database", "--database-url", url);

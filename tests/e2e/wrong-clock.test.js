@@ -6,7 +6,9 @@ import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { Client } from "../support/api.js";
+import { expiry, makeNodes } from "../support/cluster.js";
 import { Gateway, PROFILE, startGateway, startHost } from "../support/gateway.js";
+import { startPostgres } from "../support/postgres.js";
 import { run, temporaryFolder, waitFor } from "../support/process.js";
 import { addOldRecording, databaseFile, sqlite } from "../support/sqlite.js";
 import { ssh } from "../support/ssh.js";
@@ -127,4 +129,23 @@ test("a certificate that was made a year ahead is made again", async (t) => {
     const made = new X509Certificate(readFileSync(join(gateway.dataDir, "web-self-signed.pem")));
     assert.equal(Date.parse(made.validFrom) > Date.now(), ahead > 0);
   }
+});
+
+test("a node whose clock is fast expires no other node, and expires itself when it dies", async (t) => {
+  const [clock, postgres] = await Promise.all([wrongClock(t), startPostgres(t)]);
+  const [right, fast] = await makeNodes(t, postgres, 2, { node_timeout: "6s" });
+  fast.env = { ...fast.env, ...clock.env };
+  clock.set(HOUR);
+  /** Waits until some node has judged the others. */
+  const judged = async () => {
+    await postgres.sql("INSERT INTO nodes (id, seen_at) VALUES (1, 0)");
+    await waitFor(async () => !(await postgres.sql("SELECT id FROM nodes WHERE id = 1")));
+  };
+  await fast.start();
+  await judged();
+  await right.start();
+  await judged();
+  await fast.stop("SIGKILL");
+  await expiry(postgres, fast);
+  assert.equal((await right.audit()).filter(({ action }) => action === "node.expire").length, 3);
 });

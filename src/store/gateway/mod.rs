@@ -33,6 +33,15 @@ impl GatewayRow {
 }
 
 impl Reader {
+    pub async fn has_tables(&self) -> Result<bool> {
+        let sql = "SELECT to_regclass('gateway') IS NOT NULL";
+        Ok(!self.is_postgres() || self.one(sql, &[]).await?)
+    }
+
+    pub async fn has_gateway(&self) -> Result<bool> {
+        Ok(self.has_tables().await? && self.find::<GatewayRow>(GatewayRow::ID).await?.is_some())
+    }
+
     pub async fn gateway(&self) -> Result<GatewayRow> {
         let found = self.find(GatewayRow::ID).await?;
         found.ok_or(Error::Driver(sqlx::Error::RowNotFound))

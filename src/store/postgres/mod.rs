@@ -22,10 +22,14 @@ use crate::model::Clock;
 const CONNECT_TIME: Duration = Duration::from_secs(5);
 
 impl Store {
-    /// Connects to PostgreSQL and migrates the database.
-    pub async fn open_postgres(url: &str, clock: Clock) -> Result<Self> {
+    /// Connects to PostgreSQL and migrates the database. Without `may_make`, one that has none of
+    /// the gateway's tables is left as it is.
+    pub async fn open_postgres(url: &str, clock: Clock, may_make: bool) -> Result<Self> {
         let pool = Pool::open(Servers::new(url::parse(url)?)).await?;
-        pool.borrow().await?.migrate().await?;
-        Ok(Self::new(Pools::Postgres(pool), clock))
+        let store = Self::new(Pools::Postgres(pool.clone()), clock);
+        if may_make || store.has_tables().await? {
+            pool.borrow().await?.migrate().await?;
+        }
+        Ok(store)
     }
 }
