@@ -64,12 +64,16 @@ impl Drain {
         (!self.refusing.is_cancelled()).then(|| self.work())
     }
 
+    pub fn has_work(&self) -> bool {
+        !self.work.is_empty()
+    }
+
     /// Completes when the node drains and has no work.
     pub async fn idle(&self) {
         loop {
             self.work.wait().await;
             sleep(QUIET_TIME).await;
-            if self.work.is_empty() {
+            if !self.has_work() {
                 return;
             }
         }

@@ -112,6 +112,9 @@ for (const [name, open] of Object.entries(databases)) {
     const lists = "hosts live-sessions mappings printers secrets tokens users groups".split(" ");
     // Enough rounds for each of the pool's connections to have prepared each query.
     const read = async () => {
+      // The driver prepares a refused query again, but it cannot inside a transaction.
+      const change = () => admin.patch("/groups/clerks", { description: "Day shift" });
+      await Promise.all(Array.from({ length: 12 }, change));
       const all = () => Promise.all(lists.map((list) => admin.get(`/${list}`)));
       await Promise.all(["/audit", "/recordings"].map(admin.get));
       return Promise.all(Array.from({ length: 12 }, all));

@@ -303,9 +303,11 @@ impl Gateway {
 async fn drained(sessions: &Sessions) {
     loop {
         sessions.drain().idle().await;
-        if sessions.broker().cluster().is_ready_now().await {
+        if !sessions.broker().cluster().is_ready_now().await {
+            tracing::warn!("drained, but waiting for the database before exiting");
+            sleep(DATABASE_RETRY).await;
+        } else if !sessions.drain().has_work() {
             return;
         }
-        sleep(DATABASE_RETRY).await;
     }
 }
