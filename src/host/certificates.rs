@@ -7,7 +7,6 @@ use std::sync::Arc;
 
 use data_encoding::{BASE64, HEXLOWER, HEXLOWER_PERMISSIVE};
 use jiff::Timestamp;
-use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::CertifiedKey;
 use secrecy::SecretString;
@@ -17,7 +16,7 @@ use utoipa::ToSchema;
 use x509_parser::extensions::GeneralName;
 use zeroize::Zeroizing;
 
-use crate::model::tls_failure::unusable_identity;
+use crate::model::certificate_file::{CertificateFile, Fault, certified_key};
 use crate::tn5250::{Invalid, serde_as_text};
 
 /// The SHA-256 of a certificate's DER.
@@ -59,24 +58,9 @@ impl fmt::Display for Pin {
 pub struct Certificates(Vec<CertificateDer<'static>>);
 
 impl Certificates {
-    /// Reads a file of PEM, DER or bare Base64.
-    pub fn parse(file: &[u8]) -> Result<Self, Invalid> {
-        let text = tidy(file);
-        let found = if text.contains("-----BEGIN") {
-            CertificateDer::pem_slice_iter(text.as_bytes())
-                .collect::<Result<_, _>>()
-                .unwrap_or_default()
-        } else {
-            let base64 = BASE64.decode(text.replace('\n', "").as_bytes());
-            vec![base64.unwrap_or_else(|_| file.to_vec()).into()]
-        };
-        let sound = |der: &CertificateDer| x509_parser::parse_x509_certificate(der).is_ok();
-        if found.is_empty() || !found.iter().all(sound) {
-            return Err(Invalid(
-                "the file holds no certificate, or a damaged one: give X.509 in PEM or DER (openssl converts PKCS #7 and #12)".into(),
-            ));
-        }
-        Ok(Self(found))
+    pub fn parse(file: &[u8], password: Option<&SecretString>) -> Result<Self, Fault> {
+        let file = CertificateFile::read(file, password)?;
+        Ok(Self(file.certificates()?.to_vec()))
     }
 
     pub fn as_der(&self) -> &[CertificateDer<'static>] {
@@ -88,7 +72,7 @@ impl FromStr for Certificates {
     type Err = Invalid;
 
     fn from_str(text: &str) -> Result<Self, Invalid> {
-        Self::parse(text.as_bytes())
+        Ok(Self::parse(text.as_bytes(), None)?)
     }
 }
 
@@ -156,27 +140,28 @@ pub struct ClientIdentity {
 }
 
 impl ClientIdentity {
-    /// Each file is PEM or DER. One PEM file that holds both may be given twice.
-    pub fn parse(certificate: &[u8], key: &[u8]) -> Result<Self, Invalid> {
-        let chain = Certificates::parse(certificate)?;
-        let key = PrivateKeyDer::from_pem_slice(tidy(key).as_bytes())
-            .ok()
-            .or_else(|| PrivateKeyDer::try_from(key.to_vec()).ok())
-            .ok_or_else(|| {
-                Invalid("the file holds no private key: give PEM or DER with no passphrase (openssl pkey removes one)".into())
-            })?;
+    /// One file that holds both may be given twice.
+    pub fn parse(
+        certificate: &[u8],
+        key: &[u8],
+        password: Option<&SecretString>,
+    ) -> Result<Self, Invalid> {
+        let chain = CertificateFile::read(certificate, password)?;
+        let certificates = chain.certificates()?;
+        let key = CertificateFile::read_key(key, password)?;
+        let certified = certified_key(certificates, &key)?;
         let label = match key {
             PrivateKeyDer::Pkcs1(_) => "RSA PRIVATE KEY",
             PrivateKeyDer::Sec1(_) => "EC PRIVATE KEY",
             _ => "PRIVATE KEY",
         };
-        let pem = [chain.to_string().as_str(), &pem(label, key.secret_der())].concat();
-        let pem = SecretString::from(pem);
-        let provider = rustls::crypto::aws_lc_rs::default_provider();
-        let key = CertifiedKey::from_der(chain.0, key, &provider)
-            .map_err(|error| Invalid(unusable_identity(&error).to_string()))?;
-        let key = Arc::new(key);
-        Ok(Self { key, pem })
+        let chain = Certificates(certified.cert.clone()).to_string();
+        Ok(Self {
+            key: Arc::new(certified),
+            pem: [chain.as_str(), &pem(label, key.secret_der())]
+                .concat()
+                .into(),
+        })
     }
 
     /// The certificates and the key together, to be sealed. `from_pem` reads them back.
@@ -185,7 +170,7 @@ impl ClientIdentity {
     }
 
     pub fn from_pem(pem: &[u8]) -> Result<Self, Invalid> {
-        Self::parse(pem, pem)
+        Self::parse(pem, pem, None)
     }
 
     pub fn certified_key(&self) -> Arc<CertifiedKey> {
@@ -197,20 +182,6 @@ impl fmt::Debug for ClientIdentity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ClientIdentity").finish_non_exhaustive()
     }
-}
-
-/// PEM is ASCII, so dropping every other byte undoes a byte order mark and UTF-16 alike.
-fn tidy(file: &[u8]) -> Zeroizing<String> {
-    let mut text = Zeroizing::new(String::with_capacity(file.len()));
-    for line in file.split(|byte| matches!(byte, b'\r' | b'\n')) {
-        let mut line = Zeroizing::new(line.to_vec());
-        line.retain(|byte| (b' '..=b'~').contains(byte));
-        if !line.trim_ascii().is_empty() {
-            text.extend(line.trim_ascii().iter().map(|&byte| char::from(byte)));
-            text.push('\n');
-        }
-    }
-    text
 }
 
 fn pem(label: &str, der: &[u8]) -> Zeroizing<String> {
@@ -263,19 +234,19 @@ mod tests {
             utf16.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         ];
         for file in files {
-            let read = Certificates::parse(&file).unwrap();
+            let read = Certificates::parse(&file, None).unwrap();
             assert_eq!(read.as_der(), [made.der().clone()]);
             assert_eq!(read.to_string().parse(), Ok(read));
         }
         assert_eq!(
-            Certificates::parse(pem.repeat(2).as_bytes())
+            Certificates::parse(pem.repeat(2).as_bytes(), None)
                 .unwrap()
                 .0
                 .len(),
             2
         );
         for file in [&b""[..], b"hello", &pem.as_bytes()[..200]] {
-            assert!(Certificates::parse(file).is_err());
+            assert!(Certificates::parse(file, None).is_err());
         }
     }
 
@@ -283,9 +254,9 @@ mod tests {
     fn a_client_identity_needs_its_own_key() {
         let (ours, other) = (self_signed(), self_signed());
         let key = ours.signing_key.serialize_der();
-        let identity = ClientIdentity::parse(ours.cert.der(), &key).unwrap();
+        let identity = ClientIdentity::parse(ours.cert.der(), &key, None).unwrap();
         assert!(ClientIdentity::from_pem(identity.to_pem().expose_secret().as_bytes()).is_ok());
-        let error = ClientIdentity::parse(other.cert.der(), &key).unwrap_err();
+        let error = ClientIdentity::parse(other.cert.der(), &key, None).unwrap_err();
         assert!(error.0.contains("does not belong"));
     }
 }

@@ -2,6 +2,7 @@
 
 mod address;
 mod audit_action;
+pub mod certificate_file;
 mod credential;
 mod error;
 mod ids;

@@ -5,18 +5,18 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow};
 use jiff::{SignedDuration, Timestamp, tz::Offset};
 use rustls::ServerConfig;
 use rustls::crypto::aws_lc_rs::default_provider;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
+use rustls::pki_types::ServerName;
 use rustls::server::{ClientHello, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
+use secrecy::SecretString;
 use zeroize::Zeroizing;
 
 use super::Settings;
-use crate::model::tls_failure::unusable_identity;
+use crate::model::certificate_file::{CertificateFile, Fault, certified_key};
 
 const SELF_SIGNED_FILE: &str = "web-self-signed.pem";
 /// Apple's systems refuse a certificate that lasts more than 825 days.
@@ -32,8 +32,15 @@ pub struct Certificates {
 
 #[derive(Debug, Clone)]
 enum Source {
-    Given { certificate: PathBuf, key: PathBuf },
-    SelfSigned { file: PathBuf, names: Vec<String> },
+    Given {
+        certificate: PathBuf,
+        key: PathBuf,
+        password: Option<SecretString>,
+    },
+    SelfSigned {
+        file: PathBuf,
+        names: Vec<String>,
+    },
 }
 
 #[derive(Debug)]
@@ -41,25 +48,22 @@ struct Current(RwLock<Arc<CertifiedKey>>);
 
 impl Certificates {
     pub fn load(settings: &Settings, data_dir: &Path) -> Result<Self> {
-        let source = match settings.tls_certificate_file.clone() {
-            Some(certificate) => Source::Given {
-                key: settings
-                    .tls_key_file
-                    .clone()
-                    .unwrap_or_else(|| certificate.clone()),
-                certificate,
-            },
-            None => Source::SelfSigned {
-                file: data_dir.join(SELF_SIGNED_FILE),
-                names: own_names(settings),
-            },
-        };
+        let source = Source::given(settings).unwrap_or_else(|| Source::SelfSigned {
+            file: data_dir.join(SELF_SIGNED_FILE),
+            names: own_names(settings),
+        });
         let loaded = source.load()?;
         announce(&loaded);
         Ok(Self {
             source,
             current: Arc::new(Current(RwLock::new(Arc::new(loaded)))),
         })
+    }
+
+    /// Fails as `load` would for the certificate that the settings name, and gives its expiry.
+    pub fn check(settings: &Settings) -> Result<Option<Timestamp>> {
+        let source = Source::given(settings).filter(|_| settings.web_tls);
+        source.map_or(Ok(None), |source| Ok(expiry(&source.load()?)))
     }
 
     /// A configuration that always presents the latest certificate.
@@ -118,64 +122,70 @@ impl ResolvesServerCert for Current {
 }
 
 impl Source {
+    fn given(settings: &Settings) -> Option<Self> {
+        let certificate = settings.tls_certificate_file.clone()?;
+        Some(Self::Given {
+            key: settings
+                .tls_key_file
+                .as_ref()
+                .unwrap_or(&certificate)
+                .clone(),
+            certificate,
+            password: settings.tls_key_password.clone(),
+        })
+    }
+
     fn load(&self) -> Result<CertifiedKey> {
         match self {
-            Self::Given { certificate, key } => read_pair(certificate, key),
+            Self::Given {
+                certificate,
+                key,
+                password,
+            } => read_pair(certificate, key, password.as_ref()),
             Self::SelfSigned { file, names } => {
                 if file.try_exists()? {
-                    let pair = read_pair(file, file)?;
+                    let pair = read_pair(file, file, None)?;
                     if still_serves(&pair, names) {
                         return Ok(pair);
                     }
                 }
                 sign_own(file, names)
                     .with_context(|| format!("cannot write {}", file.display()))?;
-                read_pair(file, file)
+                read_pair(file, file, None)
             }
         }
     }
 }
 
-fn read_pair(certificate: &Path, key: &Path) -> Result<CertifiedKey> {
-    let (der, pem) = read_der_or_pem(certificate)?;
-    let mut chain: Vec<_> = CertificateDer::pem_slice_iter(pem.as_bytes())
-        .collect::<Result<_, _>>()
-        .map_err(|_| anyhow!("{} holds a damaged certificate", certificate.display()))?;
-    if chain.is_empty() {
-        if x509_parser::parse_x509_certificate(&der).is_err() {
-            bail!(
-                "{} holds no certificate in PEM or DER form; `openssl pkcs12 -nodes` converts a .pfx file",
-                certificate.display()
-            );
-        }
-        chain.push(der.to_vec().into());
-    }
-
-    let (der, pem) = read_der_or_pem(key)?;
-    let Some(secret) = PrivateKeyDer::from_pem_slice(pem.as_bytes())
-        .ok()
-        .or_else(|| der.to_vec().try_into().ok())
-    else {
-        bail!(
-            "{} holds no unencrypted private key in PEM or DER form; set tls_key_file, or remove the passphrase with `openssl pkey`",
-            key.display()
-        );
+fn read_pair(
+    certificate: &Path,
+    key: &Path,
+    password: Option<&SecretString>,
+) -> Result<CertifiedKey> {
+    let explain = |path: &Path, fault| {
+        let remedy = match fault {
+            Fault::NeedsPassword | Fault::WrongPassword => "; set tls_key_password to its password",
+            Fault::NoKey if path == certificate => " (the setting is tls_key_file)",
+            _ => "",
+        };
+        anyhow!("cannot use {}: {fault}{remedy}", path.display())
     };
-    CertifiedKey::from_der(chain, secret, &default_provider()).map_err(|error| {
+    let read = |path: &Path| {
+        let bytes = std::fs::read(path).map(Zeroizing::new);
+        bytes.with_context(|| format!("cannot read {}", path.display()))
+    };
+    let chain = CertificateFile::read(&read(certificate)?, password)
+        .and_then(|file| Ok(file.certificates()?.to_vec()))
+        .map_err(|fault| explain(certificate, fault))?;
+    let secret =
+        CertificateFile::read_key(&read(key)?, password).map_err(|fault| explain(key, fault))?;
+    certified_key(&chain, &secret).map_err(|fault| {
         anyhow!(
-            "cannot use {} with {}: {}",
+            "cannot use {} with {}: {fault}",
             certificate.display(),
-            key.display(),
-            unusable_identity(&error)
+            key.display()
         )
     })
-}
-
-/// A file both as it is and as text.
-fn read_der_or_pem(path: &Path) -> Result<(Zeroizing<Vec<u8>>, Zeroizing<String>)> {
-    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let text = crate::model::text::decode(&bytes).text;
-    Ok((bytes.into(), text.into()))
 }
 
 fn expiry(pair: &CertifiedKey) -> Option<Timestamp> {

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
@@ -41,6 +42,9 @@ pub struct Settings {
     pub tls_certificate_file: Option<PathBuf>,
     /// The certificate's key, unless it is in the same file.
     pub tls_key_file: Option<PathBuf>,
+    /// The password of a PKCS #12 file, or of an encrypted key.
+    #[serde(skip_serializing)]
+    pub tls_key_password: Option<SecretString>,
     /// Whose word on a client's address is taken.
     pub trusted_proxies: Vec<Network>,
     /// Trusted proxies start each SSH connection with a PROXY header.
@@ -68,6 +72,7 @@ impl Default for Settings {
             web_tls: true,
             tls_certificate_file: None,
             tls_key_file: None,
+            tls_key_password: None,
             trusted_proxies: Vec::new(),
             ssh_proxy_protocol: false,
             web_proxy_protocol: false,

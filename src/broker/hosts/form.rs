@@ -1,10 +1,12 @@
 //! Reads the values of a host's settings, and checks the rules between them.
 
 use rustls::pki_types::ServerName;
+use secrecy::ExposeSecret;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use crate::broker::{HostForm, HostOptions, MappingOptions, SessionOptions};
+use crate::broker::{HostForm, HostOptions, MappingOptions, PresentAdmin, SessionOptions};
+use crate::host::{Certificates, ClientIdentity};
 use crate::model::{Error, Reason, Result, parse};
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::{Invalid, Variable, us_spelling};
@@ -36,6 +38,31 @@ pub(super) fn set<G: ?Sized, T>(
 }
 
 impl HostForm {
+    /// Turns the certificates that `certificate_password` protects into plain PEM. That can take
+    /// seconds, so not everyone may ask for it.
+    pub async fn opened(mut self, _: &PresentAdmin<'_>) -> Result<Self> {
+        let Some(password) = self.certificate_password.take() else {
+            return Ok(self);
+        };
+        let open = move || {
+            if let Some(ca) = self.ca.as_mut().filter(|text| !text.trim().is_empty()) {
+                let certificates = Certificates::parse(ca.as_bytes(), Some(&password));
+                *ca = certificates.map_err(Invalid::from)?.to_string();
+            }
+            let identity = self.client_identity.as_mut();
+            if let Some(identity) = identity.filter(|text| !text.expose_secret().trim().is_empty())
+            {
+                let file = identity.expose_secret().as_bytes();
+                *identity = ClientIdentity::parse(file, file, Some(&password))?
+                    .to_pem()
+                    .clone();
+            }
+            Ok(self)
+        };
+        let opened = tokio::task::spawn_blocking(open).await;
+        opened.unwrap_or_else(|_| Err(Error::invalid("The certificates could not be read.")))
+    }
+
     pub(in crate::broker) fn apply(&self, options: &mut HostOptions) -> Result<()> {
         let given =
             |text: &Option<String>| text.as_deref().is_some_and(|text| !text.trim().is_empty());

@@ -23,7 +23,7 @@ declare_settings! {
         ca: Option<Certificates> = None, shown Option<String>,
         given String => |text| parse::optional(text),
         Suspend, flag(long, value_name = "FILE", group = "trust", help_heading = "TLS",
-            help = "Trust the certificates in this PEM or DER file, and not the system's");
+            help = "Trust the certificates in this PEM, DER, PKCS #7 or PKCS #12 file, and not the system's");
 
         /// Trust only the certificate with this SHA-256; `host check` shows it
         pin: Option<Pin> = None, shown Option<String>,
@@ -145,9 +145,12 @@ declare_settings! {
         /// `ADDRESS[:PORT]`. The port is 992 unless given, or 23 with `plain`.
         pub address: Option<String>,
         pub description: Option<String>,
-        /// A client certificate and its private key, together in PEM.
+        /// A client certificate and its private key, together in PEM, or PKCS #12 in Base64.
         #[schema(value_type = Option<String>, format = Password)]
         pub client_identity: Option<SecretString>,
+        /// Opens `ca` and `client_identity` if they are PKCS #12 in Base64. It is not kept.
+        #[schema(value_type = Option<String>, format = Password)]
+        pub certificate_password: Option<SecretString>,
         #[serde(default)]
         pub session: SessionForm,
         /// Confirms a change of address or trust, in this form or an earlier one.

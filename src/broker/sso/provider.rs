@@ -1,6 +1,5 @@
 //! The OpenID Connect provider: the code flow with PKCE, state and nonce.
 
-use std::path::Path;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -22,6 +21,7 @@ use url::{Host, Url};
 
 use super::Settings;
 use crate::host::Certificates;
+use crate::model::certificate_file::Fault;
 use crate::model::lock;
 use crate::model::tls_failure::TlsPeer;
 
@@ -81,7 +81,7 @@ impl Provider {
         let http = reqwest::Client::builder()
             .redirect(reqwest::redirect::Policy::none())
             .timeout(ANSWER_TIME)
-            .tls_certs_only(roots(settings.sso_ca_file.as_deref())?);
+            .tls_certs_only(settings.roots()?);
         Ok(Self {
             issuer,
             client_id: ClientId::new(client_id),
@@ -199,26 +199,36 @@ impl Provider {
     }
 }
 
-/// The system's roots are read here too, because reqwest's own verifier logs debug output.
-fn roots(ca_file: Option<&Path>) -> Result<Vec<reqwest::Certificate>> {
-    let usable = |der: &CertificateDer| webpki::anchor_from_trusted_cert(der).is_ok();
-    let roots = match ca_file {
-        None => rustls_native_certs::load_native_certs().certs,
-        Some(path) => {
-            let read = || {
-                let roots = Certificates::parse(&std::fs::read(path)?)?;
-                ensure!(
-                    roots.as_der().iter().all(usable),
-                    "it holds a certificate that cannot serve as a root; give only the provider's CA"
-                );
-                Ok(roots.as_der().to_vec())
-            };
-            read().with_context(|| format!("cannot read {}", path.display()))?
-        }
-    };
-    let roots = roots.iter().filter(|der| usable(der));
-    let roots = roots.map(|der| reqwest::Certificate::from_der(der));
-    Ok(roots.collect::<Result<_, _>>()?)
+impl Settings {
+    /// The system's roots are read here too, because reqwest's own verifier logs debug output.
+    pub fn roots(&self) -> Result<Vec<reqwest::Certificate>> {
+        let usable = |der: &CertificateDer| webpki::anchor_from_trusted_cert(der).is_ok();
+        let roots = match &self.sso_ca_file {
+            None => rustls_native_certs::load_native_certs().certs,
+            Some(path) => {
+                let read = || {
+                    let roots = match Certificates::parse(
+                        &std::fs::read(path)?,
+                        self.sso_ca_password.as_ref(),
+                    ) {
+                        Err(fault @ Fault::NeedsPassword) => {
+                            anyhow::bail!("{fault}; set sso_ca_password")
+                        }
+                        roots => roots?,
+                    };
+                    ensure!(
+                        roots.as_der().iter().all(usable),
+                        "it holds a certificate that cannot serve as a root; give only the provider's CA"
+                    );
+                    Ok(roots.as_der().to_vec())
+                };
+                read().with_context(|| format!("cannot read {}", path.display()))?
+            }
+        };
+        let roots = roots.iter().filter(|der| usable(der));
+        let roots = roots.map(|der| reqwest::Certificate::from_der(der));
+        Ok(roots.collect::<Result<_, _>>()?)
+    }
 }
 
 /// Checks the signature, issuer, audience, expiry and nonce.

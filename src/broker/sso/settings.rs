@@ -15,6 +15,9 @@ pub struct Settings {
     pub sso_client_secret: Option<SecretString>,
     /// Certificates to trust for the provider, in place of the system's.
     pub sso_ca_file: Option<PathBuf>,
+    /// The password of `sso_ca_file`, if that is PKCS #12.
+    #[serde(skip_serializing)]
+    pub sso_ca_password: Option<SecretString>,
     /// What the sign-in page calls the provider.
     pub sso_label: String,
     /// The scopes to ask for, besides `openid`.
@@ -38,6 +41,7 @@ impl Default for Settings {
             sso_client_id: None,
             sso_client_secret: None,
             sso_ca_file: None,
+            sso_ca_password: None,
             sso_label: "single sign-on".to_owned(),
             sso_scopes: vec!["profile".to_owned()],
             sso_first_sign_in: FirstSignIn::Refuse,

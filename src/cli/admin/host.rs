@@ -14,6 +14,8 @@ use super::passwords::{turns_on, warn_of_other_programs};
 use crate::broker::{Ask, Broker, HostFlags, HostForm, HostInfo, MappingKey, OPERATOR};
 use crate::host::{Certificates, ClientIdentity};
 use crate::model::SessionId;
+use crate::model::certificate_file::Fault;
+use crate::tn5250::Invalid;
 use crate::{rotation, session};
 
 #[derive(Subcommand)]
@@ -99,6 +101,9 @@ pub struct Flags {
         help_heading = "TLS"
     )]
     client_key: Option<PathBuf>,
+    /// Read the password of a PKCS #12 file or an encrypted key from this file; - is standard input
+    #[arg(long, value_name = "FILE", help_heading = "TLS")]
+    certificate_password_file: Option<PathBuf>,
     /// Show no client certificate [default]
     #[arg(long, conflicts_with = "client_cert", help_heading = "TLS")]
     no_client_cert: bool,
@@ -293,12 +298,23 @@ impl Flags {
         if turns_on(form.rotate.as_deref()) {
             warn_of_other_programs("this host's stored passwords");
         }
+        let password = self.certificate_password_file.as_deref();
+        let password = password.map(input::password_in).transpose()?;
+        let explain = |path: &Path, fault: Invalid| {
+            let is_locked = fault == Fault::NeedsPassword.into();
+            let remedy = if is_locked {
+                "; give it with --certificate-password-file"
+            } else {
+                ""
+            };
+            anyhow::anyhow!("{}: {fault}{remedy}", path.display())
+        };
         let ca = match form.ca.as_deref().map(Path::new) {
             Some(path) => {
-                let certificates = Certificates::parse(&input::bytes(path)?);
+                let certificates = Certificates::parse(&input::bytes(path)?, password.as_ref());
                 Some(
                     certificates
-                        .with_context(|| path.display().to_string())?
+                        .map_err(|fault| explain(path, fault.into()))?
                         .to_string(),
                 )
             }
@@ -307,8 +323,10 @@ impl Flags {
         let client_identity = match &self.client_cert {
             Some(path) => {
                 let key = input::bytes(self.client_key.as_ref().unwrap_or(path))?;
+                let identity = ClientIdentity::parse(&input::bytes(path)?, &key, password.as_ref());
                 Some(
-                    ClientIdentity::parse(&input::bytes(path)?, &key)?
+                    identity
+                        .map_err(|fault| explain(path, fault))?
                         .to_pem()
                         .clone(),
                 )

@@ -32,21 +32,29 @@ impl Password {
             None if stdin().is_terminal() => return prompt().map(Some),
             None => limited(stdin(), LARGEST_FILE).context("standard input cannot be read")?,
         };
-        let decoded = text::decode(&bytes);
-        let text = Zeroizing::new(decoded.text);
-        ensure!(
-            !decoded.guessed,
-            "The password is not UTF-8, so its letters would be a guess."
-        );
-        // Blanks may be part of it, but a line's end never is.
-        let line = text.trim_end_matches(['\r', '\n']);
-        ensure!(!line.is_empty(), "The password is empty.");
-        ensure!(
-            !line.contains(['\r', '\n']),
-            "The password must be a single line."
-        );
-        Ok(Some(line.into()))
+        password_from(&bytes).map(Some)
     }
+}
+
+pub fn password_in(path: &Path) -> Result<SecretString> {
+    password_from(&bytes(path)?)
+}
+
+fn password_from(bytes: &[u8]) -> Result<SecretString> {
+    let decoded = text::decode(bytes);
+    let text = Zeroizing::new(decoded.text);
+    ensure!(
+        !decoded.guessed,
+        "The password is not UTF-8, so its letters would be a guess."
+    );
+    // Blanks may be part of it, but a line's end never is.
+    let line = text.trim_end_matches(['\r', '\n']);
+    ensure!(!line.is_empty(), "The password is empty.");
+    ensure!(
+        !line.contains(['\r', '\n']),
+        "The password must be a single line."
+    );
+    Ok(line.into())
 }
 
 fn prompt() -> Result<SecretString> {

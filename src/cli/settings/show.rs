@@ -3,10 +3,12 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
+use jiff::Timestamp;
 use serde_json::Value;
 
 use super::Settings;
 use crate::cli::Context;
+use crate::net::Certificates;
 
 pub fn show(context: &Context) -> Result<()> {
     context.settings.net.check()?;
@@ -19,6 +21,13 @@ pub fn show(context: &Context) -> Result<()> {
             (Some(value), Some(origin)) => writeln!(out, "{key} = {value}  # from {origin}"),
             (Some(value), None) => writeln!(out, "{key} = {value}"),
         }?;
+    }
+    // These come last, since the lines above show where a wrong path came from.
+    context.settings.sso.roots()?;
+    if let Some(expired) =
+        Certificates::check(&context.settings.net)?.filter(|at| *at < Timestamp::now())
+    {
+        eprintln!("Warning: The web certificate expired at {expired}. Renew it.");
     }
     Ok(())
 }

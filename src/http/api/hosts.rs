@@ -76,10 +76,8 @@ struct NewHost {
     form: HostForm,
 }
 
-async fn add_host(
-    call: Call,
-    Body(NewHost { name, mut form }): Body<NewHost>,
-) -> Created<HostInfo> {
+async fn add_host(call: Call, Body(NewHost { name, form }): Body<NewHost>) -> Created<HostInfo> {
+    let mut form = form.opened(&call.admin()?.present()?).await?;
     if form.password_level.is_none() {
         let servers = call
             .directory()
@@ -111,6 +109,7 @@ async fn change_host(
     Path(name): Path<String>,
     Body(form): Body<HostForm>,
 ) -> Answer<HostInfo> {
+    let form = form.opened(&call.admin()?.present()?).await?;
     Ok(Json(
         call.directory()
             .change_host(&call.admin()?.present()?, &name, form)

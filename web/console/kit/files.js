@@ -15,12 +15,13 @@ export async function readBase64(file) {
 }
 
 /**
- * A file as text. Windows tools may save UTF-16, and a certificate in DER becomes PEM.
+ * A file as text. Windows tools may save UTF-16, and a binary file becomes PEM, in which the gateway
+ * goes by the content and not the label.
  * @param {File} file
  */
 export async function readText(file) {
   const bytes = await bytesOf(file);
-  if (bytes[0] === 0x30 && bytes[1] > 0x80) {
+  if (bytes[0] === 0x30 && bytes[1] >= 0x80) {
     const lines = (await readBase64(file)).replace(/.{1,64}/g, "$&\n");
     return `-----BEGIN CERTIFICATE-----\n${lines}-----END CERTIFICATE-----`;
   }

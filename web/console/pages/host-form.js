@@ -75,9 +75,16 @@ export const TLS_DETAILS = [
     label: "New client certificate and key",
     type: "document",
     mono: true,
-    help: "Both in PEM. They cannot be read back.",
+    help: "Both in PEM, or a PKCS #12 file. They cannot be read back.",
     required: ({ had_client_identity }) => !had_client_identity,
     when: (values) => overTls(values) && values.has_client_identity,
+  },
+  {
+    name: "certificate_password",
+    label: "Password of the files",
+    type: "password",
+    help: "Only for a .p12 or .pfx file, or an encrypted key. It is not kept.",
+    when: (values) => values.trust === "ca" || (overTls(values) && values.has_client_identity),
   },
 ];
 
