@@ -23,6 +23,10 @@ impl Reader {
         Ok(self.select("WHERE name = $1", args![name]).await?.pop())
     }
 
+    pub async fn all_hosts(&self) -> Result<Vec<HostRow>> {
+        self.select("", &[]).await
+    }
+
     pub async fn host_page(&self, search: &Search) -> Result<Page<HostRow>> {
         let from = "FROM hosts
             WHERE lower(name || ' ' || description || ' ' || address) LIKE lower($1) ESCAPE '!'";

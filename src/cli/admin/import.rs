@@ -12,7 +12,7 @@ use crate::cli::progress::Progress;
 
 #[derive(Args)]
 pub struct Command {
-    /// With the columns user, host, profile, password and others; - is standard input
+    /// CSV or .xlsx, with the columns user, host, profile, password and others; - is standard input
     file: PathBuf,
     /// Check the file and count the changes, and save nothing
     #[arg(long)]
@@ -30,7 +30,7 @@ impl Command {
         let progress = Progress::start("Importing");
         let report = broker
             .directory()
-            .import(OPERATOR, &file, self.encoding.as_deref(), self.dry_run)
+            .import(OPERATOR, file, self.encoding.as_deref(), self.dry_run)
             .await?;
         drop(progress);
         if self.output.json {

@@ -54,7 +54,7 @@ pub enum Command {
     /// What was shown and typed in sessions
     #[command(subcommand)]
     Recording(recording::Command),
-    /// Load users and mappings from a CSV file, all or nothing
+    /// Load users and mappings from a CSV file or a workbook, all or nothing
     Import(import::Command),
     /// The audit trail
     #[command(subcommand)]

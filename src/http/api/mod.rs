@@ -6,6 +6,7 @@ mod audit;
 mod document;
 mod groups;
 mod hosts;
+mod import;
 mod live_sessions;
 mod mappings;
 mod recordings;
@@ -32,6 +33,7 @@ pub fn routes() -> Routes {
         .merge(document::routes())
         .merge(groups::routes())
         .merge(hosts::routes())
+        .merge(import::routes())
         .merge(live_sessions::routes())
         .merge(mappings::routes())
         .merge(recordings::routes())

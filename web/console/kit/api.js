@@ -12,10 +12,12 @@ export class Refusal extends Error {
   /**
    * @param {string} kind Such as "not_found".
    * @param {string} message
+   * @param {any} [answer] The whole of it.
    */
-  constructor(kind, message) {
+  constructor(kind, message, answer) {
     super(message);
     this.kind = kind;
+    this.answer = answer;
   }
 }
 
@@ -48,17 +50,21 @@ export const get = (route, query = {}) => request("GET", withQuery(route, query)
 /**
  * @param {string} method
  * @param {string} route
- * @param {object} [body]
+ * @param {object} [body] A file goes as it is, and anything else as JSON.
  * @returns {Promise<any>}
  */
 export async function request(method, route, body) {
+  const isFile = body instanceof Blob;
   let response;
   try {
     csrfToken ||= await freshCsrfToken();
     response = await fetch(`/api/v1${route}`, {
       method,
-      headers: { "content-type": "application/json", "x-csrf-token": csrfToken },
-      body: JSON.stringify(body),
+      headers: {
+        "content-type": isFile ? "application/octet-stream" : "application/json",
+        "x-csrf-token": csrfToken,
+      },
+      body: isFile ? body : JSON.stringify(body),
     });
   } catch {
     throw new Refusal("network", "The gateway did not answer. Check the connection and try again.");
@@ -73,7 +79,7 @@ export async function request(method, route, body) {
   const answer = await response.json().catch(() => undefined);
   if (response.ok && answer) return answer;
   const unexplained = `The gateway's answer could not be read (HTTP ${response.status}).`;
-  throw new Refusal(answer?.error ?? "unknown", answer?.message ?? unexplained);
+  throw new Refusal(answer?.error ?? "unknown", answer?.message ?? unexplained, answer);
 }
 
 async function freshCsrfToken() {

@@ -115,6 +115,11 @@ const CONTROLS = {
     );
     return { input, read: () => input.value.trim(), beside };
   },
+  /** A file, to be sent as it is. */
+  upload() {
+    const input = h("input", { type: "file" });
+    return { input, read: () => input.files?.[0] };
+  },
   /** A binary file, in Base64. */
   file() {
     const input = h("input", { type: "file" });

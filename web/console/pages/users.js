@@ -7,6 +7,7 @@ import { count, when } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { go, redraw, viewer } from "../kit/view.js";
 import { groupLink, userLink } from "../records.js";
+import { importFile } from "./import.js";
 import { NETWORKS, mappingsSection } from "./mappings.js";
 import { sshKeysSection } from "./ssh-keys.js";
 import { tokensSection } from "./tokens.js";
@@ -70,7 +71,7 @@ export function usersPage() {
   return [
     heading("Users", {
       lead: "The people and robots that sign in to the gateway.",
-      actions: adminButton("Add user", addUser, "primary"),
+      actions: [adminButton("Import", importFile), adminButton("Add user", addUser, "primary")],
     }),
     list({ name: "users", route: "/users", columns: USER_COLUMNS, empty: "There are no users." }),
   ];
@@ -144,7 +145,7 @@ export async function userPage(wanted) {
         removeButton(
           "user",
           route,
-          "Their sessions end, and their mappings, keys and tokens are deleted. Their recordings and audit entries stay.",
+          "Their sessions end, and their mappings, keys, tokens and printers are deleted. Their recordings and audit entries stay.",
         ),
       ],
     }),

@@ -1,17 +1,24 @@
-//! Loads users and mappings from CSV, all or nothing.
+//! Loads users and mappings from CSV or a workbook, all or nothing.
 //!
 //! A blank cell changes nothing, and a value that is there already is left alone, so the same file
 //! can be loaded again and again.
 
+mod dates;
+mod delimited;
+mod header;
+mod line;
 mod sheet;
+mod slips;
 #[cfg(test)]
 mod tests;
+mod workbook;
 
 use std::collections::HashMap;
 use std::fmt;
 
 use serde::Serialize;
 use utoipa::ToSchema;
+use zeroize::Zeroizing;
 
 use self::sheet::{Row, Sheet};
 use super::groups::ensure_group;
@@ -21,7 +28,7 @@ use super::{CredentialForm, MappingForm, UserForm, groups, secrets, ssh_keys};
 use crate::audit::{Change, Event};
 use crate::broker::hosts::form as host_form;
 use crate::broker::totp::TotpKey;
-use crate::broker::{Actor, Directory, PresentAdmin, SessionForm, host_named};
+use crate::broker::{Actor, Directory, PresentAdmin, SessionForm};
 use crate::model::{AuditAction, Error, Factor, Name, Reason, Result, Role, parse};
 use crate::store::{GroupRow, HostRow, MappingQuery};
 use crate::tn5250::Profile;
@@ -48,6 +55,7 @@ pub struct ImportReport {
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[schema(as = ImportFinding)]
 pub struct Finding {
     /// As a spreadsheet numbers it.
     pub row: usize,
@@ -82,7 +90,7 @@ impl Directory {
     pub async fn import(
         &self,
         admin: &PresentAdmin<'_>,
-        file: &[u8],
+        file: Zeroizing<Vec<u8>>,
         encoding: Option<&str>,
         dry_run: bool,
     ) -> Result<ImportReport> {
@@ -92,23 +100,30 @@ impl Directory {
                 "The file is larger than the limit of 16 MiB. Split it.",
             ));
         }
+        let encoding = encoding.map(String::from);
+        let read = tokio::task::spawn_blocking(move || Sheet::read(&file, encoding.as_deref()));
+        let read = read
+            .await
+            .unwrap_or_else(|_| Err("The file is damaged. Save it again.".into()));
         let Sheet {
             rows,
             mut errors,
             warnings,
-        } = Sheet::read(file, encoding).map_err(Error::invalid)?;
+            ..
+        } = read.map_err(Error::invalid)?;
         errors.extend(contradictions(&rows));
         let report = ImportReport {
             errors,
             warnings,
             ..ImportReport::default()
         };
+        let tx = self.identities.begin_as(admin).await?;
         let mut import = Import {
             directory: self,
             actor: admin.actor(),
-            tx: self.identities.begin_as(admin).await?,
+            hosts: tx.all_hosts().await?,
+            tx,
             report,
-            hosts: HashMap::new(),
             groups: HashMap::new(),
         };
         for row in &rows {
@@ -143,8 +158,8 @@ struct Import<'a> {
     actor: Actor<'a>,
     tx: Change,
     report: ImportReport,
+    hosts: Vec<HostRow>,
     /// By the text of their cells. Many rows name the same few, and each query is a round trip.
-    hosts: HashMap<String, HostRow>,
     groups: HashMap<String, GroupRow>,
 }
 
@@ -154,22 +169,22 @@ impl Import<'_> {
         // A bad host or code page is reported under its own column.
         let mut ccsid = Ccsid::default();
         if let Some(name) = row.get("host")
-            && let Ok(host) = self.host(name).await
+            && let Ok(host) = self.host(name)
         {
-            ccsid = ccsid_of(&host, given_ccsid(row)).unwrap_or(ccsid);
+            ccsid = ccsid_of(host, given_ccsid(row)).unwrap_or(ccsid);
         }
         for (column, text) in &row.cells {
             let checked = self.check_cell(column, text, ccsid).await;
             self.note(
                 row,
                 column,
-                checked.map_err(|error| without_value(column, error)),
+                checked.map_err(|error| slips::without_value(column, error)),
             )?;
         }
         let has_mapping = row
             .cells
-            .keys()
-            .any(|column| !USER_COLUMNS.contains(column));
+            .iter()
+            .any(|(column, _)| !USER_COLUMNS.contains(column));
         let needed = [
             ("user", true),
             ("host", has_mapping),
@@ -182,6 +197,9 @@ impl Import<'_> {
             self.report
                 .errors
                 .push(Finding::new(row.number, column, "It needs a value."));
+        }
+        if self.report.errors.len() == errors {
+            self.check_suspect(row).await?;
         }
         if self.report.errors.len() > errors {
             return Ok(());
@@ -197,15 +215,39 @@ impl Import<'_> {
         Ok(())
     }
 
+    async fn check_suspect(&mut self, row: &Row) -> Result<()> {
+        let Some(column) = row.suspect else {
+            return Ok(());
+        };
+        // The groups that exist are no secret, whatever they look like.
+        let mut is_known = column == "groups";
+        for name in group_names(row.get("groups").unwrap_or_default()) {
+            is_known = is_known
+                && self
+                    .tx
+                    .group_by_name(&parse::group_name(name)?)
+                    .await?
+                    .is_some();
+        }
+        if !is_known {
+            let message = "It looks like a password or a key that has slipped from its own column. If it is not, give the row all of its cells, and move this column away from that one.";
+            self.report
+                .errors
+                .push(Finding::new(row.number, column, message));
+        }
+        Ok(())
+    }
+
     /// Turns a refusal into a finding. Only a failure of the database ends the import.
     fn note<T>(&mut self, row: &Row, column: &str, result: Result<T>) -> Result<Option<T>> {
         match result {
             Ok(value) => Ok(Some(value)),
             Err(error) if error.is_unavailable() => Err(error),
             Err(error) => {
+                let message = slips::without_cells(row, error.to_string());
                 self.report
                     .errors
-                    .push(Finding::new(row.number, column, error.to_string()));
+                    .push(Finding::new(row.number, column, message));
                 Ok(None)
             }
         }
@@ -215,7 +257,7 @@ impl Import<'_> {
         match column {
             "user" if text.starts_with('@') => parse::group_name(text).map(drop),
             "user" => parse::name("user", text).map(drop),
-            "host" => self.host(text).await.map(drop),
+            "host" => self.host(text).map(drop),
             "secret" => secrets::secret_named(&self.tx, text).await.map(drop),
             "profile" => Ok(Profile::spelt(text, ccsid).map(drop)?),
             "ccsid" => {
@@ -237,12 +279,10 @@ impl Import<'_> {
         }
     }
 
-    async fn host(&mut self, name: &str) -> Result<HostRow> {
-        if !self.hosts.contains_key(name) {
-            self.hosts
-                .insert(name.into(), host_named(&self.tx, name).await?);
-        }
-        Ok(self.hosts[name].clone())
+    fn host(&self, text: &str) -> Result<&HostRow> {
+        let name = Name::new(&parse::excerpt(text));
+        let found = self.hosts.iter().find(|host| host.name == name.as_str());
+        found.ok_or_else(|| slips::unknown_host(text, &self.hosts))
     }
 
     /// The row's user or group, which is added or brought up to date.
@@ -291,7 +331,7 @@ impl Import<'_> {
     }
 
     async fn mapping(&mut self, row: &Row, owner: &MappingQuery) -> Result<()> {
-        let host = self.host(row.get("host").unwrap_or_default()).await?;
+        let host = self.host(row.get("host").unwrap_or_default())?.clone();
         let (directory, actor, tx) = (self.directory, self.actor, &mut self.tx);
         let cell = |column: &str| row.get(column).map(String::from);
         let form = MappingForm {
@@ -372,53 +412,36 @@ fn blame(error: &Error) -> &'static str {
     }
 }
 
-/// A password that has slipped into another column must not be printed, so most columns state
-/// their rule in place of a message that may quote the cell.
-fn without_value(column: &str, error: Error) -> Error {
-    let rule = match column {
-        _ if error.is_unavailable() => return error,
-        // An admin needs to see these two, and the messages for the others never quote.
-        "user" | "host" => return error,
-        "factor" | "role" | "totp_key" | "ssh_key" | "description" | "display_name"
-        | "kerberos" => return error,
-        "secret" => "There is no shared secret with that name.",
-        "profile" | "library" | "menu" | "program" | "printer" => {
-            "It must be an IBM i name, of at most 10 characters."
-        }
-        "device" => {
-            "It must be a device name of at most 10 characters, a pattern such as WS{nn}, or a list of them."
-        }
-        "ccsid" => "It must be the number of a code page that the gateway has, such as 37.",
-        "terminal_type" => "It must be a terminal type, such as IBM-3477-FC.",
-        "expires" => "It must be a date such as 2031-03-28, a time, a span such as 30d, or never.",
-        "networks" => "It must be addresses or networks, such as 10.1.0.0/16.",
-        "groups" => "It must be names of groups, with commas between them.",
-        _ => "It is not valid.",
-    };
-    Error::new(error.reason, rule)
-}
-
 /// Rows that say different things of one user or one mapping. The later would win in silence, and
 /// every load would change it back and forth.
 fn contradictions(rows: &[Row]) -> Vec<Finding> {
-    let mut said = HashMap::new();
+    let subject = |row: &Row| {
+        ["user", "host", "profile"].map(|column| {
+            String::from(Name::new(&parse::excerpt(
+                row.get(column).unwrap_or_default(),
+            )))
+        })
+    };
+    let mut rows: Vec<_> = rows.iter().map(|row| (subject(row), row)).collect();
+    rows.sort_by(|(one, _), (other, _)| one.cmp(other));
     let mut found = Vec::new();
-    for row in rows {
-        let [user, host, profile] = ["user", "host", "profile"]
-            .map(|column| String::from(Name::new(row.get(column).unwrap_or_default())));
-        for (&column, text) in &row.cells {
-            let subject = match column {
-                "user" | "host" | "profile" | "groups" | "ssh_key" => continue,
-                "display_name" | "role" => user.clone(),
-                _ => format!("{user}\n{host}\n{profile}"),
-            };
-            let (first, value) = *said.entry((subject, column)).or_insert((row.number, text));
-            if value != text && (column == "password" || Name::new(value) != Name::new(text)) {
-                found.push(Finding::new(
-                    row.number,
-                    column,
-                    format!("Row {first} gives another value for the same thing."),
-                ));
+    for of_one_user in rows.chunk_by(|(one, _), (other, _)| one[0] == other[0]) {
+        let mut said = HashMap::new();
+        for (subject, row) in of_one_user {
+            for (column, text) in &row.cells {
+                let mapping = match *column {
+                    "user" | "host" | "profile" | "groups" | "ssh_key" => continue,
+                    "display_name" | "role" => None,
+                    _ => Some(subject),
+                };
+                let (other, value) = *said.entry((mapping, column)).or_insert((row.number, text));
+                let differs =
+                    value != text && (*column == "password" || Name::new(value) != Name::new(text));
+                if differs && found.len() < MOST_FINDINGS {
+                    let (first, last) = (other.min(row.number), other.max(row.number));
+                    let message = format!("Row {first} gives another value for the same thing.");
+                    found.push(Finding::new(last, column, message));
+                }
             }
         }
     }

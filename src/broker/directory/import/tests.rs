@@ -16,7 +16,7 @@ async fn import(fixture: &Fixture, file: &str) -> ImportReport {
     fixture
         .broker
         .directory()
-        .import(OPERATOR, file.as_bytes(), None, false)
+        .import(OPERATOR, file.as_bytes().to_vec().into(), None, false)
         .await
         .unwrap()
 }
@@ -130,7 +130,7 @@ async fn a_file_can_be_tried_loaded_and_loaded_again() {
     let tried = fixture
         .broker
         .directory()
-        .import(OPERATOR, file.as_bytes(), None, true)
+        .import(OPERATOR, file.as_bytes().to_vec().into(), None, true)
         .await
         .unwrap();
     assert_eq!(
@@ -231,6 +231,84 @@ async fn every_error_has_its_row_and_column_and_nothing_is_saved() {
             .total,
         0
     );
+}
+
+#[tokio::test]
+async fn no_slip_of_a_quote_or_a_column_shows_or_saves_a_password() {
+    let fixture = shop().await;
+    let entries = fixture.audit("").await.len();
+    let (groups, notes) = (
+        "user,host,profile,password,groups\n",
+        "user,host,profile,password,notes\n",
+    );
+    let bob = "bob,prod,BOB,Tulip7seed,";
+    let files = [
+        (
+            format!("{groups}ann,prod,ANN,,\"clerks; night shift\n{bob}\n"),
+            "2 groups",
+        ),
+        (
+            format!("{groups}ann,prod,ANN,,\"clerks\n{bob}\"night\"\n"),
+            "2 groups",
+        ),
+        (
+            format!("{groups}ann,prod,ANN,,\"clerks\n{bob}night\"\n"),
+            "2 groups",
+        ),
+        (
+            format!("{groups}ann,prod,ANN,,\"clerks\r{bob}\"\"\r"),
+            "2 groups",
+        ),
+        (format!("{notes}ann,prod,ANN,,\"new\n{bob}\n"), "2 5"),
+        (format!("{notes}ann,prod,ANN,,\"new\n{bob}old\"\n"), "2 5"),
+        (
+            format!("user,host,profile,password,\"notes\n{bob}old\"\n"),
+            "1 5",
+        ),
+        (
+            "user,groups,password\nann,\"clerks,Tulip7seed,\"x\"\n".into(),
+            "2 groups",
+        ),
+        (format!("{groups}ann,prod,ANN,Daisy,tulip,\n"), "2 6"),
+        (format!("{groups}ann,prod,ANN,,Tulip7seed\n"), "2 groups"),
+        (format!("{groups}ann,prod,Tulip7seed,ANN,\n"), "2 profile"),
+        (format!("{groups}ann,prod,TULIP7,clerks\n"), "2 profile"),
+        (format!("{groups}ann,Tulip7seed,ANN,,\n"), "2 host"),
+        (format!("{groups}Tulip7 seed,prod,ANN,,\n"), "2 user"),
+        ("user,password\nTulip7seed,\n".into(), "2 user"),
+        (
+            "user,totp_key,display_name\nann,,TULIP7SEEDTULIP7SEED\n".into(),
+            "2 display_name",
+        ),
+        ("user,system,Tulip7seed,rol\n".into(), "1 rol"),
+    ];
+    for (file, place) in files {
+        let report = import(&fixture, &file).await;
+        let places: Vec<_> = (report.errors.iter())
+            .map(|error| format!("{} {}", error.row, error.column))
+            .collect();
+        assert_eq!(places, [place], "{file}");
+        assert!(
+            !json!(report).to_string().to_lowercase().contains("tulip"),
+            "{file}"
+        );
+    }
+    assert_eq!(fixture.audit("").await.len(), entries);
+}
+
+#[tokio::test]
+async fn what_only_resembles_a_slip_is_loaded() {
+    let fixture = shop().await;
+    let file = "user,host,profile,password,groups,notes\n\
+        ann,prod,USER01,Tulip7seed,Warehouse1,\"New, so ask,\nor call, later\"\n\
+        bob,prod,USER0002,,\"team42\nnight shift\",\n\
+        cy,prod,CY\n\
+        di,prod,USER03,Daisy4root\n\
+        ed,prod,ED,,,,\n";
+    let report = import(&fixture, file).await;
+    assert_eq!((report.errors, report.mappings_added), (Vec::new(), 5));
+    let known = "user,host,profile,password,groups\nflo,prod,FLO,,Warehouse1\n";
+    assert!(import(&fixture, known).await.saved);
 }
 
 #[tokio::test]

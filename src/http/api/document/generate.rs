@@ -8,7 +8,8 @@ use utoipa::PartialSchema;
 
 use crate::audit::AuditFormat;
 use crate::http::api::{
-    account, audit, groups, hosts, live_sessions, mappings, recordings, secrets, tokens, users,
+    account, audit, groups, hosts, import, live_sessions, mappings, recordings, secrets, tokens,
+    users,
 };
 use crate::http::{automation, inbox};
 use crate::model::Reason;
@@ -20,6 +21,7 @@ const PARTS: &[fn() -> utoipa::openapi::OpenApi] = &[
     automation::description,
     groups::description,
     hosts::description,
+    import::description,
     inbox::description,
     live_sessions::description,
     mappings::description,
