@@ -81,6 +81,10 @@ pub struct Flags {
     /// What SCS is sent on as: pdf, text or raw [default: pdf]
     #[arg(long, value_name = "FORMAT")]
     forward_format: Option<String>,
+    /// The character set of forwarded text, such as cp437, cp850 or windows-1252; it makes text the
+    /// default format [default: utf-8]
+    #[arg(long, value_name = "NAME")]
+    forward_charset: Option<String>,
     /// Room for its jobs, such as 500MiB; 0 is no limit [default: the setting print_quota]
     #[arg(long, value_name = "SIZE")]
     quota: Option<String>,
@@ -111,6 +115,8 @@ pub enum JobCommand {
         #[arg(long, default_value = "text")]
         format: JobFormat,
     },
+    /// Forward a job again
+    Resend(WhichJob),
     /// Delete a job
     Remove(WhichJob),
 }
@@ -236,6 +242,10 @@ impl JobCommand {
                     eprintln!("{warning}");
                 }
             }
+            Self::Resend(WhichJob { id, output }) => {
+                let job = printers.resend_print_job(OPERATOR.actor(), id).await?;
+                output.done(&job, format_args!("The job {id} will be forwarded again."));
+            }
             Self::Remove(WhichJob { id, output }) => {
                 printers.remove_print_job(OPERATOR.actor(), id).await?;
                 output.removed("print job", &id.to_string());
@@ -256,6 +266,7 @@ impl From<Flags> for PrinterForm {
             options: flags.option.into_iter().chain(transform).collect(),
             forward: flags.forward,
             forward_format: flags.forward_format,
+            forward_charset: flags.forward_charset,
             quota: flags.quota,
         }
     }

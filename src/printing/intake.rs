@@ -63,6 +63,7 @@ impl<'a> Intake<'a> {
         spooler: &'a mut Spooler,
     ) -> Self {
         let changes = device.printer.clone();
+        spooler.reset();
         Self {
             device,
             connected_as,

@@ -2,7 +2,8 @@
 
 use super::printers::{Job, Size};
 
-/// A line of headings, then a line for each job. Titles hold no control characters.
+/// A line of headings, then a line for each job, then what stands in the way of forwarding any.
+/// Titles hold no control characters.
 pub fn job_table(jobs: &[Job]) -> String {
     let owners = jobs
         .iter()
@@ -45,8 +46,13 @@ pub fn job_table(jobs: &[Job]) -> String {
             job.caption(),
         ])
     });
+    let faults = jobs.iter().filter_map(|job| {
+        let (state, fault) = job.forwarding.zip(job.forwarding_error.as_ref())?;
+        Some(format!("Forwarding of {}: {state}. {fault}", job.id))
+    });
     std::iter::once(headings)
         .chain(rows)
+        .chain(faults)
         .collect::<Vec<_>>()
         .join("\n")
 }

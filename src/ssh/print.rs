@@ -1,4 +1,4 @@
-//! `ssh USER@gateway print list|get|remove`.
+//! `ssh USER@gateway print list|get|resend|remove`.
 
 use super::Caller;
 use super::dialogue::Dialogue;
@@ -11,6 +11,7 @@ use crate::printing::printers::JobFormat;
 const USAGE: &str = "Usage:
   print list [--json]                     your print jobs, the newest first
   print get ID [--format text|pdf|raw]    one job, to standard output
+  print resend ID                         forward a job again
   print remove ID                         delete a job";
 
 pub async fn run(wire: &mut Wire, caller: &Caller, arguments: &[&str]) -> Outcome {
@@ -27,6 +28,11 @@ pub async fn run(wire: &mut Wire, caller: &Caller, arguments: &[&str]) -> Outcom
                 .parse()
                 .map_err(|wanted| Failure::Usage(format!("There is no such format. {wanted}")))?;
             get(wire, caller, job_id(id)?, Some(format)).await
+        }
+        ["resend", id] => {
+            let actor = caller.identity.actor();
+            caller.printers.resend_print_job(actor, job_id(id)?).await?;
+            Ok(None)
         }
         ["remove", id] => {
             caller

@@ -49,7 +49,7 @@ words! {
     pub enum Forwarding {
         Waiting = "waiting",
         Sent = "sent",
-        /// It cannot be made in the format wanted, so it is not tried again.
+        /// It is not tried again unless its owner asks.
         Failed = "failed",
     }
 }
@@ -70,6 +70,7 @@ record! {
         forward_format: Option<JobFormat>,
         quota: Option<u64>,
         created_at: Time,
+        forward_charset: Option<String>,
     }
 }
 
@@ -82,6 +83,9 @@ listing! {
         state: Option<PrinterState>,
         detail: Option<String>,
         stored: u64,
+        owner_disabled: bool,
+        failed_jobs: u64,
+        forwarding_error: Option<String>,
     }
 }
 
@@ -116,6 +120,9 @@ listing! {
 /// True of a row `t` that the user `$1` owns, alone or through a group.
 const OWNED: &str =
     "(t.user_id = $1 OR t.group_id IN (SELECT group_id FROM memberships WHERE user_id = $1))";
+/// The printers that a node should connect. `$1` is the mode `gateway`.
+const WANTED: &str = "SELECT t.id FROM printers t LEFT JOIN users u ON u.id = t.user_id
+    WHERE t.mode = $1 AND coalesce(u.disabled, 0) = 0";
 const WITH_OWNER: &str =
     "LEFT JOIN users u ON u.id = t.user_id LEFT JOIN user_groups g ON g.id = t.group_id";
 const OWNER: &str = "coalesce(u.name, '@' || g.name) AS owner";
@@ -139,7 +146,13 @@ fn found_jobs(owner: Option<UserId>) -> String {
 fn listed_printers() -> (String, String) {
     let columns = format!(
         "t.*, h.name AS host_name, {OWNER}, l.node_id, l.state, l.detail,
-        (SELECT CAST(coalesce(sum(size), 0) AS BIGINT) FROM print_jobs WHERE printer_id = t.id) AS stored"
+        (SELECT CAST(coalesce(sum(size), 0) AS BIGINT) FROM print_jobs WHERE printer_id = t.id) AS stored,
+        coalesce(u.disabled, 0) AS owner_disabled,
+        (SELECT count(*) FROM print_jobs WHERE printer_id = t.id AND forwarding = '{failed}') AS failed_jobs,
+        (SELECT forwarding_error FROM print_jobs WHERE printer_id = t.id AND forwarding = '{waiting}'
+            AND forwarding_error IS NOT NULL ORDER BY ended_at LIMIT 1) AS forwarding_error",
+        failed = Forwarding::Failed,
+        waiting = Forwarding::Waiting,
     );
     let from = format!(
         "FROM printers t JOIN hosts h ON h.id = t.host_id {WITH_OWNER}
@@ -186,9 +199,33 @@ impl Reader {
             .await
     }
 
+    /// Those of a user, a group or a host, whichever is given.
+    pub async fn printers_of(
+        &self,
+        user: Option<UserId>,
+        group: Option<GroupId>,
+        host: Option<HostId>,
+    ) -> Result<Vec<PrinterListing>> {
+        let (columns, from) = listed_printers();
+        let sql = format!(
+            "SELECT {columns} {from} WHERE t.user_id = $1 OR t.group_id = $2 OR t.host_id = $3 ORDER BY t.device"
+        );
+        self.all(&sql, args![user, group, host]).await
+    }
+
     pub async fn has_unleased_printers(&self) -> Result<bool> {
-        let sql = "SELECT count(*) FROM printers WHERE mode = $1 AND id NOT IN (SELECT printer_id FROM printer_leases)";
-        self.one(sql, args![PrinterMode::Gateway]).await
+        let sql = format!(
+            "SELECT count(*) FROM ({WANTED}) w WHERE id NOT IN (SELECT printer_id FROM printer_leases)"
+        );
+        self.one(&sql, args![PrinterMode::Gateway]).await
+    }
+
+    /// Those that a node holds although their owner has been disabled.
+    pub async fn unwanted_printers(&self) -> Result<Vec<PrinterListing>> {
+        let (columns, from) = listed_printers();
+        let sql =
+            format!("SELECT {columns} {from} WHERE l.node_id IS NOT NULL AND u.disabled <> 0");
+        self.all(&sql, &[]).await
     }
 
     pub async fn leased_printers(&self, node: NodeId) -> Result<Vec<PrinterRow>> {
@@ -303,11 +340,13 @@ impl Reader {
 
 impl Writer {
     pub async fn lease_free_printers(&self, node: NodeId) -> Result<()> {
-        let sql = "INSERT INTO printer_leases (printer_id, node_id, state, detail)
-            SELECT id, $1, $2, '' FROM printers WHERE mode = $3 ON CONFLICT DO NOTHING";
+        let sql = format!(
+            "INSERT INTO printer_leases (printer_id, node_id, state, detail)
+            SELECT id, $2, $3, '' FROM printers WHERE id IN ({WANTED}) ON CONFLICT DO NOTHING"
+        );
         self.execute(
-            sql,
-            args![node, PrinterState::Connecting, PrinterMode::Gateway],
+            &sql,
+            args![PrinterMode::Gateway, node, PrinterState::Connecting],
         )
         .await
         .map(drop)
@@ -385,16 +424,30 @@ impl Writer {
         .map(drop)
     }
 
+    /// Of a job that is waiting. Returns whether that is news.
     pub async fn set_forwarding(
         &self,
         job: JobId,
         state: Forwarding,
         error: Option<&str>,
-    ) -> Result<()> {
-        let sql = "UPDATE print_jobs SET forwarding = $2, forwarding_error = $3 WHERE id = $1 AND forwarding = $4";
-        self.execute(sql, args![job, state, error, Forwarding::Waiting])
-            .await
-            .map(drop)
+    ) -> Result<bool> {
+        let sql = "UPDATE print_jobs SET forwarding = $2, forwarding_error = $3 WHERE id = $1 AND forwarding = $4
+            AND (forwarding <> $2 OR coalesce(forwarding_error, '') <> coalesce($3, ''))";
+        Ok(self
+            .execute(sql, args![job, state, error, Forwarding::Waiting])
+            .await?
+            > 0)
+    }
+
+    /// Returns false unless the job is whole and not waiting, and its printer has a destination.
+    pub async fn forward_again(&self, job: JobId) -> Result<bool> {
+        let sql = "UPDATE print_jobs SET forwarding = $2, forwarding_error = NULL
+            WHERE id = $1 AND state = $3 AND coalesce(forwarding, '') <> $2
+            AND printer_id IN (SELECT id FROM printers WHERE forward IS NOT NULL)";
+        Ok(self
+            .execute(sql, args![job, Forwarding::Waiting, JobState::Complete])
+            .await?
+            > 0)
     }
 
     pub async fn stop_forwarding(&self, printer: PrinterId) -> Result<()> {

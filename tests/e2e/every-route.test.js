@@ -154,6 +154,7 @@ const TABLE = [
   ["POST /api/v1/users/{name}/invitation", writers(201), named("ann")],
   ["GET /api/v1/users/{name}/sso-links", readers(), named("ann")],
   ["DELETE /api/v1/users/{name}/sso-links", writers(204), linkedUser],
+  ["POST /api/v1/import", writers(), null, () => `user\n${unique()}`],
 
   ["GET /api/v1/groups", readers()],
   ["POST /api/v1/groups", writers(201), null, () => ({ name: unique() })],
@@ -212,6 +213,8 @@ const TABLE = [
   ["GET /api/v1/print-jobs", only([...PEOPLE, "owner's token", "other user's token"], 200)],
   ["GET /api/v1/print-jobs/{id}", jobOwner(200), job],
   ["GET /api/v1/print-jobs/{id}/content", jobOwner(200), job],
+  ["POST /inbox/{id}/resend", page(owner(400)), job],
+  ["POST /api/v1/print-jobs/{id}/resend", jobOwner(400), job],
   ["POST /inbox/{id}/remove", page(owner(303)), job],
   ["DELETE /api/v1/print-jobs/{id}", jobOwner(204), job],
 

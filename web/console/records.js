@@ -87,7 +87,7 @@ import { link } from "./kit/dom.js";
 /**
  * @typedef {{ device: string, host: string, owner: string, forward_format: string | null,
  *   description: string, mode: string, state: string, detail: string | null, ccsid: number | null,
- *   forward: string | null, quota: number | null, stored: number }} Printer
+ *   forward: string | null, quota: number | null, stored: number, stuck_jobs: number }} Printer
  */
 
 /**

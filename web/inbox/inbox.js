@@ -36,7 +36,7 @@ async function refresh() {
 /** @param {SubmitEvent} event */
 function confirmDeletion(event) {
   const row = /** @type {Element} */ (event.target).closest(".jobs li");
-  if (!row) return;
+  if (!row || event.submitter?.hasAttribute("formaction")) return;
   event.preventDefault();
   /** @type {HTMLDialogElement} */
   const dialog = byId("deleting");

@@ -89,7 +89,7 @@ impl Directory {
         save_group(tx, admin.actor(), group, form).await
     }
 
-    /// Its mappings go with it. Its members stay users.
+    /// Its mappings and printers go with it. Its members stay users.
     pub async fn remove_group(&self, admin: &Admin<'_>, name: &str) -> Result<()> {
         let mut tx = self.identities.begin_as(admin).await?;
         let group = group_named(&tx, name).await?;
@@ -102,6 +102,8 @@ impl Directory {
             )
             .await?;
         }
+        let printers = tx.printers_of(None, Some(group.id), None).await?;
+        super::remove_printers(&mut tx, admin.actor(), printers).await?;
         tx.delete::<GroupRow>(group.id).await?;
         tx.delete_orphaned_secrets().await?;
         tx.record(

@@ -191,6 +191,8 @@ impl Directory {
         }
         tx.delete_cookies_reaching(row.id, admin.actor().identity().map(|who| who.sign_in))
             .await?;
+        let printers = tx.printers_of(None, None, Some(row.id)).await?;
+        super::remove_printers(&mut tx, admin.actor(), printers).await?;
         tx.delete::<HostRow>(row.id).await?;
         tx.record(
             Event::new(AuditAction::HostRemove)

@@ -9,6 +9,7 @@ mod hosts;
 mod import;
 mod invitations;
 mod mappings;
+mod printers;
 mod secrets;
 mod ssh_keys;
 #[cfg(test)]
@@ -23,6 +24,7 @@ pub use self::groups::{GroupForm, GroupInfo, group_named};
 pub use self::hosts::{HostInfo, host_named};
 pub use self::import::ImportReport;
 pub use self::mappings::{MappingFilter, MappingForm, MappingInfo, MappingKey};
+pub use self::printers::remove_printers;
 pub use self::secrets::{CredentialForm, SecretInfo};
 pub(super) use self::secrets::{create_secret, secret_named};
 pub use self::tokens::{NewToken, TokenForm, TokenInfo};

@@ -160,7 +160,7 @@ impl Directory {
         finish(tx, &user).await
     }
 
-    /// Their mappings, keys and tokens go with them. Audit entries and recordings stay.
+    /// Their mappings, keys, tokens and printers go with them. Audit entries and recordings stay.
     pub async fn remove_user(&self, admin: &Admin<'_>, name: &str) -> Result<()> {
         let mut tx = self.identities.begin_as(admin).await?;
         let user = user_named(&tx, name).await?;
@@ -169,6 +169,8 @@ impl Directory {
             admin.present()?;
         }
         keep_an_admin(&tx, admin.actor(), &user).await?;
+        let printers = tx.printers_of(Some(user.id), None, None).await?;
+        super::remove_printers(&mut tx, admin.actor(), printers).await?;
         tx.delete::<UserRow>(user.id).await?;
         tx.delete_orphaned_secrets().await?;
         tx.record(

@@ -1,6 +1,6 @@
 //! MIT's GSS library, loaded on first use so that the gateway runs without it.
 //!
-//! All of the crate's unsafe code is here. The signatures are those of RFC 2744 and MIT's
+//! All of the unsafe code for Kerberos is here. The signatures are those of RFC 2744 and MIT's
 //! `gssapi_ext.h`. Every call blocks, and the library may be called from any thread.
 #![allow(unsafe_code)]
 

@@ -35,6 +35,12 @@ api_routes! {
                 (status = UNPROCESSABLE_ENTITY, description = "The job cannot be had in that format"))
         }
 
+        /// Forward one of your print jobs again
+        post "/api/v1/print-jobs/{id}/resend" => resend_job {
+            params(("id" = String, Path)),
+            responses((status = OK, description = "The job", body = Job))
+        }
+
         /// Delete one of your print jobs
         delete "/api/v1/print-jobs/{id}" => remove_job {
             params(("id" = String, Path)),
@@ -102,6 +108,16 @@ async fn get_job(
     Params(wanted): Params<Wanted>,
 ) -> Result<Response, ApiError> {
     Ok(content(&app, &caller, id, wanted).await?)
+}
+
+async fn resend_job(
+    State(app): State<App>,
+    Caller(caller): Caller,
+    Path(id): Path<JobId>,
+) -> Answer<Job> {
+    Ok(Json(
+        Box::pin(app.printers().resend_print_job(caller.actor(), id)).await?,
+    ))
 }
 
 async fn remove_job(

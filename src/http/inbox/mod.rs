@@ -24,6 +24,7 @@ pub fn routes() -> Routes {
     Routes::new()
         .get("/inbox", inbox)
         .get("/inbox/{id}", open)
+        .post("/inbox/{id}/resend", resend)
         .post("/inbox/{id}/remove", remove)
         .merge(arrivals::routes())
         .merge(api::routes())
@@ -74,6 +75,19 @@ async fn open(
     Query(wanted): Query<Wanted>,
 ) -> Result<Response, PageError> {
     Ok(content(&app, &visitor.identity, id, wanted).await?)
+}
+
+async fn resend(
+    State(app): State<App>,
+    visitor: Visitor,
+    Path(id): Path<JobId>,
+) -> Result<Redirect, PageError> {
+    Box::pin(
+        app.printers()
+            .resend_print_job(visitor.identity.actor(), id),
+    )
+    .await?;
+    Ok(Redirect::to("/inbox"))
 }
 
 async fn remove(
@@ -132,6 +146,7 @@ fn printer_badge(printer: &Printer) -> Badge {
     match (printer.mode, printer.state) {
         (PrinterMode::Emulator, _) => ("For your emulator", ""),
         (PrinterMode::Off, _) => ("Off", ""),
+        (_, PrinterState::Ready) if printer.stuck_jobs > 0 => ("Jobs are stuck", "error"),
         (_, PrinterState::Ready) => ("Ready", "good"),
         (_, PrinterState::Connecting | PrinterState::Stopped) => ("Connecting", "warning"),
         (_, PrinterState::Intervention) => ("Needs attention", "error"),
@@ -140,14 +155,21 @@ fn printer_badge(printer: &Printer) -> Badge {
 }
 
 fn job_badge(job: &Job) -> Option<Badge> {
+    let has_fault = job.forwarding_error.is_some();
     match (job.state, job.forwarding) {
         (JobState::Receiving, _) => Some(("Arriving", "")),
         (JobState::CutShort, _) => Some(("Cut short", "warning")),
+        (_, Some(Forwarding::Waiting)) if has_fault => Some(("Held up", "error")),
+        (_, Some(Forwarding::Sent)) if has_fault => Some(("Not confirmed", "warning")),
         (_, Some(Forwarding::Waiting)) => Some(("To be forwarded", "")),
         (_, Some(Forwarding::Sent)) => Some(("Forwarded", "good")),
         (_, Some(Forwarding::Failed)) => Some(("Not forwarded", "error")),
         (_, None) => None,
     }
+}
+
+fn can_be_resent(job: &Job) -> bool {
+    matches!(job.forwarding, Some(Forwarding::Sent | Forwarding::Failed))
 }
 
 fn format_label(job: &Job, format: &JobFormat) -> &'static str {

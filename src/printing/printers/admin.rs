@@ -6,11 +6,11 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Destination, JobFormat, PrinterMode, PrinterState, Size};
+use super::{Charset, Destination, JobFormat, PrinterMode, PrinterState, Size};
 use crate::audit::{Change, Event, differences};
 use crate::broker::{
     Actor, Admin, Auditor, Identity, PresentAdmin, group_named, host_named, read_options,
-    user_named, write_options,
+    remove_printers, user_named, write_options,
 };
 use crate::model::{
     AuditAction, Error, Name, NodeId, Page, PrinterId, Reason, Result, Search, Time, parse,
@@ -22,6 +22,8 @@ use crate::tn5250::DeviceName;
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::printer::Options;
 
+pub(super) const OWNER_DISABLED: &str = "Its owner is disabled, so jobs wait on the host.";
+
 /// A printer device on a host.
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Printer {
@@ -32,8 +34,10 @@ pub struct Printer {
     pub description: String,
     pub mode: PrinterMode,
     pub state: PrinterState,
-    /// What stands in its way.
+    /// What stands in its way, or in the way of forwarding its jobs.
     pub detail: Option<String>,
+    /// The jobs whose forwarding has failed, and the one that is held up now.
+    pub stuck_jobs: u64,
     /// The gateway node that holds it.
     pub node: Option<NodeId>,
     /// Null for the host's.
@@ -41,6 +45,7 @@ pub struct Printer {
     pub options: BTreeMap<String, String>,
     pub forward: Option<String>,
     pub forward_format: Option<JobFormat>,
+    pub forward_charset: Option<String>,
     /// In bytes. Null for the gateway's `print_quota`, and 0 for no limit.
     pub quota: Option<u64>,
     /// The bytes of its jobs.
@@ -75,6 +80,8 @@ pub struct PrinterForm {
     pub forward: Option<String>,
     /// What SCS is forwarded as: "pdf", "text" or "raw".
     pub forward_format: Option<String>,
+    /// The character set of forwarded text, such as "cp850". It makes text the default format.
+    pub forward_charset: Option<String>,
     /// Such as "500MiB".
     pub quota: Option<String>,
 }
@@ -138,6 +145,7 @@ impl Printers {
             options: write_options(&Options::default()),
             forward: None,
             forward_format: None,
+            forward_charset: None,
             quota: None,
             created_at: self.store.now(),
         };
@@ -192,18 +200,9 @@ impl Printers {
         host: Option<&str>,
     ) -> Result<()> {
         let mut tx = self.identities.begin_as(admin).await?;
-        let PrinterListing {
-            printer, host_name, ..
-        } = printer_named(&tx, device, host).await?;
-        tx.delete::<PrinterRow>(printer.id).await?;
-        tx.stop_forwarding(printer.id).await?;
+        let printer = printer_named(&tx, device, host).await?;
+        remove_printers(&mut tx, admin.actor(), vec![printer]).await?;
         super::spooler::cut_abandoned(&mut tx).await?;
-        tx.record(
-            Event::new(AuditAction::PrinterRemove)
-                .by(admin.actor())
-                .host(host_name)
-                .device(printer.device),
-        );
         tx.commit_change().await
     }
 
@@ -260,6 +259,9 @@ impl Printers {
             row.forward_format = setting(&format).map_err(|wanted| {
                 Error::invalid(format!("There is no format {format:?}. {wanted}"))
             })?;
+        }
+        if let Some(charset) = form.forward_charset {
+            row.forward_charset = setting::<Charset>(&charset)?.map(|charset| charset.to_string());
         }
         if let Some(quota) = form.quota {
             row.quota = setting::<Size>(&quota)?.map(|size| size.0);
@@ -333,7 +335,18 @@ impl Printer {
             state,
             detail,
             stored,
+            owner_disabled,
+            failed_jobs,
+            forwarding_error,
         } = listing;
+        let stuck_jobs = failed_jobs + u64::from(forwarding_error.is_some());
+        let obstacles = [
+            detail.filter(|detail| !detail.is_empty()),
+            owner_disabled.then(|| OWNER_DISABLED.to_owned()),
+            forwarding_error.map(|error| format!("A job is held up. {error}")),
+            (failed_jobs > 0).then(|| format!("Jobs that could not be forwarded: {failed_jobs}.")),
+        ];
+        let obstacles: Vec<_> = obstacles.into_iter().flatten().collect();
         Ok(Self {
             options: read_options::<Options>(&printer.options)?.values().clone(),
             device: printer.device,
@@ -342,11 +355,13 @@ impl Printer {
             description: printer.description,
             mode: printer.mode,
             state: state.unwrap_or(PrinterState::Stopped),
-            detail: detail.filter(|detail| !detail.is_empty()),
+            detail: (!obstacles.is_empty()).then(|| obstacles.join(" ")),
+            stuck_jobs,
             node: node_id,
             ccsid: printer.ccsid,
             forward: printer.forward,
             forward_format: printer.forward_format,
+            forward_charset: printer.forward_charset,
             quota: printer.quota,
             stored,
             created_at: printer.created_at,

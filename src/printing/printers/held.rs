@@ -1,13 +1,13 @@
 //! The printers that this node connects. A lease in the database makes it the only one.
 
 use super::spooler::cut_abandoned;
-use super::{Destination, Forwarding, JobFormat, PrinterState, Size};
+use super::{Charset, Destination, Forwarding, JobFormat, PrinterState, Size};
 use crate::audit::Event;
 use crate::broker::{Host, read_options};
 use crate::model::{AuditAction, Error, JobId, PrinterId, Result};
 use crate::printing::Printers;
 use crate::store::HostRow;
-use crate::store::printers::PrinterRow;
+use crate::store::printers::{JobRow, PrinterRow};
 use crate::tn5250::DeviceName;
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::printer::Options;
@@ -21,6 +21,7 @@ pub struct HeldPrinter {
     pub options: Options,
     pub forward: Option<Destination>,
     pub forward_format: Option<JobFormat>,
+    pub forward_charset: Option<Charset>,
     pub quota: Option<Size>,
     rows: (PrinterRow, HostRow),
 }
@@ -39,12 +40,25 @@ impl PartialEq for HeldPrinter {
 }
 
 impl Printers {
-    /// Takes every printer that no node holds, marks the jobs that dead nodes left unfinished, and
-    /// returns all that this node now holds.
+    /// Takes every printer that no node holds, gives up those of disabled users, marks the jobs that
+    /// dead nodes left unfinished, and returns all that this node now holds.
     pub async fn hold_printers(&self) -> Result<Vec<HeldPrinter>> {
         let store = &self.store;
-        if store.has_unleased_printers().await? || !store.abandoned_jobs().await?.is_empty() {
+        if store.has_unleased_printers().await?
+            || !store.unwanted_printers().await?.is_empty()
+            || !store.abandoned_jobs().await?.is_empty()
+        {
             let mut tx = self.trail.begin().await?;
+            for unwanted in tx.unwanted_printers().await? {
+                tx.end_printer_lease(unwanted.printer.id).await?;
+                tx.record(
+                    Event::new(AuditAction::PrinterDisconnect)
+                        .user(unwanted.owner)
+                        .host(unwanted.host_name)
+                        .device(unwanted.printer.device)
+                        .detail(super::admin::OWNER_DISABLED),
+                );
+            }
             tx.lease_free_printers(self.cluster.node()).await?;
             cut_abandoned(&mut tx).await?;
             tx.commit().await?;
@@ -130,6 +144,12 @@ impl Printers {
         })
     }
 
+    pub async fn awaits_forwarding(&self, job: JobId) -> Result<bool> {
+        let job = self.store.find::<JobRow>(job).await?;
+        Ok(job.is_some_and(|job| job.forwarding == Some(Forwarding::Waiting)))
+    }
+
+    /// The same fault over and over is audited once.
     pub async fn note_forwarding(
         &self,
         printer: &HeldPrinter,
@@ -138,12 +158,22 @@ impl Printers {
         fault: Option<&str>,
     ) -> Result<()> {
         let mut tx = self.trail.begin().await?;
-        tx.set_forwarding(job, state, fault).await?;
-        if let (Forwarding::Sent, Some(destination)) = (state, &printer.forward) {
-            let event = Event::new(AuditAction::PrintForward)
-                .host(&printer.host.name)
-                .device(&printer.device);
-            tx.record(event.detail(format_args!("job {job} to {destination}")));
+        let is_news = tx.set_forwarding(job, state, fault).await?;
+        let action = match state {
+            Forwarding::Sent => Some(AuditAction::PrintForward),
+            Forwarding::Failed => Some(AuditAction::PrintFail),
+            Forwarding::Waiting => fault.and(Some(AuditAction::PrintStall)),
+        };
+        // A job that was deleted on its way has been sent all the same.
+        let action = action.filter(|_| is_news || state == Forwarding::Sent);
+        if let (Some(action), Some(destination)) = (action, &printer.forward) {
+            tx.record(
+                Event::new(action)
+                    .host(&printer.host.name)
+                    .device(&printer.device)
+                    .detail(format_args!("job {job} to {destination}"))
+                    .detail(fault.unwrap_or_default()),
+            );
         }
         tx.commit().await
     }
@@ -159,6 +189,7 @@ impl Printers {
             options: read_options(&row.options)?,
             forward: row.forward.as_deref().map(str::parse).transpose()?,
             forward_format: row.forward_format,
+            forward_charset: row.forward_charset.as_deref().map(str::parse).transpose()?,
             quota: row.quota.map(Size),
             rows: (row, host_row),
         })

@@ -12,6 +12,7 @@ use crate::model::{AuditAction, Error, JobId, Page, Reason, Result, Scope, Searc
 use crate::printing::Printers;
 use crate::store::printers::{JobListing, JobRow};
 use crate::tn5250::ccsid::Ccsid;
+use crate::tn5250::printer::scs::Setup;
 use crate::tn5250::printer::{Language, Summary};
 use crate::vault::{DataKey, Purpose};
 
@@ -54,7 +55,10 @@ pub struct Job {
     pub started_at: Time,
     pub ended_at: Option<Time>,
     pub forwarding: Option<Forwarding>,
+    /// Why it is held up or has failed, or why it may not have printed although it was sent.
     pub forwarding_error: Option<String>,
+    #[serde(skip)]
+    pub setup: Setup,
     #[serde(skip)]
     parts: u64,
     #[serde(skip)]
@@ -158,6 +162,20 @@ impl Printers {
         tx.commit().await
     }
 
+    /// Has a job forwarded once more, to where its printer's jobs now go.
+    pub async fn resend_print_job(&self, actor: Actor<'_>, id: JobId) -> Result<Job> {
+        let job = self.print_job(actor, id).await?;
+        let mut tx = self.trail.begin().await?;
+        if !tx.forward_again(id).await? {
+            return Err(Error::invalid(
+                "A job can be sent again only if it is complete and not waiting already, and its printer forwards jobs.",
+            ));
+        }
+        tx.record(job.event(AuditAction::PrintResend, actor));
+        tx.commit_change().await?;
+        self.print_job(actor, id).await
+    }
+
     /// Deletes the jobs that are older than `retention`, each in a transaction short enough not to hold
     /// up a sign-on.
     pub async fn expire_print_jobs(&self, retention: Duration) -> Result<()> {
@@ -227,7 +245,9 @@ impl Job {
             language,
             pages,
             title,
+            setup,
         } = serde_json::from_slice(&json).unwrap_or_default();
+        let ccsid: Ccsid = job.ccsid.try_into().unwrap_or_default();
         Self {
             id: job.id,
             device: job.device,
@@ -244,7 +264,8 @@ impl Job {
             },
             pages,
             size: job.size,
-            ccsid: job.ccsid.try_into().unwrap_or_default(),
+            ccsid,
+            setup: setup.unwrap_or(ccsid.into()),
             started_at: job.started_at,
             ended_at: job.ended_at,
             forwarding: job.forwarding,

@@ -1,6 +1,7 @@
 //! Printers and their jobs: who may define one, which node connects it, and who may see what it prints.
 
 mod admin;
+mod charset;
 mod destination;
 mod held;
 mod jobs;
@@ -12,6 +13,7 @@ mod tests;
 use std::sync::Arc;
 
 pub use self::admin::{NewPrinter, Printer, PrinterForm};
+pub use self::charset::Charset;
 pub use self::destination::Destination;
 pub use self::held::HeldPrinter;
 pub use self::jobs::Job;

@@ -10,6 +10,7 @@ use crate::model::{AuditAction, JobId, PrinterId, Result, Time};
 use crate::printing::Printers;
 use crate::store::printers::JobRow;
 use crate::tn5250::printer::Survey;
+use crate::tn5250::printer::scs::Setup;
 use crate::vault::{DataKey, Purpose};
 
 pub struct Spooler {
@@ -19,6 +20,10 @@ pub struct Spooler {
     job: Option<OpenJob>,
     /// Why the last job ended, while that could not be written.
     unwritten: Option<Interruption>,
+    /// That job was only the form feed of a clear, and is deleted.
+    unwanted: Option<JobId>,
+    /// What the last job on this connection left set.
+    setup: Option<Setup>,
     /// The host has just cleared the printer, and may follow that with a form feed of its own.
     cleared: bool,
     finished_a_job: bool,
@@ -80,6 +85,8 @@ impl Printers {
             printer,
             job: None,
             unwritten: None,
+            unwanted: None,
+            setup: None,
             cleared: false,
             finished_a_job: false,
         }
@@ -89,6 +96,11 @@ impl Printers {
 impl Spooler {
     pub fn has_job(&self) -> bool {
         self.job.is_some()
+    }
+
+    /// A host takes a printer that has just connected to have its defaults.
+    pub fn reset(&mut self) {
+        (self.setup, self.cleared) = (None, false);
     }
 
     /// Whether a job has been finished since the last call.
@@ -101,10 +113,12 @@ impl Spooler {
             return;
         }
         let follows_clear = std::mem::take(&mut self.cleared);
+        let setup = self.setup.unwrap_or(printer.ccsid.into());
         let job = self
             .job
-            .get_or_insert_with(|| OpenJob::new(&self.printers, printer, follows_clear));
+            .get_or_insert_with(|| OpenJob::new(&self.printers, printer, setup, follows_clear));
         job.survey.feed(data);
+        self.setup = Some(job.survey.next_setup());
         job.row.parts += 1;
         job.row.size += data.len() as u64;
         let summary = serde_json::to_vec(&job.survey.summary()).unwrap_or_default();
@@ -143,7 +157,10 @@ impl Spooler {
     /// Marks the job, if there is one, as cut short. What was only staged is dropped.
     pub async fn interrupt(&mut self, cause: Interruption) {
         self.cleared = cause == Interruption::Cleared;
-        if self.job.take().is_some() {
+        if let Some(job) = self.job.take() {
+            if job.survey.is_blank() && (self.cleared || job.follows_clear) {
+                self.unwanted.get_or_insert(job.row.id);
+            }
             self.unwritten.get_or_insert(cause);
         }
         self.catch_up().await;
@@ -159,6 +176,9 @@ impl Spooler {
             return Ok(());
         };
         let mut tx = self.printers.trail.begin().await?;
+        if let Some(job) = self.unwanted {
+            tx.delete::<JobRow>(job).await?;
+        }
         for job in tx
             .open_jobs(self.printer, self.printers.cluster.node())
             .await?
@@ -166,13 +186,13 @@ impl Spooler {
             end(&mut tx, job, Some(cause)).await?;
         }
         tx.commit().await?;
-        self.unwritten = None;
+        (self.unwritten, self.unwanted) = (None, None);
         Ok(())
     }
 }
 
 impl OpenJob {
-    fn new(printers: &Printers, printer: &HeldPrinter, follows_clear: bool) -> Self {
+    fn new(printers: &Printers, printer: &HeldPrinter, setup: Setup, follows_clear: bool) -> Self {
         let row = JobRow {
             id: JobId::random(),
             version: VERSION,
@@ -193,7 +213,7 @@ impl OpenJob {
             forwarding: None,
             forwarding_error: None,
         };
-        let survey = Survey::new(printer.ccsid, printer.options.transforms());
+        let survey = Survey::new(setup, printer.options.transforms());
         Self {
             row,
             survey,

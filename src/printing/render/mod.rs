@@ -91,11 +91,11 @@ fn convert(job: &Job, data: Vec<u8>, format: JobFormat) -> Result<Vec<u8>, Error
     match format {
         _ if job.language != Language::Scs => Ok(scs::unwrap_transform(&data)),
         JobFormat::Raw => Ok(data),
-        JobFormat::Text => text(&mut scs::pages(&data, job.ccsid)),
+        JobFormat::Text => text(&mut scs::pages(&data, job.setup)),
         JobFormat::Pdf => {
             let fonts =
                 Fonts::new(job.ccsid).ok_or_else(|| Error::Failed("no fonts".to_owned()))?;
-            pdf::write(&mut scs::pages(&data, job.ccsid), &job.title, fonts)
+            pdf::write(&mut scs::pages(&data, job.setup), &job.title, fonts)
         }
     }
 }

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::scs::{Page, Parser, line_text};
-use crate::tn5250::ccsid::Ccsid;
+use super::scs::{Page, Parser, Setup, line_text};
 
 const TITLE_LENGTH: usize = 80;
 /// Enough for a PJL preamble.
@@ -29,11 +28,14 @@ pub struct Summary {
     pub pages: Option<u64>,
     /// The first printed line, since a printer is never told the spooled file's name.
     pub title: String,
+    /// How the printer stood when the job began. Jobs from 0.1.0 have none.
+    pub setup: Option<Setup>,
 }
 
 /// Follows one job's records.
 pub struct Survey {
     parser: Parser,
+    setup: Setup,
     transform: bool,
     pages: u64,
     title: Option<String>,
@@ -46,9 +48,11 @@ pub struct Survey {
 
 impl Survey {
     /// `transform` tells that the device asked for host print transform.
-    pub fn new(device: Ccsid, transform: bool) -> Self {
+    pub fn new(setup: impl Into<Setup>, transform: bool) -> Self {
+        let setup = setup.into();
         Self {
-            parser: Parser::new(device),
+            parser: Parser::new(setup),
+            setup,
             transform,
             pages: 0,
             title: None,
@@ -78,6 +82,10 @@ impl Survey {
         }
     }
 
+    pub fn next_setup(&self) -> Setup {
+        self.parser.setup()
+    }
+
     /// Whether the job so far would do no more than feed paper.
     pub fn is_blank(&self) -> bool {
         self.only_form_feeds
@@ -98,6 +106,7 @@ impl Survey {
             language: Language::Scs,
             pages: Some(self.pages + u64::from(self.parser.is_printing())),
             title: self.title.clone().unwrap_or_default(),
+            setup: Some(self.setup),
         }
     }
 }

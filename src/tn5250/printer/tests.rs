@@ -235,6 +235,7 @@ fn a_survey_finds_the_title_and_counts_pages() {
         language: Language::Scs,
         pages: Some(3),
         title: "Stock list".into(),
+        setup: Some(Ccsid::default().into()),
     };
     assert_eq!(surveyed(false, &job).summary(), expected);
     assert_eq!(

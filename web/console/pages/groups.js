@@ -93,7 +93,7 @@ export async function groupPage(wanted) {
         removeButton(
           "group",
           route,
-          "Its mappings go with it, and their sessions end. Its members stay users.",
+          "Its mappings and printers go with it, and their sessions end. Its members stay users.",
         ),
       ],
     }),

@@ -20,6 +20,10 @@ const STATES = {
   retrying: ["Retrying", "warning"],
 };
 
+/** @param {Printer} printer */
+const stateOf = ({ state, stuck_jobs }) =>
+  state === "ready" && stuck_jobs > 0 ? badge("Jobs are stuck", "error") : badge(...STATES[state]);
+
 /** @type {Field[]} */
 const GENERAL = [
   {
@@ -76,6 +80,13 @@ const SECTIONS = [
           ["text", "Text"],
           ["raw", "As received"],
         ],
+      },
+      {
+        name: "forward_charset",
+        label: "Character set of forwarded text",
+        blank: "UTF-8",
+        mono: true,
+        suggest: ["cp437", "cp850", "cp858", "roman-8", "iso-8859-15", "windows-1252"],
       },
       {
         name: "quota",
@@ -145,7 +156,7 @@ export const PRINTER_COLUMNS = [
   ["Host", ({ host }) => hostLink(host)],
   ["Owner", ({ owner }) => ownerLink(owner)],
   ["Jobs kept", ({ stored }) => size(stored, true)],
-  ["State", ({ state, detail }) => twoLines(badge(...STATES[state]), detail)],
+  ["State", (printer) => twoLines(stateOf(printer), printer.detail)],
 ];
 
 export function printersPage() {
@@ -182,7 +193,7 @@ export async function printerPage(host, device) {
   const route = routeOf({ host, device });
   /** @type {Printer} */
   const printer = await get(route);
-  const { ccsid, forward_format, quota, state, detail, stored } = printer;
+  const { ccsid, forward_format, quota, detail, stored } = printer;
   const values = {
     ...printer,
     forward_format: forward_format ?? "",
@@ -195,7 +206,7 @@ export async function printerPage(host, device) {
   return [
     heading(printer.device, {
       up: ["/console/printers", "Printers"],
-      badges: badge(...STATES[state]),
+      badges: stateOf(printer),
       lead: ["On ", hostLink(printer.host), `, with ${size(stored, true)} of jobs kept.`],
       actions: removeButton(
         "printer",

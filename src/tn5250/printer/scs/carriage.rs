@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use super::format::{Format, NORMAL_SCALE, Rotation};
+use super::format::{Format, NORMAL_SCALE, Rotation, Setup};
 use super::grid::Grid;
 use super::token::Token;
 use super::{Glyph, Mark, Page, Style};
-use crate::tn5250::ccsid::Ccsid;
 
 /// A page that has taken this many characters and lines is full. 255 lines of 378 columns fit.
 pub const SHEET_CAPACITY: usize = 100_000;
@@ -46,9 +45,9 @@ struct Sheet {
 }
 
 impl Carriage {
-    pub fn new(device: Ccsid) -> Self {
+    pub fn new(setup: Setup) -> Self {
         Self {
-            format: Format::new(device),
+            format: Format::new(setup),
             across: 0,
             down: 0,
             half_lines: 0,
@@ -75,6 +74,10 @@ impl Carriage {
     /// The pages finished since the last call.
     pub fn ejected(&mut self) -> Vec<Page> {
         std::mem::take(&mut self.ejected)
+    }
+
+    pub fn setup(&self) -> Setup {
+        self.format.setup()
     }
 
     pub fn is_printing(&self) -> bool {

@@ -39,12 +39,17 @@ pub struct CodePage {
 }
 
 impl CodePage {
-    pub fn new(device: Ccsid) -> Self {
+    pub fn new((device, single): (Ccsid, Ccsid)) -> Self {
         Self {
             device,
-            single: device,
+            single,
             substitute: None,
         }
+    }
+
+    /// As `new` takes them.
+    pub fn both(&self) -> (Ccsid, Ccsid) {
+        (self.device, self.single)
     }
 
     pub fn single(&self, byte: u8) -> char {

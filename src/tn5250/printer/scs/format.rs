@@ -1,5 +1,7 @@
 //! The settings that `2B` controls change.
 
+use serde::{Deserialize, Serialize};
+
 use super::code_page::CodePage;
 use super::token::number;
 use super::{INCH, Page};
@@ -45,7 +47,40 @@ pub struct Format {
     tabs: Vec<i32>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+/// What a printer keeps from one job to the next, so that a host may leave it out. It is stored with
+/// each job.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Setup {
+    /// The printer's own code page, and the one that is selected for single bytes.
+    code_pages: (Ccsid, Ccsid),
+    pitch: i32,
+    line_pitch: i32,
+    left_margin: i32,
+    right_margin: i32,
+    top_margin: i32,
+    width: i32,
+    depth: i32,
+    rotation: Rotation,
+}
+
+/// The setup of a printer with this code page that has just been connected.
+impl From<Ccsid> for Setup {
+    fn from(device: Ccsid) -> Self {
+        Self {
+            code_pages: (device, device),
+            pitch: DEFAULT_PITCH,
+            line_pitch: DEFAULT_LINE_PITCH,
+            left_margin: 0,
+            right_margin: 0,
+            top_margin: 0,
+            width: DEFAULT_COLUMNS * DEFAULT_PITCH,
+            depth: DEFAULT_LINES * DEFAULT_LINE_PITCH,
+            rotation: Rotation::Upright,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Rotation {
     /// The page is read as its size is given.
     Upright,
@@ -55,25 +90,39 @@ pub enum Rotation {
 }
 
 impl Format {
-    pub fn new(device: Ccsid) -> Self {
+    pub fn new(setup: Setup) -> Self {
         Self {
-            pitch: DEFAULT_PITCH,
-            line_pitch: DEFAULT_LINE_PITCH,
+            pitch: setup.pitch,
+            line_pitch: setup.line_pitch,
             line_spacing: 2,
-            left_margin: 0,
-            top_margin: 0,
+            left_margin: setup.left_margin,
+            top_margin: setup.top_margin,
             indent: 0,
             bold: false,
             underline: false,
             scale: (NORMAL_SCALE, NORMAL_SCALE),
             turned: false,
             shift_columns: (1, 1),
-            code_page: CodePage::new(device),
-            rotation: Rotation::Upright,
-            right_margin: 0,
-            width: DEFAULT_COLUMNS * DEFAULT_PITCH,
-            depth: DEFAULT_LINES * DEFAULT_LINE_PITCH,
+            code_page: CodePage::new(setup.code_pages),
+            rotation: setup.rotation,
+            right_margin: setup.right_margin,
+            width: setup.width,
+            depth: setup.depth,
             tabs: Vec::new(),
+        }
+    }
+
+    pub fn setup(&self) -> Setup {
+        Setup {
+            code_pages: self.code_page.both(),
+            pitch: self.pitch,
+            line_pitch: self.line_pitch,
+            left_margin: self.left_margin,
+            right_margin: self.right_margin,
+            top_margin: self.top_margin,
+            width: self.width,
+            depth: self.depth,
+            rotation: self.rotation,
         }
     }
 

@@ -14,6 +14,7 @@ mod token;
 
 use crate::tn5250::ccsid::Ccsid;
 use carriage::Carriage;
+pub use format::Setup;
 pub use page::{Glyph, Mark, Page, Rule, RuleStyle, Style, line_text};
 use token::Token;
 
@@ -35,11 +36,10 @@ pub struct Output {
 }
 
 impl Parser {
-    /// `device` is the printer's own code page, which a job may override for single bytes.
-    pub fn new(device: Ccsid) -> Self {
+    pub fn new(setup: impl Into<Setup>) -> Self {
         Self {
             pending: Vec::new(),
-            carriage: Carriage::new(device),
+            carriage: Carriage::new(setup.into()),
         }
     }
 
@@ -57,6 +57,11 @@ impl Parser {
         self.pending = rest.to_vec();
         output.pages = self.carriage.ejected();
         output
+    }
+
+    /// What the job so far leaves to the next one.
+    pub fn setup(&self) -> Setup {
+        self.carriage.setup()
     }
 
     /// Whether anything is printed on a page that has not ended.
@@ -92,19 +97,19 @@ impl Parser {
 }
 
 /// The pages of a whole job, made as they are asked for.
-pub fn pages(job: &[u8], device: Ccsid) -> impl Iterator<Item = Page> {
-    outputs(job, device).flat_map(|output| output.pages)
+pub fn pages(job: &[u8], setup: impl Into<Setup>) -> impl Iterator<Item = Page> {
+    outputs(job, setup.into()).flat_map(|output| output.pages)
 }
 
 /// The printer's own language (PCL, PDF) out of a job that host print transform made.
 pub fn unwrap_transform(job: &[u8]) -> Vec<u8> {
-    outputs(job, Ccsid::default())
+    outputs(job, Ccsid::default().into())
         .flat_map(|output| output.ascii)
         .collect()
 }
 
-fn outputs(job: &[u8], device: Ccsid) -> impl Iterator<Item = Output> {
-    let mut parser = Some(Parser::new(device));
+fn outputs(job: &[u8], setup: Setup) -> impl Iterator<Item = Output> {
+    let mut parser = Some(Parser::new(setup));
     let mut chunks = job.chunks(4096);
     std::iter::from_fn(move || match chunks.next() {
         Some(chunk) => parser.as_mut().map(|parser| parser.feed(chunk)),

@@ -14,7 +14,7 @@ fn job_in(ccsid: u32, script: &str) -> Vec<u8> {
 }
 
 fn print_in(ccsid: u32, script: &str) -> Vec<Page> {
-    pages(&job_in(ccsid, script), ccsid.try_into().unwrap()).collect()
+    pages(&job_in(ccsid, script), Ccsid::try_from(ccsid).unwrap()).collect()
 }
 
 fn print(script: &str) -> Vec<Page> {
@@ -334,7 +334,7 @@ mod conformance {
         let folder =
             std::env::var("GATE5250_CONFORMANCE").expect("GATE5250_CONFORMANCE is not set");
         let job = std::fs::read(format!("{folder}/printer/{name}")).unwrap();
-        let [page] = &pages(&job, ccsid.try_into().unwrap()).collect::<Vec<_>>()[..] else {
+        let [page] = &pages(&job, Ccsid::try_from(ccsid).unwrap()).collect::<Vec<_>>()[..] else {
             panic!("{name} is one page");
         };
         assert_eq!((page.width, page.depth), (19008, 15840));

@@ -1,0 +1,2 @@
+-- Null for UTF-8.
+ALTER TABLE printers ADD COLUMN forward_charset TEXT;
