@@ -135,7 +135,7 @@ test(`${PEOPLE} people type through upgrades with no key lost and no connection 
     }),
     repeat(async () => {
       const response = await new Promise((resolve, reject) =>
-        get(`${gateway.url}/readyz`, { agent: false }, resolve).on("error", reject),
+        get(`${gateway.url}/healthz`, { agent: false }, resolve).on("error", reject),
       );
       assert.equal(response.resume().statusCode, 200);
       await sleep(10);
