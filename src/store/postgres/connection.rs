@@ -165,7 +165,7 @@ impl Work<'_> {
                 let rows = rows.inspect(|_| progress.store(true, Ordering::Relaxed));
                 answer.rows = postgres_rows(rows.boxed()).await?;
             }
-            Self::Script(sql) => drop(raw.execute(sql).await?),
+            Self::Script(sql) => answer.changed = raw.execute(sql).await?.rows_affected(),
             Self::Settle => raw.ping().await?,
             Self::Migrate => migrator().run_direct(None, raw, false).await?,
         }
