@@ -50,7 +50,7 @@ CREATE TABLE member_secrets (
     mapping_id BIGINT NOT NULL REFERENCES mappings (id) ON DELETE CASCADE,
     user_id BIGINT NOT NULL REFERENCES users (id) ON DELETE CASCADE,
     -- When the host last showed that the profile has no special power.
-    checked_at BIGINT,
-    UNIQUE (mapping_id, user_id)
+    checked_at BIGINT
 );
+CREATE INDEX member_secrets_by_mapping ON member_secrets (mapping_id, user_id);
 CREATE INDEX member_secrets_by_user ON member_secrets (user_id);

@@ -158,7 +158,7 @@ pub async fn settle(claim: &mut Claim) -> Result<()> {
         };
         let account = account(claim, password, next.factor);
         // Repeating the change, where verifying would do, makes a late first request harmless.
-        let is_repeat = !is_new && objection.is_none();
+        let is_repeat = !is_new && objection.is_none() && !next.is_last_for_old;
         let answer = match is_repeat {
             true => server.change(&account, &next.new).await,
             false => server.verify(&account).await.map(drop),
@@ -170,7 +170,10 @@ pub async fn settle(claim: &mut Claim) -> Result<()> {
             Ok(()) if is_repeat => break claim.adopt(&next.new, 0).await,
             Ok(()) | Err(Failure::Refused(Refusal::Expired)) if !is_repeat => {
                 claim.withdraw(Reply::Unjudged).await?;
-                break objection.map_or(Ok(()), Err);
+                let text = "The host never confirmed the change, and still has the old password.";
+                break Err(
+                    objection.unwrap_or_else(|| Error::new(Reason::PasswordNotChanged, text))
+                );
             }
             Err(Failure::Refused(wrong @ (Refusal::WrongPassword(_) | Refusal::LastTry))) => {
                 claim

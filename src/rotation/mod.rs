@@ -158,9 +158,15 @@ async fn change_now(claim: &mut Claim, chosen: Option<SecretString>, enable: boo
     let is_in_doubt = claim.task() == Some(Task::Settle);
     let is_decided = match &outcome {
         Ok(()) => is_own_change,
-        Err(_) => can_change(claim) || is_in_doubt || !claim.has_reconciler(),
+        Err(_) if is_in_doubt || !claim.has_reconciler() => true,
+        // A reconcile profile also gets past QPWDCHGBLK.
+        Err(refusal) => can_change(claim) && refusal.reason != Reason::InvalidPassword,
     };
     if !is_decided {
+        // The host may refuse the chosen password, which must not displace one that it may have.
+        if chosen.is_some() && claim.is_unsettled() {
+            set::set(claim, None, enable).await?;
+        }
         outcome = set::set(claim, chosen, enable).await;
     }
     if outcome.is_ok() && claim.can_sign_on() && !claim.tries_are_scarce() {

@@ -10,14 +10,11 @@ use secrecy::SecretString;
 
 use super::change::{MOST_DRAWS, NotChanged};
 use super::{Scope, catch_up, reading, tries};
-use crate::broker::passwords::{Claim, PasswordSource, Reply};
+use crate::broker::passwords::{Claim, MOST_STRIKES, PasswordSource, Reply};
 use crate::host::servers::{
     CommandJob, Failure, ProfileChange, ProfileInfo, Refusal, Rule, Verified, new_password,
 };
 use crate::model::{AuditAction, Error, Reason, Result};
-
-/// A host disables a profile at the try after this many, unless it is set to allow more.
-const MOST_BAD_TRIES: u32 = 2;
 
 /// A job that runs as the host's reconcile profile.
 pub async fn reconcile_job(claim: &Claim) -> Result<CommandJob> {
@@ -60,8 +57,11 @@ async fn set_with(
     enable: bool,
 ) -> Result<()> {
     let mut info = read_profile(claim, job).await?;
-    if claim.has_members().await? {
-        claim.approve(job.power(&info).await?.is_some()).await?;
+    if claim.has_members().await? && job.power(&info).await?.is_some() {
+        let (refusal, has_others) = claim.refuse_members().await?;
+        if !has_others && chosen.is_none() {
+            return Err(refusal);
+        }
     }
     let name = &info.name;
     let remedy =
@@ -74,7 +74,7 @@ async fn set_with(
         Some(format!(
             "{name} is disabled on the host, and the gateway enables no profile by itself. {remedy}"
         ))
-    } else if !enable && info.bad_tries >= MOST_BAD_TRIES && claim.is_next_try_unsure() {
+    } else if !enable && info.bad_tries >= MOST_STRIKES && claim.is_next_try_unsure() {
         Some(format!(
             "The host has counted {} bad tries for {name}, and another could disable it. {remedy}",
             info.bad_tries

@@ -35,24 +35,34 @@ pub async fn mend(
         claim.release().await;
         return Err(refusal);
     }
-    let (outcome, has_factor) = apart(async move {
+    let (outcome, has_factor, is_usable) = apart(async move {
         let admitted = admit(&mut claim).await;
         let has_task = admitted.is_ok() && claim.task().is_some();
         let outcome = match admitted {
             Ok(()) => catch_up(&mut claim, Scope::Urgent).await,
             refused => refused,
         };
+        if outcome.is_err() {
+            claim.drop_unused_member().await?;
+        }
         let has_factor = claim.has_factor();
+        let is_usable = has_task
+            && !claim.is_unsettled()
+            && claim.can_sign_on()
+            && !claim.is_expired()
+            && !claim.needs_approval().await?;
         // What a user mistypes is no failure of the gateway's upkeep.
         if has_task {
-            return Ok((claim.finish(outcome).await, has_factor));
+            return Ok((claim.finish(outcome).await, has_factor, is_usable));
         }
         claim.release().await;
-        Ok((outcome, has_factor))
+        Ok((outcome, has_factor, is_usable))
     })
     .await?;
     typed.factor.take_if(|_| !has_factor);
     match outcome {
+        // A change that was withdrawn has left the old password, which signs on.
+        Err(_) if is_usable && refusal.reason == Reason::ProfileNotReady => Ok(()),
         Err(expired)
             if expired.reason == Reason::PasswordExpired
                 && refusal.reason == Reason::ProfileNotReady =>
@@ -65,8 +75,7 @@ pub async fn mend(
 
 /// Asks the host about a profile that someone has by name, and stores the password that they give.
 async fn admit(claim: &mut Claim) -> Result<()> {
-    let is_first_use = claim.has_password_to_keep().await?;
-    let mut is_proven = false;
+    let (member, mut is_proven) = (claim.secret_id(), false);
     if claim.needs_approval().await? {
         is_proven = !claim.has_reconciler();
         let mut job = match is_proven {
@@ -76,9 +85,12 @@ async fn admit(claim: &mut Claim) -> Result<()> {
         let info = set::read_profile(claim, &mut job).await?;
         let power = job.power(&info).await;
         job.close().await;
-        claim.approve(power?.is_some()).await?;
+        if power?.is_some() {
+            return Err(claim.refuse_members().await?.0);
+        }
+        claim.approve(member).await?;
     }
-    if is_first_use {
+    if claim.secret_id() == member && claim.has_password_to_keep().await? {
         if !is_proven {
             tries::verify(claim).await?;
         }

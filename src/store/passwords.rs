@@ -43,6 +43,7 @@ record! {
         new_source: Option<PasswordSource>,
         /// The tries that were made to learn that outcome.
         tries: u32,
+        /// The host has called this one wrong. With no change under way, `Old` is the stored one.
         ruled_out: Option<Candidate>,
         /// The gateway made the present password, so nobody knows it.
         generated: bool,
@@ -98,6 +99,11 @@ impl PasswordRow {
     /// Whether the host may have a password that no secret holds yet.
     pub fn is_unsettled(&self) -> bool {
         self.new_password.is_some()
+    }
+
+    /// Whether the stored password is one that nobody else has, and that the host may still have.
+    pub fn is_irreplaceable(&self) -> bool {
+        self.generated && (self.is_unsettled() || self.ruled_out.is_none())
     }
 
     pub fn forget_expiry(&mut self) {
@@ -192,9 +198,14 @@ impl Reader {
         &self,
         mapping: MappingId,
         user: UserId,
+        profile: &str,
     ) -> Result<Option<SecretRow>> {
-        let clause = "WHERE id IN (SELECT secret_id FROM member_secrets WHERE mapping_id = $1 AND user_id = $2)";
-        Ok(self.select(clause, args![mapping, user]).await?.pop())
+        let clause = "WHERE profile = $3
+            AND id IN (SELECT secret_id FROM member_secrets WHERE mapping_id = $1 AND user_id = $2)";
+        Ok(self
+            .select(clause, args![mapping, user, profile])
+            .await?
+            .pop())
     }
 
     /// The secrets that a user has by name on a host.

@@ -67,6 +67,15 @@ test("each member's profile is taken over at its first use", async (t) => {
   assert.notEqual(await passwordOf(gateway, "ANN"), before);
   await gateway.cli("mapping", "set", "@clerks", "prod", "--rotate", "7d");
   assert.equal((await secretOf(gateway, "ANN")).rotate, "7d");
+
+  // Neither a slip in a profile name nor a change to the mapping undoes what was done.
+  await gateway.cli("mapping", "hand-back", "ann", "prod", "--password-stdin", { input: NEW });
+  await gateway.cli("mapping", "set", "@clerks", "prod", "--rotate", "60d");
+  await gateway.cli("user", "set", "ann", "--profile", "anne");
+  assertRefused(await signOn(gateway, ann), /ANNE could not be read/);
+  await gateway.cli("user", "set", "ann", "--profile", "");
+  assert.equal((await secretOf(gateway, "ANN")).take_over, false);
+  assert.equal(await secretOf(gateway, "ANNE"), undefined);
   await gateway.cli("user", "remove", bob.name);
   assertSignedOn(await signOn(gateway, ann));
   await gateway.cli("mapping", "remove", "@clerks", "prod");
@@ -74,6 +83,29 @@ test("each member's profile is taken over at its first use", async (t) => {
     (await gateway.json("secret", "list")).map(({ name }) => name),
     ["recon"],
   );
+});
+
+test("a name gains nothing when an admin later takes the same profile over", async (t) => {
+  const gateway = await startOffice(t, { orders: [profile("PAYROLL")], grants: [] }, "--take-over");
+  const clerk = await addClerk(gateway, "payroll");
+  assertRefused(await signOn(gateway, clerk), /could not be read/);
+  await gateway.host.profile("RECON", { grants: ["PAYROLL"] });
+  await gateway.cli("secret", "add", "pay", "prod", "--profile", "PAYROLL", "--take-over");
+  assertRefused(await signOn(gateway, clerk), /for others/);
+});
+
+test("a member who gains power loses the profile, and can be given it by a mapping", async (t) => {
+  const gateway = await startOffice(
+    t,
+    { orders: [profile("ANN")], grants: ["ANN"] },
+    "--take-over",
+  );
+  const ann = await addClerk(gateway, "ann");
+  assertSignedOn(await signOn(gateway, ann));
+  await gateway.host.profile("ANN", { authorities: ["*SECADM"], password: NEW });
+  assertRefused(await signOn(gateway, ann), /\*SECADM/);
+  await gateway.cli("mapping", "add", "ann", "prod", "--profile", "ANN", "--take-over");
+  assertSignedOn(await signOn(gateway, ann));
 });
 
 test("without a take-over, a member gives the password once", async (t) => {
@@ -228,6 +260,15 @@ test("a shared password that has expired is not one user's to choose", async (t)
   // Turning rotation on is all that the admin need do.
   await gateway.cli("secret", "set", "desk", "--rotate", "30d");
   assertSignedOn(await signOn(gateway, ann));
+});
+
+test("a user does not choose the password of a profile that others hold too", async (t) => {
+  const { gateway, ann } = await expiredUser(t, { stored: true });
+  await gateway.addUser("bob");
+  const socket = await openSocket(t, gateway, await webSignIn(gateway, ann));
+  const { text, new_password } = await socket.event("ended");
+  assert.match(text, /expired/);
+  assert.equal(new_password, undefined);
 });
 
 test("the console lists a host's profiles, maps those that are ticked, and changes one", async (t) => {

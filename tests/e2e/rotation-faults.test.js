@@ -143,3 +143,14 @@ test("when neither password works, the gateway stops at two tries and asks for h
   await gateway.cli(...store, { input: "Third7party" });
   assertSignedOn(await signOn(gateway, ann));
 });
+
+test("a host that never confirms a change keeps its users signing on", async (t) => {
+  const gateway = await startKeeper(t);
+  const ann = await gateway.addUser("ann");
+  const fault = { request: "change", when: "before", kind: "error" };
+  await gateway.host.order({ faults: Array(10).fill(fault) });
+  await assertFails(gateway, /00040000/, "mapping", "rotate", "ann", "prod");
+  await waitFor(async () => (await signOn(gateway, ann)).status === 0);
+  assert.match((await secretOf(gateway)).failure, /still has the old password/);
+  assert.deepEqual([await passwordOf(gateway), badTries(gateway)], [HOST_PASSWORD, 1]);
+});

@@ -1,6 +1,7 @@
 // The gateway changes passwords: when asked, when due, and through a reconcile profile.
 
 import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { adminOf } from "../support/api.js";
@@ -49,6 +50,31 @@ for (const level of [0, 2, 4]) {
     assert.deepEqual([entry.actor, entry.host, entry.profile], ["(operator)", "prod", PROFILE]);
   });
 }
+
+test("a generated password outlasts an old import, even while it is suspended", async (t) => {
+  const gateway = await startKeeper(t);
+  const ann = await gateway.addUser("ann");
+  await gateway.cli(...ROTATE);
+  await assertFails(gateway, /hand-back/, "mapping", "set", "ann", "prod", "--ask-password");
+  await gateway.host.profile(PROFILE, { enabled: false });
+  assertRefused(await signOn(gateway, ann), /disabled/);
+  const file = join(gateway.folder, "old.csv");
+  const load = (password) => {
+    writeFileSync(file, `user,host,profile,password\nann,prod,${PROFILE},${password}\n`);
+    return gateway.cli("import", file);
+  };
+  await load(HOST_PASSWORD);
+  await gateway.host.profile(PROFILE, { enabled: true });
+  await gateway.cli("mapping", "release", "ann", "prod");
+  assertSignedOn(await signOn(gateway, ann));
+  assert.equal(badTries(gateway), 0);
+
+  // One that the host has called wrong is not worth keeping.
+  await gateway.host.profile(PROFILE, { password: "Changed7there" });
+  assertRefused(await signOn(gateway, ann), /0004/);
+  await load("Changed7there");
+  assertSignedOn(await signOn(gateway, ann));
+});
 
 test("rules that cannot be read are learned from refusals, and kept", async (t) => {
   const values = { QPWDRULES: "*MAXLEN9 *MINLEN7 *DGTMIN3 *SPCCHRMAX0" };
@@ -248,7 +274,12 @@ test("the reconcile secret is mapped to nobody, and is rotated too", async (t) =
 });
 
 test("a profile is handed back with a known password, which then stays", async (t) => {
-  const gateway = await startKeeper(t, { grants: [PROFILE], hostArgs: ["--rotate", "30d"] });
+  const orders = [{ values: { QPWDCHGBLK: "24" } }];
+  const gateway = await startKeeper(t, {
+    orders,
+    grants: [PROFILE],
+    hostArgs: ["--rotate", "30d"],
+  });
   const ann = await gateway.addUser("ann", { mappingArgs: ["--take-over"] });
   const handBack = ["mapping", "hand-back", "ann", "prod", "--password-stdin"];
   await assertFails(gateway, /too short/, ...handBack, { input: "abc" });

@@ -179,8 +179,9 @@ impl Accounts {
             )
         })?;
         let known = tx.password(secret.host_id, &secret.profile).await?;
-        if known.is_some_and(|known| known.generated) && secret.suspended_at.is_none() {
-            let text = "The gateway has changed this password itself, and has the right one.";
+        if known.is_some_and(|known| known.is_irreplaceable()) {
+            let text =
+                "The gateway has changed this password itself, so it keeps that one. Ask an admin.";
             return Err(Error::new(Reason::NoOwnPassword, text));
         }
         let form = CredentialForm {

@@ -431,7 +431,10 @@ pub(super) async fn replace_secret(
     passwords::check_reconcile(tx, &host).await?;
     passwords::review(tx, &secret).await?;
     for mut member in tx.member_secrets(secret.id).await? {
-        member.copy_policy(&secret);
+        // One that was handed back, or given settings of its own, keeps them.
+        if policy(&member) == policy(&before) {
+            member.copy_policy(&secret);
+        }
         if member.factor == before.factor && member.principal.is_none() {
             let parts = open_secret(vault, &member)?;
             member.factor = secret.factor;

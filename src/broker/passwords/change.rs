@@ -36,6 +36,8 @@ const ORDER: [Candidate; MOST_TRIES as usize] = [
 /// One try to learn the outcome of a change.
 pub struct Settling {
     pub candidate: Candidate,
+    /// The new password has been refused, and no try follows this one.
+    pub is_last_for_old: bool,
     pub old: SecretString,
     pub new: SecretString,
     pub factor: Option<SecretString>,
@@ -218,9 +220,11 @@ impl Claim {
             None => first.unwrap_or(ORDER[row.tries as usize]),
         };
         row.tries += 1;
+        let is_last_for_old = row.tries == MOST_TRIES && row.ruled_out == Some(Candidate::New);
         self.commit(tx).await?;
         Ok(Settling {
             candidate,
+            is_last_for_old,
             old,
             new,
             factor,

@@ -13,7 +13,9 @@ use crate::broker::sign_on::{
     Attempt, MOST_STRIKES, SUSPICION_TIME, is_proven, unusable_secret, without_grouping,
 };
 use crate::broker::{Host, Outcome, totp};
-use crate::model::{AuditAction, ClaimId, Error, Factor, Name, Reason, Result, Time, lock};
+use crate::model::{
+    AuditAction, ClaimId, Error, Factor, Name, Reason, Result, SecretId, Time, lock,
+};
 use crate::store::{SecretRow, SessionRow};
 use crate::tn5250::{Profile, StartupCode};
 
@@ -169,6 +171,10 @@ impl Claim {
         (self.secret.password.is_some() || self.typed.password.is_some())
             && (self.secret.suspended_at.is_none() || self.is_expired())
             && (self.secret.factor != Factor::Prompt || self.typed.factor.is_some())
+    }
+
+    pub fn secret_id(&self) -> SecretId {
+        self.secret.id
     }
 
     pub fn is_suspended(&self) -> bool {

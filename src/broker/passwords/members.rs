@@ -7,6 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use super::policy::refuse_reconcile_profile;
+use super::state::follows_changes;
 use super::{Claim, Passwords};
 use crate::audit::Event;
 use crate::broker::directory::create_secret;
@@ -14,7 +15,7 @@ use crate::broker::hosts::read_options;
 use crate::broker::secret::{open_secret, seal_secret};
 use crate::broker::sign_on::{ccsid_of, usable_mapping};
 use crate::broker::{Auditor, CredentialForm, HostOptions, Identity, host_named};
-use crate::model::{AuditAction, Error, MappingId, Reason, Result, Time};
+use crate::model::{AuditAction, Error, MappingId, Reason, Result, SecretId, Time};
 use crate::store::{MappingListing, MemberRow, Reader, SecretRow, UserRow};
 use crate::tn5250::Profile;
 use crate::tn5250::ccsid::Ccsid;
@@ -37,8 +38,11 @@ pub(in crate::broker) async fn resolve_member(
         return Ok(());
     };
     found.profile = profile.to_string();
-    let secret = db.member_secret(found.mapping.id, user.id).await?;
-    if let Some(secret) = secret.filter(|secret| secret.profile == found.profile) {
+    // One for an earlier profile name stays, since it may hold a password that nobody else has.
+    if let Some(secret) = db
+        .member_secret(found.mapping.id, user.id, &found.profile)
+        .await?
+    {
         (found.mapping.secret_id, found.mapping.user_id) = (secret.id, Some(user.id));
         (found.has_password, found.has_keytab) =
             (secret.password.is_some(), secret.keytab.is_some());
@@ -136,12 +140,6 @@ impl Passwords {
         if !pattern.is_pattern() {
             return Ok(pattern);
         }
-        // The user's profile name has changed.
-        if let Some(earlier) = tx.member_secret(grant, user.id).await? {
-            tx.delete::<SecretRow>(earlier.id).await?;
-            let removal = event(AuditAction::SecretRemove).profile(&earlier.profile);
-            tx.record(removal.detail(format_args!("secret {}", earlier.id)));
-        }
         let form = CredentialForm {
             factor: Some(pattern.factor),
             ..CredentialForm::default()
@@ -167,57 +165,85 @@ impl Passwords {
 }
 
 impl Claim {
-    async fn members(&self, db: &Reader) -> Result<Vec<MemberRow>> {
-        Ok(db.members_with(&self.secret).await?)
+    /// The row that makes the claim's own secret a member's.
+    async fn member(&self) -> Result<Option<MemberRow>> {
+        Ok(self.passwords.store.find(self.secret.id).await?)
     }
 
     pub async fn has_members(&self) -> Result<bool> {
-        Ok(!self.members(&self.passwords.store).await?.is_empty())
+        Ok(!self
+            .passwords
+            .store
+            .members_with(&self.secret)
+            .await?
+            .is_empty())
     }
 
-    /// Whether someone has the profile by name, and the host must be asked about its power.
+    /// Whether the secret is a member's, and the host must be asked about the profile's power.
     pub async fn needs_approval(&self) -> Result<bool> {
-        let store = &self.passwords.store;
-        let members = self.members(store).await?;
-        Ok(members
-            .iter()
-            .any(|member| !is_approved(member, store.now())))
+        let now = self.passwords.store.now();
+        Ok(self
+            .member()
+            .await?
+            .is_some_and(|member| !is_approved(&member, now)))
     }
 
-    /// Notes what the host has shown. It fails if someone has a powerful profile by name.
-    pub async fn approve(&mut self, is_powerful: bool) -> Result<()> {
+    /// The host has shown no power. This is only for a member who has just passed
+    /// [`Passwords::enrol`], which has the other rules.
+    pub async fn approve(&mut self, member: SecretId) -> Result<()> {
+        let tx = self.begin().await?;
+        if let Some(mut member) = tx.find::<MemberRow>(member).await? {
+            member.checked_at = Some(tx.now());
+            tx.update(&member).await?;
+        }
+        tx.commit().await
+    }
+
+    /// The host has shown that the profile is powerful, so nobody has it by name any longer. Gives
+    /// the refusal, and whether another secret still has the profile's password changed.
+    pub async fn refuse_members(&mut self) -> Result<(Error, bool)> {
         let mut tx = self.begin().await?;
-        let members = self.members(&tx).await?;
-        let refusal = (is_powerful && !members.is_empty()).then(|| {
-            not_by_name(
-                self.profile(),
-                "it has *ALLOBJ or *SECADM, by itself or through a group",
-            )
-        });
+        let members = tx.members_with(&self.secret).await?;
+        let is_members =
+            |secret: &SecretRow| members.iter().any(|member| member.secret_id == secret.id);
+        let has_others = (self.state.secrets.iter())
+            .any(|secret| follows_changes(secret) && !is_members(secret));
         for mut member in members {
             // A password that the gateway has changed is kept, since nobody else has it.
-            if is_powerful && self.state.row.rotated_at.is_none() {
+            if self.state.row.rotated_at.is_none() && !self.is_unsettled() {
                 tx.delete::<SecretRow>(member.secret_id).await?;
             } else {
-                member.checked_at = (!is_powerful).then(|| tx.now());
+                member.checked_at = None;
                 tx.update(&member).await?;
             }
         }
-        if let Some(refusal) = &refusal {
-            tx.record(self.event(AuditAction::SessionRefuse).detail(refusal));
-        }
+        let refusal = not_by_name(
+            self.profile(),
+            "it has *ALLOBJ or *SECADM, by itself or through a group",
+        );
+        tx.record(self.event(AuditAction::SessionRefuse).detail(&refusal));
         self.reload(&tx).await?;
         self.commit(tx).await?;
-        refusal.map_or(Ok(()), Err)
+        Ok((refusal, has_others))
     }
 
-    /// Whether a member has typed the password that is to be stored for them.
+    /// Drops a member's secret whose take-over never began, so that none is made later unasked.
+    pub async fn drop_unused_member(&mut self) -> Result<()> {
+        let tx = self.begin().await?;
+        let is_unused =
+            self.secret.take_over && self.secret.password.is_none() && !self.is_unsettled();
+        if is_unused && tx.find::<MemberRow>(self.secret.id).await?.is_some() {
+            tx.delete::<SecretRow>(self.secret.id).await?;
+            self.reload(&tx).await?;
+        }
+        self.commit(tx).await
+    }
+
+    /// Whether the secret is a member's, and the password that they type is to be stored in it.
     pub async fn has_password_to_keep(&self) -> Result<bool> {
-        let members = self.members(&self.passwords.store).await?;
-        let is_member = members
-            .iter()
-            .any(|member| member.secret_id == self.secret.id);
-        Ok(is_member && self.secret.kind().asks_password() && !self.secret.take_over)
+        Ok(self.secret.kind().asks_password()
+            && !self.secret.take_over
+            && self.member().await?.is_some())
     }
 
     /// Stores the password that the member typed, which the host has just taken.

@@ -25,8 +25,9 @@ pub(super) use self::policy::{
 };
 use self::state::PasswordState;
 pub use self::state::Task;
-pub(super) use self::state::{note_refusal, note_use, review, review_host};
+pub(super) use self::state::{Objection, note_refusal, note_use, review, review_host};
 use super::directory::secret_named;
+pub use super::sign_on::MOST_STRIKES;
 use super::sign_on::{is_own_password, usable_mapping};
 use super::{Actor, Admin, Foundation, Identities, Identity, PresentAdmin, host_named};
 use crate::audit::{Event, Trail};
@@ -133,7 +134,8 @@ impl Passwords {
             self.take_stock(&mut tx, &mut state).await?;
             let is_due = state.row.due_at.is_some_and(|at| at <= tx.now());
             match state.acting().cloned().filter(|_| is_due) {
-                Some(secret) => {
+                // Waiting here for its sign-ons would hold up the other profiles.
+                Some(secret) if !tx.has_sign_on_under_way(&secret).await? => {
                     // One profile that cannot be taken must not hold up the others.
                     if let Ok(claim) =
                         Claim::take(self, tx, state, secret, Initiator::Gateway).await
@@ -141,7 +143,7 @@ impl Passwords {
                         return Ok(Some(claim));
                     }
                 }
-                None => tx.commit().await?,
+                _ => tx.commit().await?,
             }
         }
         Ok(None)
@@ -209,11 +211,11 @@ impl Passwords {
     ) -> Result<Remedy> {
         let (found, mut secret) = self.secret_of(who, grant).await?;
         let is_unready = reason == Reason::ProfileNotReady;
-        if found.by_name && is_unready {
+        if found.by_name {
             secret = self.enrol(who, grant).await?;
         }
         let state = PasswordState::of(&self.store, &secret).await?;
-        if !is_unready && who.token().is_none() && self.may_choose(&state, &found, &secret) {
+        if !is_unready && self.may_choose(who, &state, &found, &secret).await? {
             self.require_presence(who, &secret).await?;
             return Ok(Remedy::NewPassword);
         }
@@ -235,12 +237,18 @@ impl Passwords {
         who.require_person()?;
         let (found, secret) = self.secret_of(who, grant).await?;
         let state = PasswordState::of(&self.store, &secret).await?;
-        if !self.may_choose(&state, &found, &secret) {
-            let text = "A password is changed here only just after the host has refused it as expired. Sign on again.";
-            return Err(Error::new(Reason::NoOwnPassword, text));
+        let text = "A password is changed here only just after the host has refused it as expired. Sign on again.";
+        let refusal = Error::new(Reason::NoOwnPassword, text);
+        if !self.may_choose(who, &state, &found, &secret).await? {
+            return Err(refusal);
         }
         self.require_presence(who, &secret).await?;
         let mut claim = self.claim(secret.id, who.actor().into()).await?;
+        // Someone else may have changed it during the wait.
+        if !claim.is_expired() {
+            claim.release().await;
+            return Err(refusal);
+        }
         claim.typed = typed;
         Ok(claim)
     }
@@ -257,18 +265,30 @@ impl Passwords {
     }
 
     /// Whether the password has expired, and is one that this user types or owns.
-    fn may_choose(
+    async fn may_choose(
         &self,
+        who: &Identity,
         state: &PasswordState,
         found: &MappingListing,
         secret: &SecretRow,
-    ) -> bool {
+    ) -> Result<bool> {
+        if !state.is_expired(secret) || state.options.plain || who.token().is_some() {
+            return Ok(false);
+        }
         let is_recent = |at| self.store.now().apart(at) < CHOOSING_TIME;
-        let is_theirs = match secret.password {
-            Some(_) => is_own_password(found) && !state.is_managed() && !state.row.generated,
+        Ok(match secret.password {
             None => state.row.checked_at.is_some_and(is_recent),
-        };
-        state.is_expired(secret) && is_theirs && !state.options.plain
+            // They need not know the old one, and would know the new one of everyone who shares it.
+            Some(_) => {
+                is_own_password(found)
+                    && !state.is_managed()
+                    && !state.row.generated
+                    && !self
+                        .store
+                        .is_anothers(secret.host_id, &secret.profile, who.user)
+                        .await?
+            }
+        })
     }
 
     async fn secret_of(

@@ -120,18 +120,32 @@ pub(in crate::broker) async fn weigh_entry(
     has_new_password: bool,
     vouches: bool,
 ) -> Result<()> {
+    let mut state = PasswordState::of(tx, secret).await?;
     if !follows_changes(secret) || secret.principal.is_some() {
+        let holders: Vec<_> = state
+            .secrets
+            .iter()
+            .filter(|own| own.password.is_some())
+            .collect();
+        let is_last = matches!(holders[..], [only] if only.id == secret.id);
+        if is_last && (state.row.is_irreplaceable() || state.row.is_unsettled()) {
+            let text = format!(
+                "Only the gateway knows the password of {}, and this would lose it. Hand the profile back first, with `secret hand-back`.",
+                secret.profile
+            );
+            return Err(Error::new(Reason::InUse, text));
+        }
         return Ok(());
     }
-    let mut state = PasswordState::of(tx, secret).await?;
     let is_believed = has_new_password && vouches;
-    if let Some(working) = state
-        .working()
-        .filter(|_| state.row.generated && !is_believed)
+    // A suspended secret's password is often right.
+    let holder =
+        (state.working()).or_else(|| state.secrets.iter().find(|own| own.password.is_some()));
+    if let Some(holder) = holder.filter(|_| state.row.is_irreplaceable() && !is_believed)
         && (has_new_password || secret.password.is_none())
     {
         let mut parts = open_secret(vault, secret)?;
-        parts.password = open_secret(vault, working)?.password;
+        parts.password = open_secret(vault, holder)?.password;
         seal_secret(vault, secret, &parts);
         return Ok(());
     }

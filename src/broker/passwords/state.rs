@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::broker::HostOptions;
 use crate::broker::hosts::read_options;
 use crate::model::{CredentialKind, Factor, HostId, Reason, Result, SessionId, Time, parse};
-use crate::store::{Exclusive, HostRow, PasswordRow, Reader, SecretRow};
+use crate::store::{Candidate, Exclusive, HostRow, PasswordRow, Reader, SecretRow};
 
 /// The most tries to learn the outcome of a change. At most two are of the wrong password.
 pub(super) const MOST_TRIES: u32 = 4;
@@ -212,11 +212,20 @@ pub(in crate::broker) async fn review(tx: &Exclusive, secret: &SecretRow) -> Res
     PasswordState::of(tx, secret).await?.save(tx).await
 }
 
-/// Notes that a host has refused a secret's password, as expired or as wrong.
+/// What a host's refusal shows of the password itself.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::broker) enum Objection {
+    Expired,
+    Wrong,
+    /// The profile or the factor may be at fault.
+    Unclear,
+}
+
+/// Notes that a host has refused a secret.
 pub(in crate::broker) async fn note_refusal(
     tx: &Exclusive,
     secret: &SecretRow,
-    is_expired: bool,
+    objection: Objection,
 ) -> Result<()> {
     // The answer may be about a password that has been replaced since.
     let present = tx.find::<SecretRow>(secret.id).await?;
@@ -225,7 +234,10 @@ pub(in crate::broker) async fn note_refusal(
     }
     let mut state = PasswordState::of(tx, secret).await?;
     let (row, now) = (&mut state.row, Some(tx.now()));
-    if is_expired {
+    if objection == Objection::Wrong && !row.is_unsettled() {
+        row.ruled_out = Some(Candidate::Old);
+    }
+    if objection == Objection::Expired {
         (row.expired, row.expires_at, row.checked_at, row.retry_at) =
             (Some(secret.id), now, now, None);
     } else {

@@ -127,7 +127,10 @@ impl SignOns {
             // The host may have counted the try, and its answer is lost.
             if session.stage != SessionStage::Open
                 && let Some(mapping) = tx.find::<MappingRow>(session.mapping_id).await?
-                && let Some(secret) = match tx.member_secret(mapping.id, session.user_id).await? {
+                && let Some(secret) = match tx
+                    .member_secret(mapping.id, session.user_id, &session.profile)
+                    .await?
+                {
                     None => tx.find(mapping.secret_id).await?,
                     own => own,
                 }

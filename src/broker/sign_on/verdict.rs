@@ -9,15 +9,15 @@ use super::plan::is_typed;
 use crate::audit::{Change, Event};
 use crate::broker::HostOptions;
 use crate::broker::hosts::{learned_panel, read_options};
-use crate::broker::passwords::note_refusal;
+use crate::broker::passwords::{Objection, note_refusal};
 use crate::broker::secret::copies_of;
 use crate::host::LearnedPanel;
-use crate::model::{AuditAction, Result};
+use crate::model::{AuditAction, Factor, Result};
 use crate::store::{HostRow, Reader, SecretRow, SessionRow, SessionStage};
 use crate::tn5250::StartupCode;
 use crate::vault::Vault;
 
-pub(in crate::broker) const MOST_STRIKES: u32 = 2;
+pub const MOST_STRIKES: u32 = 2;
 
 /// Why the profile's other secrets are suspended. They are found again by these words.
 pub(in crate::broker) const PRECAUTION: &str = "The host may have counted two bad tries in a row for this profile, and a third would disable it.";
@@ -39,6 +39,7 @@ pub struct Attempt {
 pub struct Verdict {
     attempt: Attempt,
     finding: Finding,
+    objection: Objection,
     /// The outcome in words. It is empty for a sign-on.
     pub(super) sentence: String,
 }
@@ -122,9 +123,24 @@ impl Attempt {
                 .map_or(Finding::Unjudged, |code| judge(secret, code)),
             Outcome::NoScreen | Outcome::NoAnswer { .. } => Finding::Unanswered,
         };
+        let code = match outcome {
+            Outcome::Refused(code) => Some(*code),
+            Outcome::PanelRefused(Some(message)) => message.code(),
+            _ => None,
+        };
+        let objection = match code {
+            _ if finding == Finding::Expired => Objection::Expired,
+            Some(StartupCode::WRONG_CREDENTIAL | StartupCode::LAST_TRY)
+                if !is_typed(secret) && secret.factor == Factor::None =>
+            {
+                Objection::Wrong
+            }
+            _ => Objection::Unclear,
+        };
         Verdict {
             attempt: self.clone(),
             finding,
+            objection,
             sentence: outcome.explain(!secret.kind().sends_password()),
         }
     }
@@ -228,7 +244,7 @@ impl Verdict {
         }
         let is_suspended = is_at_fault || at_the_brink;
         if (is_suspended || self.is_expiry()) && secret.kind().sends_password() {
-            note_refusal(tx, secret, self.is_expiry()).await?;
+            note_refusal(tx, secret, self.objection).await?;
         }
         Ok(is_suspended)
     }

@@ -13,7 +13,7 @@ import { OTHER_PROGRAMS } from "./password-changes.js";
 /** @type {[string, string][]} */
 const METHODS = [
   ["password", "Stored password"],
-  ["take-over", "Password set by the gateway, which nobody knows"],
+  ["take-over", "Password set by the gateway"],
   ["ask", "Password typed each time"],
   ["kerberos-keytab", "Kerberos, with a keytab"],
   ["kerberos-password", "Kerberos, with a stored password"],

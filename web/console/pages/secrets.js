@@ -3,7 +3,7 @@
 import { get, path } from "../kit/api.js";
 import { badge, card, facts, h, heading, link, mono, muted, twoLines } from "../kit/dom.js";
 import { adminButton, ask, change, removeButton, send, settingsCard } from "../kit/form.js";
-import { when } from "../kit/format.js";
+import { day, when } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { go } from "../kit/view.js";
 import { hostLink, ownerLink } from "../records.js";
@@ -44,8 +44,8 @@ export function secretsPage() {
         ...WHOSE,
         ["Kind", credential.describeCredential],
         ["Changed", ({ changed_at }) => when(changed_at)],
-        ["Expires", ({ expires_at }) => when(expires_at)],
-        ["Next change", ({ rotates_at }) => when(rotates_at)],
+        ["Expires", ({ expires_at }) => day(expires_at)],
+        ["Next change", ({ rotates_at }) => day(rotates_at)],
         ["State", standing],
       ],
     }),
