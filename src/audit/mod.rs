@@ -15,7 +15,7 @@ pub use self::event::{Author, Event, OPERATOR_NAME};
 pub use self::reading::{Anchor, AuditEntry, AuditExport, AuditFormat, TrailReader, Verification};
 use crate::model::{Error, Reason, Result};
 pub use crate::store::AuditQuery;
-use crate::store::{AuditRow, Exclusive, GatewayRow, Store};
+use crate::store::{AuditRow, Exclusive, GatewayRow, Reader, Store};
 use crate::vault::{Vault, reserve};
 
 #[derive(Clone)]
@@ -64,6 +64,10 @@ impl Trail {
     }
 
     /// A process can outlive the move of its database, or its root key.
+    pub async fn check_key(&self, db: &Reader) -> Result<()> {
+        self.check_current(&db.gateway().await?)
+    }
+
     fn check_current(&self, gateway: &GatewayRow) -> Result<()> {
         gateway.check_not_moved()?;
         if gateway.root_number == self.chain.root_number() {

@@ -81,6 +81,8 @@ impl Cluster {
             clock.sleep(check.pause(self.beat_period())).await;
             let started = clock.instant();
             let beat = async {
+                // A node that has outlived its key must show as not ready, and be taken for dead.
+                self.trail.check_key(&self.store).await?;
                 if self.store.writer().touch_node(self.node).await? {
                     return Ok(());
                 }

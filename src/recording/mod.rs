@@ -111,6 +111,7 @@ impl Recordings {
             return Ok(());
         }
         let transaction = self.store.begin().await?;
+        self.trail.check_key(&transaction).await?;
         transaction.insert_chunks(&batch.chunks).await?;
         for &(id, at) in &batch.ended {
             transaction.end_recording(id, at).await?;

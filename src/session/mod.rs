@@ -40,7 +40,7 @@ pub use self::start::Request;
 pub use self::tap::trace;
 use crate::broker::{Broker, Foundation, Identity, LiveSession};
 use crate::host;
-use crate::model::{self, Name, Reason, SessionId};
+use crate::model::{self, Name, NodeId, Reason, SessionId};
 use crate::net::{Drain, Listener};
 use crate::recording::{Archive, Recordings};
 
@@ -55,6 +55,7 @@ struct Shared {
     archive: Archive,
     link: Link,
     drain: Drain,
+    predecessors: Vec<NodeId>,
     tasks: TaskTracker,
     /// Ends the work that serves all sessions.
     stopped: CancellationToken,
@@ -71,6 +72,7 @@ impl Sessions {
         settings: Settings,
         link_socket: SocketAddr,
         drain: Drain,
+        predecessors: Vec<NodeId>,
     ) -> Result<Self, Error> {
         let registry = Arc::<Registry>::default();
         let stopped = CancellationToken::new();
@@ -101,6 +103,7 @@ impl Sessions {
             archive,
             link,
             drain,
+            predecessors,
             tasks: TaskTracker::new(),
             stopped,
         })))
@@ -112,6 +115,11 @@ impl Sessions {
 
     pub fn drain(&self) -> &Drain {
         &self.0.drain
+    }
+
+    /// The processes that ran when this one took the ports. Their users have no other way in.
+    pub fn predecessors(&self) -> &[NodeId] {
+        &self.0.predecessors
     }
 
     /// This node's sessions, held ones included.
@@ -262,7 +270,9 @@ impl Sessions {
         match self.link_address(session).await? {
             None => self.0.registry.attach(session.id, visitor, claim).await,
             Some(address) => {
-                self.admit_newcomer()?;
+                if !self.predecessors().contains(&session.node) {
+                    self.admit_newcomer()?;
+                }
                 link::attach(&self.0, &address, session.id, visitor, claim).await
             }
         }

@@ -33,7 +33,12 @@ impl MasterKey {
     pub fn locate(data_dir: &Path, file: Option<&Path>) -> Self {
         let source = match std::env::var_os(VARIABLE).filter(|value| !value.is_empty()) {
             Some(value) => Source::Variable(Zeroizing::new(value.to_string_lossy().into_owned())),
-            None => Source::File(file.map_or_else(|| data_dir.join(Self::FILE_NAME), Into::into)),
+            None => {
+                let path = file.map_or_else(|| data_dir.join(Self::FILE_NAME), Into::into);
+                // A new key must go where the link leads, and not beside the database.
+                let target = path.is_symlink().then(|| path.canonicalize().ok());
+                Source::File(target.flatten().unwrap_or(path))
+            }
         };
         let data_dir = data_dir.to_owned();
         Self { source, data_dir }
@@ -145,8 +150,12 @@ impl MasterKey {
                 Ok(StagedKey::new(&new, root, None))
             }
             (None, Some(path)) => {
-                // A key that an interrupted rotation left seals nothing, and may have leaked too.
+                // A key that an interrupted rotation left may have leaked too. It may also be the
+                // only key of a database that a restore has set aside.
                 if next(path).exists() {
+                    if let Ok(Some(left)) = read(&next(path)) {
+                        keep(path, &left)?;
+                    }
                     fs::remove_file(next(path)).map_err(|cause| failed(&next(path), &cause))?;
                 }
                 let new = self.read_or_make(&next(path))?;
@@ -213,7 +222,10 @@ fn keep(path: &Path, old: &DataKey) -> Result<PathBuf> {
         return Ok(file);
     }
     let time = Time::now().to_string().replace(['-', ':', '.'], "");
-    let file = path.with_added_extension(format!("{PREVIOUS}{time}"));
+    let mut file = path.with_added_extension(format!("{PREVIOUS}{time}"));
+    while file.exists() {
+        file.add_extension("2");
+    }
     write(&file, old, path).map(|()| file)
 }
 

@@ -267,3 +267,24 @@ while True:
     `${second.pid} MAINPID=${second.replaced_by}`,
   ]);
 });
+
+test("a drained successor keeps the ports for the old sessions, even if it has none", async (t) => {
+  const gateway = await startGateway(t);
+  const { browser, client, session } = await openAs(t, gateway, "ann");
+  const { replaced_by } = await upgrade(gateway);
+  await gateway.cli("drain");
+  client.socket.terminate();
+  // A frozen process is left out, and takes long enough for a successor that was idle to exit.
+  gateway.program.child.kill("SIGSTOP");
+  const { stdout, stderr } = await gateway.tryCli("status", "--json");
+  gateway.program.child.kill("SIGCONT");
+  assert.match(stderr, /is left out/);
+  assert.deepEqual(
+    JSON.parse(stdout).map(({ pid }) => pid),
+    [replaced_by],
+  );
+  const resumed = await openSocket(t, gateway, browser, { type: "resume", session });
+  await resumed.shows("Main Menu");
+  resumed.send({ type: "quit" });
+  await stopped(gateway, replaced_by);
+});

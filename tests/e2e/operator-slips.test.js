@@ -287,3 +287,13 @@ test("long commands show their progress at a terminal, and nowhere else", async 
     assert.match(await run(atTerminal, { ...options, input: null }), shown);
   }
 });
+
+test("the empty gateway that a failed command leaves is not taken for the real one", async (t) => {
+  const gateway = new Gateway(t);
+  assert.notEqual((await gateway.tryCli("user", "add", "no such name!")).status, 0);
+  for (const command of ["backup monday", "audit verify", "key rotate"]) {
+    const { status, stderr } = await gateway.tryCli(...command.split(" "));
+    assert.match(stderr, /Nothing has ever been added/);
+    assert.equal(status, 1);
+  }
+});

@@ -138,7 +138,17 @@ describe("forwarding", { concurrency: true }, () => {
     for (const text of ["one", "two"]) await link.print(transformed(Buffer.from(text)));
     const [job] = await reach("sent", "sent");
     assert.deepEqual(printed, ["one", "two"]);
-    assert.match(job.forwarding_error, /took the whole job, but reset/);
+    assert.match(job.forwarding_error, /was sent the whole job, but reset/);
+  });
+
+  test("a job that a printer drops unread is not called forwarded", async (t) => {
+    const port = await printerThat(t, (socket) => {
+      socket.once("readable", () => setTimeout(() => socket.resetAndDestroy(), 5000));
+    });
+    const { link, reach, audited } = await forwardingTo(t, port);
+    await link.print(transformed(randomBytes(27_662)));
+    await reach("failed");
+    assert.deepEqual(await audited(), ["print.fail"]);
   });
 
   test("a job that breaks off is tried three times, lets others past, and can be sent again", async (t) => {

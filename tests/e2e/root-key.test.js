@@ -120,6 +120,7 @@ test("a node on another machine stops a change of root key, or is stopped by it"
   node.program.child.kill("SIGCONT");
   const late = await admin.fetch("POST", "/api/v1/users", { name: "bob" });
   assert.ok(late.status >= 400, late.text);
+  await waitFor(async () => (await fetch(`${node.url}/readyz`)).status === 503);
   Object.assign(desk.settings, { master_key: undefined, master_key_file: "new.key" });
   await desk.cli("audit", "verify");
 });

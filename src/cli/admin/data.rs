@@ -11,6 +11,7 @@ use crate::broker::Foundation;
 use crate::cli::Context;
 use crate::cli::installation::{self, Draft, Installation, RootKey, rotate_keys};
 use crate::cli::progress::Progress;
+use crate::cluster::markers::neighbours;
 
 #[derive(Subcommand)]
 pub enum Key {
@@ -182,4 +183,16 @@ async fn unless_stopped<T>(work: impl Future<Output = T>, outcome: &str) -> Resu
     eprintln!("gate5250: Interrupted. {outcome}");
     // Closing the database would wait for the copy that SQLite is still making.
     std::process::exit(128 + kind.as_raw_value())
+}
+
+/// A command that fails in the wrong folder can leave an empty gateway there. Work on that one
+/// would pass for work on the real one.
+pub async fn refuse_empty(base: &Foundation) -> Result<()> {
+    let is_served = neighbours(&base.data_dir).any(|(_, running)| running);
+    anyhow::ensure!(
+        is_served || base.store.is_postgres() || base.store.gateway().await?.audit_sequence > 0,
+        "Nothing has ever been added to the gateway in {}. If that is the wrong folder, give --data-dir.",
+        std::path::absolute(&base.data_dir)?.display()
+    );
+    Ok(())
 }

@@ -95,6 +95,12 @@ impl Command {
         let broker = async || open().await.map(|(broker, _)| broker);
         let base = async || open().await.map(|(_, base)| base);
         let outcome = async {
+            if matches!(
+                self,
+                Self::Backup(_) | Self::Key(_) | Self::Audit(audit::Command::Verify { .. })
+            ) {
+                data::refuse_empty(base().await?).await?;
+            }
             let work = match self {
                 Self::Host(command) => command.run(broker().await?).boxed_local(),
                 Self::User(command) => command.run(broker().await?, context).boxed_local(),

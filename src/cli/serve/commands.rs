@@ -18,6 +18,8 @@ use crate::cli::admin::output::Output;
 use crate::model::NodeId;
 
 const ANSWER_TIME: Duration = Duration::from_secs(30);
+const STATUS_TIME: Duration = Duration::from_secs(10);
+const NO_SUCH_PROCESS: &str = "no process can do that; `gate5250 status` lists those that run";
 const LONGEST_SPAN: Duration = Duration::from_hours(30 * 24);
 
 #[derive(Subcommand)]
@@ -50,7 +52,7 @@ pub struct Ending {
     /// End the sessions that are left after this long, such as 30m, and warn their users
     #[arg(long, value_name = "SPAN", value_parser = span)]
     deadline: Option<Duration>,
-    /// Which process, if there are several
+    /// Only this process, if there are several
     #[arg(long)]
     pid: Option<u32>,
     #[command(flatten)]
@@ -74,11 +76,17 @@ impl Command {
                 output.table(&columns, rows.collect());
             }
             Self::Drain { ending, wait } => {
-                let (node, deadline) = (ending.choose(running)?, ending.deadline);
-                let (status, mut channel) = ask(node, Request::Drain { deadline }).await?;
-                let sentence = format_args!("{}", describe(&status));
-                ending.output.done(&status, sentence);
-                if wait {
+                running.retain(|(_, status)| ending.picks(status));
+                ensure!(!running.is_empty(), "{NO_SUCH_PROCESS}");
+                let (deadline, mut channels) = (ending.deadline, Vec::new());
+                for (node, _) in running {
+                    let (status, channel) = ask(node, Request::Drain { deadline }).await?;
+                    ending
+                        .output
+                        .done(&status, format_args!("{}", describe(&status)));
+                    channels.push(channel);
+                }
+                for channel in channels.iter_mut().filter(|_| wait) {
                     channel.closed().await;
                 }
             }
@@ -105,11 +113,15 @@ impl Command {
 }
 
 impl Ending {
+    fn picks(&self, status: &Status) -> bool {
+        self.pid.is_none_or(|pid| pid == status.pid)
+    }
+
     fn choose(&self, mut running: Vec<(NodeId, Status)>) -> Result<NodeId> {
-        running.retain(|(_, status)| self.pid.is_none_or(|pid| pid == status.pid));
+        running.retain(|(_, status)| self.picks(status));
         match running[..] {
             [(node, _)] => Ok(node),
-            [] => bail!("no process can do that; `gate5250 status` lists those that run"),
+            [] => bail!(NO_SUCH_PROCESS),
             _ => bail!("several processes run; name one with --pid, from `gate5250 status`"),
         }
     }
@@ -122,7 +134,10 @@ async fn running(data_dir: &Path) -> Result<Vec<(NodeId, Status)>> {
             Ok((status, _)) => found.push((node, status)),
             // A command that signs on is a node too, and has no socket.
             Err(error) if has_no_socket(&error) => {}
-            Err(error) => return Err(error),
+            // One that is frozen must not keep the others from being upgraded.
+            Err(error) => {
+                eprintln!("Warning: The process of node {node} is left out, because {error}.")
+            }
         }
     }
     ensure!(
@@ -145,7 +160,8 @@ fn has_no_socket(error: &anyhow::Error) -> bool {
 async fn ask(node: NodeId, request: Request) -> Result<(Status, Channel)> {
     let patience = match request {
         Request::Upgrade { timeout, .. } => timeout + ANSWER_TIME,
-        _ => ANSWER_TIME,
+        Request::Drain { .. } => ANSWER_TIME,
+        Request::Status => STATUS_TIME,
     };
     let mut channel = Channel::new(UnixStream::connect(address(node)).await?);
     let exchange = async {

@@ -76,6 +76,17 @@ pub struct Control {
 }
 
 impl Control {
+    /// Whether an older process still has sessions that are reached through this one's ports.
+    pub fn serves_predecessors(&self) -> bool {
+        let running = running_nodes(&self.data_dir);
+        self.replaced_by.get().is_none()
+            && self
+                .sessions
+                .predecessors()
+                .iter()
+                .any(|node| running.contains(node))
+    }
+
     /// A port stays open for as long as any copy of its socket does.
     pub async fn close_ports(&self) {
         self.sockets.lock().await.clear();

@@ -38,6 +38,7 @@ use crate::{http, printing, rotation, ssh};
 
 /// For giving up leases and closing the database, even when the grace time is spent.
 const LEAST_CLOSING_TIME: Duration = Duration::from_millis(500);
+const PREDECESSOR_POLL: Duration = Duration::from_millis(500);
 const DATABASE_RETRY: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Default, clap::Args)]
@@ -113,6 +114,10 @@ impl Gateway {
         let none = &mut Vec::new();
         let offered = predecessor.as_mut().map_or(none, |old| &mut old.sockets);
         let listeners = Listeners::open(net, settings.session.link_listen, offered).await?;
+        let predecessors = match predecessor {
+            Some(_) => control::running_nodes(data_dir),
+            None => Vec::new(),
+        };
         let base = context.open().await?;
         let node = base.cluster.node();
         let control_socket = UnixListener::bind(control::address(node))
@@ -136,6 +141,7 @@ impl Gateway {
             settings.session.clone(),
             listeners.link.local_addr(),
             drain.clone(),
+            predecessors,
         )
         .await?;
         let ssh_server = ssh::Server::new(
@@ -270,7 +276,7 @@ impl Gateway {
         let drain = self.sessions.drain();
         let outcome = tokio::select! {
             () = signals.next() => Ok(()),
-            () = drained(&self.sessions) => Ok(()),
+            () = drained(&self.control) => Ok(()),
             () = drain.deadline_passed() => Ok(()),
             _ = self.front_ends.join_next() => Err(anyhow!("a listener failed; the log has the cause")),
         };
@@ -300,10 +306,13 @@ impl Gateway {
 }
 
 /// Recordings and audit entries wait in memory while the database is down, so this waits too.
-async fn drained(sessions: &Sessions) {
+async fn drained(control: &Control) {
+    let sessions = &control.sessions;
     loop {
         sessions.drain().idle().await;
-        if !sessions.broker().cluster().is_ready_now().await {
+        if control.serves_predecessors() {
+            sleep(PREDECESSOR_POLL).await;
+        } else if !sessions.broker().cluster().is_ready_now().await {
             tracing::warn!("drained, but waiting for the database before exiting");
             sleep(DATABASE_RETRY).await;
         } else if !sessions.drain().has_work() {

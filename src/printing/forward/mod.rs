@@ -27,7 +27,7 @@ enum Outcome {
     Confirmed,
     /// The printer took the whole job and the mark of its end, and then did this.
     Unconfirmed(&'static str),
-    /// The whole job left the gateway, but the printer hung up before its end, or in a stall.
+    /// The whole job left the gateway, but the printer hung up before its end, or long after.
     InDoubt,
     /// Only a part was taken.
     Broken(io::Error),
@@ -183,7 +183,7 @@ impl Forwarder<'_> {
             Outcome::Confirmed => return (Forwarding::Sent, None),
             Outcome::Unconfirmed(deed) => (
                 Forwarding::Sent,
-                format!("{to} took the whole job, but {deed}. {CHECK}"),
+                format!("{to} was sent the whole job, but {deed}. {CHECK}"),
             ),
             Outcome::InDoubt => (
                 Forwarding::Failed,

@@ -17,6 +17,7 @@ use super::{Outcome, backlog};
 const CONNECT_LIMIT: Duration = Duration::from_secs(10);
 /// The time that a printer gets to hang up, before a job and again before the job's end is marked.
 const PAUSE: Duration = Duration::from_millis(300);
+const PROMPT_RESET: Duration = Duration::from_secs(2);
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 /// A printer that takes nothing for this long is shown as stalled.
 const STALLED_AFTER: Duration = Duration::from_secs(15);
@@ -62,6 +63,7 @@ pub async fn send(
             _ => Outcome::Broken(error),
         };
     }
+    let ended = Instant::now();
     match transfer.finish(*closes).await {
         Ok(true) => {
             *closes = Closes::Yes;
@@ -72,8 +74,8 @@ pub async fn send(
             tokio::spawn(keep_open(transfer.stream));
             Outcome::Unconfirmed("did not close the connection")
         }
-        // Some printers end every job so. After a stall, it has more likely been turned off.
-        Err(_) if !*stalled.borrow() => Outcome::Unconfirmed("reset the connection"),
+        // Some printers end every job so. A later reset may mean that it was dropped unread.
+        Err(_) if ended.elapsed() < PROMPT_RESET => Outcome::Unconfirmed("reset the connection"),
         Err(_) => Outcome::InDoubt,
     }
 }

@@ -246,6 +246,7 @@ impl OpenJob {
 
     async fn write_part(&self, printers: &Printers, sealed: &[u8]) -> Result<Stored> {
         let tx = printers.store.begin().await?;
+        printers.trail.check_key(&tx).await?;
         tx.insist_on_durability().await?;
         if self.row.parts == 1 && tx.find::<JobRow>(self.row.id).await?.is_none() {
             let Some(printer) = tx

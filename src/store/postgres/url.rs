@@ -64,7 +64,14 @@ pub fn parse(url: &str) -> Result<Vec<PgConnectOptions>> {
     let (scheme, rest) = url.split_once("://").unwrap_or((url, ""));
     let (authority, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
     let (user, servers) = authority.split_at(authority.rfind('@').map_or(0, |at| at + 1));
-    if !url.contains("://") || query.split(['=', '&']).next().unwrap_or("").contains('@') {
+    // With a ? in the password, the query has the @ and then the server and the database.
+    let has_server = |part: &str| {
+        part.split_once('@')
+            .is_some_and(|(_, rest)| rest.contains('/'))
+    };
+    let is_cut = query.split(['=', '&']).next().unwrap_or("").contains('@')
+        || (user.is_empty() && path.is_empty() && has_server(query));
+    if !url.contains("://") || is_cut {
         return Err(invalid(
             "must be postgres://USER:PASSWORD@SERVER/DATABASE, with any ? in the password as %3F",
         ));
@@ -217,8 +224,12 @@ mod tests {
     #[test]
     fn a_refusal_quotes_no_part_of_a_password() {
         assert!(!refusal("password=quiet&hush=1").contains("hush"));
-        let refusal = parse("postgres://ann:12?hush@db/x").unwrap_err();
-        assert!(!refusal.to_string().contains("hush"));
+        for url in [
+            "postgres://ann:12?hush@db/x",
+            "postgres://ann:12?hush=more@db/x",
+        ] {
+            assert!(!parse(url).unwrap_err().to_string().contains("hush"));
+        }
     }
 
     #[test]

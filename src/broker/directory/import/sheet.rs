@@ -7,9 +7,13 @@ use super::{Finding, MOST_FINDINGS, dates, delimited, slips};
 use crate::model::parse::excerpt;
 
 const MOST_ROWS: usize = 50_000;
+const MOST_SHEETS: usize = 32;
 
 const NO_HEADER: &str = "No header was found. The first row, below any title, must name the columns: user, host, profile, password and so on.";
 pub const UNCLOSED: &str = "Its opening quote has no closing one on the same row, so it runs into the rows below. Add the quote.";
+const MISQUOTED: &str = "Text follows its closing quote. Put the whole value in quotes, and double each quote inside it.";
+const TWO_HEADERS: &str =
+    "This row is a header, and another with other columns follows. Give the file one header.";
 
 pub struct Row {
     /// As the spreadsheet numbers it.
@@ -54,7 +58,13 @@ impl Sheet {
 
     fn from_workbook(mut workbook: Workbook) -> Result<Self, String> {
         let mut found: Option<(String, Header)> = None;
-        for name in workbook.sheets() {
+        let names = workbook.sheets();
+        if names.len() > MOST_SHEETS {
+            return Err(format!(
+                "The workbook has more than {MOST_SHEETS} sheets. Hide or delete all but the one that lists users."
+            ));
+        }
+        for name in names {
             let mut fault = None;
             let lines = workbook.lines(&name)?;
             let header = Header::find(lines.inspect(|line| fault = line.as_ref().err().cloned()));
@@ -92,7 +102,15 @@ impl Sheet {
         }
         for line in lines {
             let line = line?;
-            if line.number <= header.line.number || header.is_repeated_by(&line) {
+            if line.number < header.line.number {
+                // The rows below such a one would be dropped as a title.
+                let (number, is_wide) = (line.number, line.cells.len() > 1);
+                if is_wide && Header::find(std::iter::once(Ok(line))).is_some() {
+                    sheet.errors.push(Finding::new(number, "user", TWO_HEADERS));
+                }
+                continue;
+            }
+            if line.number == header.line.number || header.is_repeated_by(&line) {
                 continue;
             }
             match sheet.read_row(&line, header) {
@@ -127,6 +145,10 @@ impl Sheet {
                     row.cells.push((column, text));
                 }
                 (_, Kind::Unclosed | Kind::Separated(2..)) => return Err(by_number(UNCLOSED)),
+                (_, Kind::Misquoted) => return Err(by_number(MISQUOTED)),
+                (Heading::Ignored, Kind::Separated(_)) => self.warnings.push(by_number(
+                    "It runs over several lines. If its closing quote is missing, it has taken in the rows below.",
+                )),
                 (Heading::Ignored, _) => {}
                 (Heading::Blank, _) => {
                     return Err(by_number(
@@ -158,11 +180,7 @@ impl Sheet {
             // The comment of a key is prose, and may hold a comma.
             Kind::Separated(..2) if column == "ssh_key" => {}
             Kind::Unclosed | Kind::Separated(_) => return Err(UNCLOSED),
-            Kind::Misquoted => {
-                return Err(
-                    "Text follows its closing quote. Put the whole value in quotes, and double each quote inside it.",
-                );
-            }
+            Kind::Misquoted => return Err(MISQUOTED),
             Kind::Failed => return Err("Its formula has failed."),
             Kind::Converted if is_password => {
                 return Err(

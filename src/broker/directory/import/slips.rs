@@ -35,7 +35,16 @@ pub fn suspect(row: &Row, line: &Line, header: &Header) -> Option<&'static str> 
     };
     // A row that is short of cells may have lost one before the password.
     let in_a_short_row = || beside("password", &could_be_password).filter(|_| missing > 0);
+    let has_password = row.get("password").is_some_and(could_be_password);
+    // At levels 0 and 1 a password has no small letters, and a group's name usually has.
+    let is_like_a_capital_one = |text: &str| {
+        could_be_password(text) && text.len() >= 8 && !text.contains(char::is_lowercase)
+    };
+    let in_groups =
+        || beside("password", &is_like_a_capital_one).filter(|column| *column == "groups");
     beside("password", &is_like_password)
+        .or_else(in_groups)
+        .filter(|_| !has_password)
         .or_else(in_a_short_row)
         .or_else(|| beside("totp_key", &is_like_key))
 }

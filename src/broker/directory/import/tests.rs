@@ -271,6 +271,16 @@ async fn no_slip_of_a_quote_or_a_column_shows_or_saves_a_password() {
         ),
         (format!("{groups}ann,prod,ANN,Daisy,tulip,\n"), "2 6"),
         (format!("{groups}ann,prod,ANN,,Tulip7seed\n"), "2 groups"),
+        (format!("{groups}ann,prod,ANN,,TULIP7SEED\n"), "2 groups"),
+        (
+            "user,notes,groups,password\nann,\"new,\"clerks\",tulip\n".into(),
+            "2 2",
+        ),
+        (
+            "user,host,profile\nann,prod,ANN\nuser,host,profile,password\nbob,prod,BOB,tulip\n"
+                .into(),
+            "1 user",
+        ),
         (format!("{groups}ann,prod,Tulip7seed,ANN,\n"), "2 profile"),
         (format!("{groups}ann,prod,TULIP7,clerks\n"), "2 profile"),
         (format!("{groups}ann,Tulip7seed,ANN,,\n"), "2 host"),
@@ -304,9 +314,10 @@ async fn what_only_resembles_a_slip_is_loaded() {
         bob,prod,USER0002,,\"team42\nnight shift\",\n\
         cy,prod,CY\n\
         di,prod,USER03,Daisy4root\n\
-        ed,prod,ED,,,,\n";
+        ed,prod,ED,,,,\n\
+        gil,prod,GIL,SUMMER31,Warehouse2,\n";
     let report = import(&fixture, file).await;
-    assert_eq!((report.errors, report.mappings_added), (Vec::new(), 5));
+    assert_eq!((report.errors, report.mappings_added), (Vec::new(), 6));
     let known = "user,host,profile,password,groups\nflo,prod,FLO,,Warehouse1\n";
     assert!(import(&fixture, known).await.saved);
 }
