@@ -11,7 +11,6 @@ pub mod kerberos;
 mod login;
 mod panel;
 mod probe;
-#[allow(dead_code, unused_imports)]
 pub mod servers;
 mod target;
 mod tls;

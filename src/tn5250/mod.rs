@@ -11,7 +11,6 @@ mod names;
 pub mod negotiation;
 mod password;
 pub mod printer;
-#[allow(dead_code, unused_imports)]
 pub mod servers;
 mod startup;
 mod substitute;

@@ -2,7 +2,6 @@
 
 mod old_tls;
 mod report;
-#[allow(dead_code)]
 mod values;
 
 use std::net::SocketAddr;

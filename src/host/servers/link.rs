@@ -14,7 +14,7 @@ use crate::tn5250::servers::{Fault, SEEDS};
 use crate::tn5250::{PasswordLevel, Seed};
 
 /// How long the host has for any answer after its greeting.
-pub const ANSWER_LIMIT: Duration = Duration::from_secs(30);
+const ANSWER_LIMIT: Duration = Duration::from_secs(30);
 const GREETING_LIMIT: Duration = Duration::from_secs(10);
 const CLOSE_LIMIT: Duration = Duration::from_secs(2);
 
@@ -119,7 +119,7 @@ impl Endpoint {
             (Err(error), Some(shown)) => Err(Error::Tls(Problem::new(
                 format!("{self} cannot be used. {}", error.problem().cause),
                 format!(
-                    "Assign it the Telnet server's certificate in DCM, or compare its fingerprint with DCM's and pin it ({}-pin {}).",
+                    "If the Telnet server has the same certificate, trust it for the whole host (--ca or --pin). If not, compare its fingerprint with DCM's and pin it ({}-pin {}).",
                     self.names.flag, shown.pin
                 ),
             ))),

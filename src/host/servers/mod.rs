@@ -10,10 +10,10 @@ mod sign_on;
 
 use secrecy::{ExposeSecret, SecretString};
 
-pub use self::command::{CommandClient, CommandJob, Power};
+pub use self::command::CommandJob;
 pub use self::error::Failure;
 use self::link::Endpoint;
-pub use self::link::{ANSWER_LIMIT, read_frame};
+pub use self::link::read_frame;
 pub use self::sign_on::{SignOnClient, SignOnServer};
 use super::login::{HASHERS, off_thread};
 use super::{Pin, Target};
@@ -21,8 +21,8 @@ pub use crate::tn5250::servers::command::ProfileChange;
 use crate::tn5250::servers::frame::Server;
 pub use crate::tn5250::servers::programs::{ProfileInfo, SystemValues};
 pub use crate::tn5250::servers::sign_on::Verified;
-pub use crate::tn5250::servers::{FactorDoubt, PasswordRules, Refusal, Rule, check_new_password};
 use crate::tn5250::servers::{Password, Proof};
+pub use crate::tn5250::servers::{PasswordRules, Refusal, Rule, check_new_password};
 use crate::tn5250::{Invalid, PasswordLevel, Profile};
 
 /// The way to both of a host's servers.

@@ -4,12 +4,12 @@ use secrecy::{ExposeSecret, SecretString};
 use serde_json::{Value, json};
 
 use crate::host::servers::{
-    Account, CommandJob, FactorDoubt, Failure, PasswordRules, ProfileChange, Refusal, Rule,
-    ServerOptions, Servers, Verified, new_password,
+    Account, CommandJob, Failure, PasswordRules, ProfileChange, Refusal, Rule, ServerOptions,
+    Servers, Verified, new_password,
 };
 use crate::host::{Pin, Security, Target, Trust};
 use crate::simulator::{self, Config, Running};
-use crate::tn5250::servers::Class;
+use crate::tn5250::servers::{Class, FactorDoubt};
 use crate::tn5250::{PasswordLevel, Profile};
 
 const OLD: &str = "TULIP7SEED";
@@ -281,7 +281,7 @@ async fn authority_limits_what_is_read_and_changed_and_a_hidden_group_is_not_har
         job.set_password(&name("ANN"), &NEW.into()).await
     )));
     assert!(is_closed(refusal(
-        job.change_profile(&name("ANN"), ProfileChange::Disable)
+        job.change_profile(&name("ANN"), ProfileChange::Enable)
             .await
     )));
 }
