@@ -146,7 +146,8 @@ async fn send(
 ) -> Result<(), Failure> {
     let name = &info.name;
     let mut answer = job.set_password(name, new).await;
-    if enable && matches!(answer, Err(Failure::Refused(Refusal::Disabled))) {
+    let must_enable = enable && matches!(answer, Err(Failure::Refused(Refusal::Disabled)));
+    if must_enable {
         job.change_profile(name, ProfileChange::Enable).await?;
         let _ = claim
             .record(AuditAction::ProfileEnable, "to set its password")
@@ -169,6 +170,10 @@ async fn send(
         if answer.is_err() {
             let _ = job.change_profile(name, ProfileChange::Unexpire).await;
         }
+    }
+    // The old password must not come back to life.
+    if must_enable && matches!(answer, Err(Failure::Refused(_))) {
+        let _ = job.change_profile(name, ProfileChange::Disable).await;
     }
     answer
 }

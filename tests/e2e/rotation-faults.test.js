@@ -154,3 +154,16 @@ test("a host that never confirms a change keeps its users signing on", async (t)
   assert.match((await secretOf(gateway)).failure, /still has the old password/);
   assert.deepEqual([await passwordOf(gateway), badTries(gateway)], [HOST_PASSWORD, 1]);
 });
+
+test("a change of unknown outcome survives a new root key", async (t) => {
+  const gateway = await startKeeper(t);
+  const ann = await gateway.addUser("ann");
+  const fault = await gateway.host.fault("change", "after", "stall");
+  await gateway.cli("mapping", "set", "ann", "prod", "--rotate", "1s");
+  await fault.happened();
+  await gateway.stop("SIGKILL");
+  await gateway.cli("key", "rotate", "--root");
+  await gateway.start();
+  assertSignedOn(await signOn(gateway, ann));
+  assert.equal(badTries(gateway), 1);
+});

@@ -229,6 +229,8 @@ test("a disabled profile is enabled only when an admin says so", async (t) => {
   await gateway.host.profile(PROFILE, { enabled: false });
   assertRefused(await signOn(gateway, ann), /ALICE is disabled on the host/);
   await assertFails(gateway, /ALICE is disabled on the host/, ...ROTATE);
+  const handBack = ["mapping", "hand-back", "ann", "prod", "--enable", "--password-stdin"];
+  await assertFails(gateway, /too short/, ...handBack, { input: "abc" });
   assert.equal((await gateway.host.profile(PROFILE)).enabled, false);
   await gateway.cli(...ROTATE, "--enable");
   assertSignedOn(await signOn(gateway, ann));

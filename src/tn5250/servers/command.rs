@@ -82,6 +82,7 @@ pub(super) enum Parameter {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ProfileChange {
     Enable,
+    Disable,
     /// Marks the password as expired, which lifts QPWDCHGBLK. A new password clears the mark.
     Expire,
     /// Takes that mark off again.
@@ -178,6 +179,7 @@ impl Job {
     pub fn change(&mut self, profile: &Profile, change: ProfileChange) -> Frame {
         let setting = match change {
             ProfileChange::Enable => "STATUS(*ENABLED)",
+            ProfileChange::Disable => "STATUS(*DISABLED)",
             ProfileChange::Expire => "PWDEXP(*YES)",
             ProfileChange::Unexpire => "PWDEXP(*NO)",
         };
