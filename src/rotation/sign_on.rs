@@ -23,8 +23,7 @@ pub async fn mend(
     {
         Remedy::None => return Err(refusal),
         Remedy::NewPassword => {
-            let text =
-                "Your IBM i password has expired (0005), and must be changed before you sign on.";
+            let text = "Your IBM i password has expired (0005). Change it to sign on.";
             return Err(Error::new(Reason::NewPasswordNeeded, text));
         }
         Remedy::Work(claim) => claim,

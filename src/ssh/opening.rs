@@ -87,9 +87,13 @@ async fn sign_on(
             }
             Err(refusal) => refusal.into(),
         };
-        // A script's next line must never be taken for a new password.
-        if wire.pty().is_none() || !answers.reconsider(&refusal) {
+        if !answers.reconsider(&refusal) {
             return Err(refusal.into());
+        }
+        // A script's next line must never be taken for a new password.
+        if wire.pty().is_none() {
+            let remedy = "To be asked for it, connect from a terminal or a browser.";
+            return Err(Failure::Refused(format!("{refusal} {remedy}")));
         }
         Dialogue::new(wire).remark(&refusal.to_string()).await?;
     }

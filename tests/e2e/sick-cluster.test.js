@@ -221,7 +221,8 @@ describe("a sick cluster", { concurrency: 3 }, () => {
   test("a URL that cannot be obeyed is refused, with the cause and without its password", async (t) => {
     const postgres = await startPostgres(t);
     const standby = await startPostgres(t, { primary: postgres });
-    const gateway = new Gateway(t);
+    const gateway = new Gateway(t, { settings: { database_url: `${postgres.url}?ssl=true` } });
+    assert.match((await gateway.tryCli("settings")).stderr, /"ssl"/);
     for (const [url, cause] of [
       [`${postgres.url}?ssl=true`, /"ssl".*sslmode=verify-full/],
       [`${postgres.url}?sslmode=require`, /does not support TLS/],

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use secrecy::SecretString;
 
-use super::secrets::replace_secret;
+use super::credentials::replace_secret;
 use super::users::{self, UserDetail, save_user};
 use super::{CredentialForm, UserForm};
 use crate::audit::{Event, Trail};

@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::secrets::{
-    CredentialForm, HOST_UNCONFIRMED, create_secret, replace_secret, secret_named,
-};
+use super::credentials::{CredentialForm, create_secret, replace_secret};
+use super::secrets::{HOST_UNCONFIRMED, secret_named};
 use crate::audit::{Change, Event, differences};
 use crate::broker::hosts::{form as host_form, read_options, write_options};
 use crate::broker::passwords::refuse_reconcile_profile;

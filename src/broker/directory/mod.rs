@@ -4,6 +4,7 @@
 //! empty text clears a value.
 
 mod account;
+mod credentials;
 mod groups;
 mod hosts;
 mod import;
@@ -20,13 +21,15 @@ mod users;
 use std::sync::Arc;
 
 pub use self::account::Accounts;
+pub use self::credentials::CredentialForm;
+pub(super) use self::credentials::create_secret;
 pub use self::groups::{GroupForm, GroupInfo, group_named};
 pub use self::hosts::{HostInfo, host_named};
 pub use self::import::ImportReport;
 pub use self::mappings::{MappingFilter, MappingForm, MappingInfo, MappingKey};
 pub use self::printers::remove_printers;
-pub use self::secrets::{CredentialForm, SecretInfo};
-pub(super) use self::secrets::{create_secret, secret_named};
+pub use self::secrets::SecretInfo;
+pub(super) use self::secrets::secret_named;
 pub use self::tokens::{NewToken, TokenForm, TokenInfo};
 pub use self::users::{UserDetail, UserForm, UserInfo, user_named};
 pub(super) use self::users::{add_vouched_user, end_sign_ins};

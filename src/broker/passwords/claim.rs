@@ -1,4 +1,4 @@
-//! The sole right to send a profile's password to a host's servers, and the count of those tries.
+//! The sole right to send a profile's password to a host's servers.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,18 +6,13 @@ use std::time::Duration;
 use secrecy::SecretString;
 use tokio::time::Instant;
 
-use super::{Initiator, PATIENCE, PasswordState, Passwords, Task, pause, secret_gone};
+use super::{Initiator, PATIENCE, PasswordState, Passwords, Task, pause};
 use crate::audit::{Change, Event};
-use crate::broker::secret::open_secret;
-use crate::broker::sign_on::{
-    Attempt, MOST_STRIKES, SUSPICION_TIME, is_proven, unusable_secret, without_grouping,
-};
-use crate::broker::{Host, Outcome, totp};
-use crate::model::{
-    AuditAction, ClaimId, Error, Factor, Name, Reason, Result, SecretId, Time, lock,
-};
+use crate::broker::sign_on::{Attempt, is_proven};
+use crate::broker::{Host, Outcome};
+use crate::model::{AuditAction, ClaimId, Error, Factor, Name, Reason, Result, SecretId, lock};
 use crate::store::{SecretRow, SessionRow};
-use crate::tn5250::{Profile, StartupCode};
+use crate::tn5250::Profile;
 
 const FIRST_RETRY: Duration = Duration::from_mins(1);
 const LONGEST_RETRY: Duration = Duration::from_hours(6);
@@ -33,11 +28,11 @@ pub struct Claim {
     pub(super) secret: SecretRow,
     pub(super) initiator: Initiator,
     pub(super) typed: Typed,
-    host: Host,
-    profile: Profile,
+    pub(super) host: Host,
+    pub(super) profile: Profile,
     /// The try that awaits its reply, and whether its password had just worked.
-    attempt: Option<(Attempt, bool)>,
-    has_audited_use: bool,
+    pub(super) attempt: Option<(Attempt, bool)>,
+    pub(super) has_audited_use: bool,
 }
 
 /// What a user typed, which is sent in place of what the secret holds.
@@ -45,22 +40,6 @@ pub struct Claim {
 pub struct Typed {
     pub password: Option<SecretString>,
     pub factor: Option<SecretString>,
-}
-
-/// What to send in one try.
-pub struct SignOn {
-    pub password: SecretString,
-    pub factor: Option<SecretString>,
-}
-
-/// What a try showed of the password that was sent.
-pub enum Reply {
-    Right,
-    /// The host got nothing, or held nothing against the profile.
-    Unjudged,
-    /// With Telnet's code for the same refusal, and the sentence.
-    Refused(StartupCode, String),
-    Lost(String),
 }
 
 impl Passwords {
@@ -285,139 +264,6 @@ impl Claim {
     pub async fn record(&self, action: AuditAction, detail: &str) -> Result<()> {
         let event = self.event(action).detail(detail);
         self.passwords.trail.record(event).await
-    }
-
-    /// Waits until a stored factor has a code that the host has not seen. Call it before
-    /// connecting, since a server does not wait that long.
-    pub async fn await_code(&self) -> Result<()> {
-        if self.secret.factor == Factor::Stored && self.tries_are_scarce() {
-            let store = &self.passwords.store;
-            let (used, now) = (store.profile(&self.secret).await?.factor_step, store.now());
-            if totp::is_spent(totp::step_at(now), used, totp::HOST_LEAD) {
-                let wait = totp::start_of(used + 1).since(now);
-                store.clock().sleep(wait.min(PATIENCE)).await;
-            }
-        }
-        Ok(())
-    }
-
-    /// Records that the password is about to be sent. Give the reply to [`Self::end_try`].
-    pub async fn begin_try(&mut self) -> Result<SignOn> {
-        let mut tx = self.begin().await?;
-        let sign_on = self.prepare_try(&mut tx).await?;
-        self.commit(tx).await?;
-        Ok(sign_on)
-    }
-
-    pub(super) async fn prepare_try(&mut self, tx: &mut Change) -> Result<SignOn> {
-        let mut secret = tx
-            .find::<SecretRow>(self.secret.id)
-            .await?
-            .ok_or_else(secret_gone)?;
-        let stored = open_secret(&self.passwords.vault, &secret)?.password;
-        secret.suspended_for.take_if(|_| self.is_expired());
-        if let Some(refusal) = unusable_secret(&secret, &self.state.host) {
-            return Err(refusal);
-        }
-        let counted = tx.profile(&secret).await?;
-        let is_suspect = |at: Time| tx.now().since(at) < SUSPICION_TIME;
-        let is_unasked = matches!(self.initiator, Initiator::Gateway) && !self.is_expired();
-        let obstacle = if self.state.row.is_unsettled() {
-            Some("The outcome of its last change is not known yet.")
-        } else if is_unasked && counted.strikes >= MOST_STRIKES && !self.state.row.generated {
-            Some("The host may have counted two bad tries, so the gateway waits for a sign-on.")
-        } else if is_unasked && counted.unanswered_at.is_some_and(is_suspect) {
-            // Another lost reply would suspend a secret that its users could still sign on with.
-            Some(
-                "The host left the last try unanswered, so the gateway waits for an hour or a sign-on.",
-            )
-        } else {
-            None
-        };
-        let password = match (obstacle, stored.or(self.typed.password.clone())) {
-            (None, Some(password)) => password,
-            (obstacle, _) => {
-                let cause = obstacle.unwrap_or("The secret holds none, and none was given.");
-                let text = format!("The password of {} was not sent. {cause}", self.profile);
-                return Err(Error::new(Reason::SignOnFailed, text));
-            }
-        };
-        let password = self
-            .state
-            .options
-            .accept_password(&password, self.host.ccsid)?;
-        let factor = self.take_factor(tx).await?;
-        self.state.row.trying = Some(secret.id);
-        let proven = is_proven(&secret, &counted, tx.now());
-        let attempt = Attempt {
-            strikes: counted.strikes,
-            ..Attempt::of(secret)
-        };
-        self.attempt = Some((attempt, proven));
-        Ok(SignOn { password, factor })
-    }
-
-    /// The factor for a try, which is audited as the secret's use.
-    pub(super) async fn take_factor(&mut self, tx: &mut Change) -> Result<Option<SecretString>> {
-        if self.state.host.unconfirmed_at.is_some()
-            && let Some(refusal) = unusable_secret(&self.secret, &self.state.host)
-        {
-            return Err(refusal);
-        }
-        if !std::mem::replace(&mut self.has_audited_use, true) {
-            let detail = format_args!("secret {}, at the host's servers", self.secret.label());
-            tx.record(self.event(AuditAction::SecretUse).detail(detail));
-        }
-        match self.secret.factor {
-            Factor::None => Ok(None),
-            Factor::Stored => {
-                let mut counted = tx.profile(&self.secret).await?;
-                counted.factor_step = totp::step_at(tx.now());
-                tx.save_profile(&self.secret, &counted).await?;
-                let key = open_secret(&self.passwords.vault, &self.secret)?.totp_key;
-                Ok(key.map(|key| key.code(counted.factor_step).into()))
-            }
-            Factor::Prompt => {
-                let typed = match self.tries_are_scarce() {
-                    true => self.typed.factor.take(),
-                    false => self.typed.factor.clone(),
-                };
-                let text = "The host needs the next code of the profile's factor.";
-                let typed = typed.ok_or_else(|| Error::new(Reason::NextFactorNeeded, text))?;
-                Ok(Some(without_grouping(typed)))
-            }
-        }
-    }
-
-    /// Counts a try as one by Telnet is counted.
-    pub async fn end_try(&mut self, reply: Reply) -> Result<()> {
-        let mut tx = self.begin().await?;
-        self.count(&mut tx, reply).await?;
-        self.commit(tx).await
-    }
-
-    pub(super) async fn count(&mut self, tx: &mut Change, reply: Reply) -> Result<()> {
-        let Some((attempt, proven)) = self.attempt.take() else {
-            return Ok(());
-        };
-        let verdict = match reply {
-            Reply::Right => Some(attempt.judge(&Outcome::SignedOn)),
-            Reply::Unjudged => None,
-            Reply::Refused(code, text) => Some(attempt.judge(&Outcome::Refused(code)).worded(text)),
-            Reply::Lost(reason) => Some(attempt.judge(&Outcome::NoAnswer {
-                secret_sent: true,
-                reason,
-            })),
-        };
-        if let Some(verdict) = verdict {
-            let about = |action| self.event(action);
-            verdict
-                .count(&self.passwords.vault, tx, proven, &about)
-                .await?;
-            self.reload(tx).await?;
-        }
-        self.state.row.trying = None;
-        Ok(())
     }
 
     /// Gives up a claim that only read, or that served another profile's.

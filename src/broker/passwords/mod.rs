@@ -8,6 +8,7 @@ mod claim;
 mod members;
 mod policy;
 mod state;
+mod tries;
 
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -16,8 +17,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use self::claim::SignOn;
-pub use self::claim::{Claim, Reply, Typed};
+pub use self::claim::{Claim, Typed};
 pub(super) use self::members::{is_approved, resolve_member};
 pub(super) use self::policy::{
     apply_policy, check_reconcile, note_released, reconcile_secret, refuse_reconcile_profile,
@@ -26,6 +26,8 @@ pub(super) use self::policy::{
 use self::state::PasswordState;
 pub use self::state::Task;
 pub(super) use self::state::{Objection, note_refusal, note_use, review, review_host};
+pub use self::tries::Reply;
+use self::tries::SignOn;
 use super::directory::secret_named;
 pub use super::sign_on::MOST_STRIKES;
 use super::sign_on::{is_own_password, usable_mapping};

@@ -2,13 +2,15 @@
 
 use std::io::{self, Write};
 
-use anyhow::Result;
+use anyhow::{Context as _, Result};
 use jiff::Timestamp;
 use serde_json::Value;
 
 use super::Settings;
+use crate::broker::Location;
 use crate::cli::Context;
 use crate::net::Certificates;
+use crate::store::Store;
 
 pub fn show(context: &Context) -> Result<()> {
     context.settings.net.check()?;
@@ -24,6 +26,10 @@ pub fn show(context: &Context) -> Result<()> {
     }
     // These come last, since the lines above show where a wrong path came from.
     context.settings.sso.roots()?;
+    let url = context.settings.general.database_url.as_deref();
+    if let Location::Postgres(url) = Location::parse(&context.data_dir, url)? {
+        Store::check_postgres_url(url).context("the database cannot be opened")?;
+    }
     if let Some(expired) =
         Certificates::check(&context.settings.net)?.filter(|at| *at < Timestamp::now())
     {

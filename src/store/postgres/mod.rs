@@ -22,6 +22,11 @@ use crate::model::Clock;
 const CONNECT_TIME: Duration = Duration::from_secs(5);
 
 impl Store {
+    /// Refuses what [`Self::open_postgres`] would refuse in the URL itself.
+    pub fn check_postgres_url(url: &str) -> Result<()> {
+        url::parse(url).map(drop)
+    }
+
     /// Connects to PostgreSQL and migrates the database. Without `may_make`, one that has none of
     /// the gateway's tables is left as it is.
     pub async fn open_postgres(url: &str, clock: Clock, may_make: bool) -> Result<Self> {
