@@ -20,6 +20,7 @@ use crate::model::NodeId;
 const ANSWER_TIME: Duration = Duration::from_secs(30);
 const STATUS_TIME: Duration = Duration::from_secs(10);
 const NO_SUCH_PROCESS: &str = "no process can do that; `gate5250 status` lists those that run";
+const SEVERAL: &str = "several processes run; name one with --pid, from `gate5250 status`";
 const LONGEST_SPAN: Duration = Duration::from_hours(30 * 24);
 
 #[derive(Subcommand)]
@@ -78,6 +79,9 @@ impl Command {
             Self::Drain { ending, wait } => {
                 running.retain(|(_, status)| ending.picks(status));
                 ensure!(!running.is_empty(), "{NO_SUCH_PROCESS}");
+                // Older processes drain with their successor, but separate nodes are named.
+                let serving = running.iter().filter(|(_, it)| it.replaced_by.is_none());
+                ensure!(serving.count() < 2, "{SEVERAL}");
                 let (deadline, mut channels) = (ending.deadline, Vec::new());
                 for (node, _) in running {
                     let (status, channel) = ask(node, Request::Drain { deadline }).await?;
@@ -122,7 +126,7 @@ impl Ending {
         match running[..] {
             [(node, _)] => Ok(node),
             [] => bail!(NO_SUCH_PROCESS),
-            _ => bail!("several processes run; name one with --pid, from `gate5250 status`"),
+            _ => bail!(SEVERAL),
         }
     }
 }
