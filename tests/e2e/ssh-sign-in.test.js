@@ -126,7 +126,9 @@ test("where MFA is required, the first sign-in enrols", async (t) => {
   const fay = await strict.addUser("fay");
   const terminal = await sshTerminal(t, strict, fay, { rows: 32 });
   const text = await terminal.waitFor("Verification code:");
-  assert.match(text, /^█ █▀▀▀█ █.* █ ▄▄▄ █/m, "a code for a dark window, and one for a light");
+  // The random key decides the code's size, and so the margin and the look of its corner marks.
+  const corners = /^█ █▀▀▀█ █.* █ ▄▄▄ █|^██ █ {3}█ █.* █ ███ █/m;
+  assert.match(text, corners, "a code for a dark window, and one for a light");
   const browser = await launchBrowser();
   t.after(() => browser.close());
   await terminal.screenshot(browser, "ssh-enrolment");
