@@ -200,7 +200,7 @@ fn check_no_earlier_gateway(
             usual_file.display()
         ));
     }
-    if markers::neighbours(data_dir).any(|(_, running)| running) {
+    if !markers::running_nodes(data_dir).is_empty() {
         return refuse(format!(
             "There is no gateway in {location}, but one is running from {}. Give its --database-url.",
             data_dir.display()

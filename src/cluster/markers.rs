@@ -41,6 +41,12 @@ pub fn neighbours(data_dir: &Path) -> impl Iterator<Item = (NodeId, bool)> {
         })
 }
 
+/// The nodes that run from this data directory now.
+pub fn running_nodes(data_dir: &Path) -> Vec<NodeId> {
+    let running = neighbours(data_dir).filter(|(_, running)| *running);
+    running.map(|(node, _)| node).collect()
+}
+
 fn path(data_dir: &Path, node: NodeId) -> PathBuf {
     data_dir.join(format!("{PREFIX}{node}"))
 }

@@ -18,7 +18,7 @@ use zeroize::Zeroizing;
 use super::Settings;
 use crate::model::certificate_file::{CertificateFile, Fault, certified_key};
 
-const SELF_SIGNED_FILE: &str = "web-self-signed.pem";
+pub const SELF_SIGNED_FILE: &str = "web-self-signed.pem";
 /// Apple's systems refuse a certificate that lasts more than 825 days.
 const SELF_SIGNED_LIFE: SignedDuration = SignedDuration::from_hours(800 * 24);
 const RENEW_BEFORE: SignedDuration = SignedDuration::from_hours(30 * 24);

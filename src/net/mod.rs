@@ -21,7 +21,7 @@ use url::Url;
 
 pub use address::{ListenAddress, Network, SshAddress};
 pub use admission::Guard;
-pub use certificates::Certificates;
+pub use certificates::{Certificates, SELF_SIGNED_FILE};
 pub use drain::{Drain, Work};
 pub use listener::{Client, Listener, Policy, Protocol, Pulse, SharedSocket};
 

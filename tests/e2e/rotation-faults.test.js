@@ -15,19 +15,15 @@ import {
 } from "../support/passwords.js";
 import { startPostgres } from "../support/postgres.js";
 import { start, waitFor } from "../support/process.js";
+import { seeded } from "../support/seeded.js";
 import { assertRefused, assertSignedOn } from "../support/sign-on.js";
 import { openSocket, webSignIn } from "../support/websocket.js";
 
 const SEED = Number(process.env.SEED ?? 5250);
 const ROUNDS = 100;
 
-function picker(seed) {
-  let state = seed;
-  return (choices) => {
-    state = (state * 48_271) % 2_147_483_647;
-    return choices[Math.floor(state / 256) % choices.length];
-  };
-}
+const below = seeded(SEED);
+const pick = (choices) => choices[below(choices.length)];
 
 test(`${ROUNDS} kills and dropped connections lose no password (seed ${SEED})`, async (t) => {
   const gateway = await startKeeper(t, { grants: [PROFILE] });
@@ -35,7 +31,6 @@ test(`${ROUNDS} kills and dropped connections lose no password (seed ${SEED})`, 
   const admin = await adminOf(gateway);
   const who = await webSignIn(gateway, await gateway.addUser("ann"));
   const { id } = await secretOf(gateway);
-  const pick = picker(SEED);
 
   /** Each starts a change, and gives its end and a way to kill its process. */
   const starters = {

@@ -6,11 +6,11 @@ use std::time::Duration;
 use secrecy::SecretString;
 use tokio::time::Instant;
 
-use super::{Initiator, PATIENCE, PasswordState, Passwords, Task, pause};
+use super::{Initiator, PATIENCE, PasswordState, Passwords, Task, pause, reconcile_secret};
 use crate::audit::{Change, Event};
 use crate::broker::sign_on::{Attempt, is_proven};
 use crate::broker::{Host, Outcome};
-use crate::model::{AuditAction, ClaimId, Error, Factor, Name, Reason, Result, SecretId, lock};
+use crate::model::{AuditAction, ClaimId, Error, Factor, Reason, Result, SecretId, lock};
 use crate::store::{SecretRow, SessionRow};
 use crate::tn5250::Profile;
 
@@ -210,11 +210,7 @@ impl Claim {
             );
             Error::new(Reason::NoReconcileSecret, text)
         })?;
-        let secret = self
-            .passwords
-            .store
-            .secret_by_name(&Name::new(name))
-            .await?;
+        let secret = reconcile_secret(&self.passwords.store, &self.state.host).await?;
         let fault = match secret.filter(|secret| secret.host_id == self.secret.host_id) {
             Some(secret) if secret.profile != self.secret.profile => {
                 let claim = self.passwords.claim(secret.id, self.initiator.clone());

@@ -11,7 +11,7 @@ use crate::broker::Foundation;
 use crate::cli::Context;
 use crate::cli::installation::{self, Draft, Installation, RootKey, rotate_keys};
 use crate::cli::progress::Progress;
-use crate::cluster::markers::neighbours;
+use crate::cluster::markers::running_nodes;
 
 #[derive(Subcommand)]
 pub enum Key {
@@ -188,7 +188,7 @@ async fn unless_stopped<T>(work: impl Future<Output = T>, outcome: &str) -> Resu
 /// A command that fails in the wrong folder can leave an empty gateway there. Work on that one
 /// would pass for work on the real one.
 pub async fn refuse_empty(base: &Foundation) -> Result<()> {
-    let is_served = neighbours(&base.data_dir).any(|(_, running)| running);
+    let is_served = !running_nodes(&base.data_dir).is_empty();
     anyhow::ensure!(
         is_served || base.store.is_postgres() || base.store.gateway().await?.audit_sequence > 0,
         "Nothing has ever been added to the gateway in {}. If that is the wrong folder, give --data-dir.",

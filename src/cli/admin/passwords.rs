@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use clap::Args;
 
-use super::input::Password;
+use super::input::{Password, switch};
 use super::output::Output;
 use crate::broker::{Broker, CredentialForm, OPERATOR, PATTERN, SecretInfo};
 use crate::model::{Interval, SecretId};
@@ -31,7 +31,6 @@ pub struct PolicyFlags {
 
 impl PolicyFlags {
     pub fn form(self) -> CredentialForm {
-        let switch = |on: bool, off| (on || off).then_some(on);
         CredentialForm {
             rotate: self.rotate,
             rotate_after_use: switch(self.rotate_after_use, self.no_rotate_after_use),

@@ -8,17 +8,18 @@ use std::time::Duration;
 use zeroize::Zeroizing;
 
 use super::scratch::Scratch;
-use super::{Installation, SELF_SIGNED, stopped};
+use super::{Installation, stopped};
 use crate::audit::{Event, Trail};
 use crate::broker::{Actor, Foundation, Location};
 use crate::cli::progress::Progress;
 use crate::model::{AuditAction, Clock, Error, Reason, Result, Time};
+use crate::net::SELF_SIGNED_FILE;
 use crate::store::{GatewayRow, Store};
 use crate::vault::Purpose;
 use crate::vault::files::{unusable, write_new};
 
 /// What a backup takes from the data directory, sealed, so that clients know the restored gateway.
-const FILES: [&str; 2] = [SELF_SIGNED, "gate5250.toml"];
+const FILES: [&str; 2] = [SELF_SIGNED_FILE, "gate5250.toml"];
 
 /// A whole backup that has yet to get its name. Dropping it leaves nothing behind.
 pub struct Draft<'a> {

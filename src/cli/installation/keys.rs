@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::{SELF_SIGNED, compact, stopped};
+use super::{compact, stopped};
 use crate::audit::{Change, Event};
 use crate::broker::{Actor, Foundation};
 use crate::cli::progress::Progress;
 use crate::cluster::markers::neighbours;
 use crate::model::{AuditAction, Error, Reason, Result};
+use crate::net::SELF_SIGNED_FILE;
 use crate::store::{Exclusive, Value};
 use crate::vault::files::{lock_directory, unusable};
 use crate::vault::{Form, Place, Purpose, Vault, is_known_column};
@@ -98,7 +99,7 @@ async fn check_no_node_runs(base: &Foundation, tx: &Change) -> Result<()> {
 
 /// Its key is in every backup. The next start makes another.
 fn remove_self_signed(data_dir: &Path) -> Result<()> {
-    let path = data_dir.join(SELF_SIGNED);
+    let path = data_dir.join(SELF_SIGNED_FILE);
     match fs::remove_file(&path) {
         Err(cause) if cause.kind() != io::ErrorKind::NotFound => Err(unusable(&path, &cause)),
         _ => Ok(()),

@@ -14,12 +14,9 @@ pub use self::backup::Draft;
 pub use self::keys::{RootKey, rotate_keys};
 pub use self::upkeep::{compact, look_after_file};
 use crate::broker::Settings;
-use crate::cluster::markers::neighbours;
+use crate::cluster::markers::running_nodes;
 use crate::model::{Error, Reason, Result};
 use crate::vault::files::lock_directory;
-
-/// The web certificate that a gateway makes for itself, with its key.
-const SELF_SIGNED: &str = "web-self-signed.pem";
 
 /// A gateway's place on disk, for work that must not open its database in the usual way.
 pub struct Installation<'a> {
@@ -31,7 +28,7 @@ pub struct Installation<'a> {
 /// Makes sure that no gateway runs from the data directory, and that none starts meanwhile.
 async fn stopped(data_dir: &Path) -> Result<File> {
     let alone = lock_directory(data_dir).await?;
-    if neighbours(data_dir).any(|(_, running)| running) {
+    if !running_nodes(data_dir).is_empty() {
         return Err(Error::new(
             Reason::InUse,
             format!(

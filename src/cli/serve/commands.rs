@@ -13,8 +13,9 @@ use tokio::net::UnixStream;
 use tokio::time::timeout;
 
 use super::channel::Channel;
-use super::control::{Answer, Request, Status, address, running_nodes};
+use super::control::{Answer, Request, Status, address};
 use crate::cli::admin::output::Output;
+use crate::cluster::markers::running_nodes;
 use crate::model::NodeId;
 
 const ANSWER_TIME: Duration = Duration::from_secs(30);

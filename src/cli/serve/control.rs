@@ -1,7 +1,7 @@
 //! The socket on which a gateway takes `status`, `drain` and `upgrade`. It needs no database, and
 //! answers only the gateway's own account and root.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 use super::channel::Channel;
 use super::handover::{PrivateLink, hand_over};
 use super::listeners::Port;
-use crate::cluster::markers::neighbours;
+use crate::cluster::markers::running_nodes;
 use crate::model::NodeId;
 use crate::net::SharedSocket;
 use crate::session::Sessions;
@@ -57,11 +57,6 @@ pub fn address(node: NodeId) -> PathBuf {
     } else {
         format!("/tmp/gate5250-{node}").into()
     }
-}
-
-pub fn running_nodes(data_dir: &Path) -> Vec<NodeId> {
-    let running = neighbours(data_dir).filter(|(_, running)| *running);
-    running.map(|(node, _)| node).collect()
 }
 
 pub struct Control {

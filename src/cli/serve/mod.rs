@@ -30,6 +30,7 @@ pub use self::signals::StopSignals;
 use super::Context;
 use crate::broker::Broker;
 use crate::broker::sso::Sso;
+use crate::cluster::markers::running_nodes;
 use crate::net::{Certificates, Drain, Listener, SshAddress};
 use crate::printing::Printers;
 use crate::recording::Recordings;
@@ -115,7 +116,7 @@ impl Gateway {
         let offered = predecessor.as_mut().map_or(none, |old| &mut old.sockets);
         let listeners = Listeners::open(net, settings.session.link_listen, offered).await?;
         let predecessors = match predecessor {
-            Some(_) => control::running_nodes(data_dir),
+            Some(_) => running_nodes(data_dir),
             None => Vec::new(),
         };
         let base = context.open().await?;
