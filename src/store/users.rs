@@ -23,6 +23,8 @@ record! {
         signed_in_at: Option<Time>,
         /// What `{user}` stands for, if it is not the name.
         profile: Option<String>,
+        /// Who they are to Kerberos. No two users have the same one.
+        principal: Option<String>,
     }
 }
 

@@ -245,6 +245,7 @@ async fn new_user(db: &Reader, name: &str) -> Result<UserRow> {
         created_at: db.now(),
         signed_in_at: None,
         profile: None,
+        principal: None,
     })
 }
 
