@@ -28,7 +28,8 @@ pub use self::hosts::{
     write_options,
 };
 pub use self::identity::{
-    Actor, Admin, Auditor, Enrolment, Identities, Identity, OPERATOR, Pending, PresentAdmin, SignIn,
+    Actor, Admin, Asker, Auditor, BrowserApproval, Enrolment, Identities, Identity, OPERATOR,
+    Pending, PresentAdmin, SignIn,
 };
 use self::passwords::Passwords;
 pub use self::settings::Settings;

@@ -3,6 +3,7 @@
 mod api;
 mod assets;
 mod automation;
+mod browser_approval;
 mod caller;
 mod console;
 mod cookies;
@@ -43,6 +44,7 @@ fn routes() -> Routes {
         .merge(assets::routes())
         .merge(sign_in::routes())
         .merge(sso::routes())
+        .merge(browser_approval::routes())
         .merge(home::routes())
         .merge(api::routes())
         .merge(console::routes())

@@ -1,24 +1,18 @@
-//! Signing in through the provider, and approving an SSH sign-in.
+//! Signing in through the provider.
 
-use askama::Template;
-use axum::Form;
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{AppendHeaders, IntoResponse, Redirect, Response};
-use serde::Deserialize;
 
-use super::error::MessagePage;
 use super::sign_in::{self, Destination};
-use super::{App, Page, PageError, Peer, Problem, Routes, Visitor, cookies, render};
-use crate::broker::sso::{APPROVAL_PATH, Asker, CALLBACK_PATH, Callback, FLOW_TIME, Sso};
+use super::{App, Page, PageError, Peer, Problem, Routes, cookies};
+use crate::broker::sso::{CALLBACK_PATH, Callback, FLOW_TIME, Sso};
 use crate::model::Reason;
 
 pub fn routes() -> Routes {
     Routes::new()
         .get("/sign-in/sso", begin)
         .get(CALLBACK_PATH, finish)
-        .get(APPROVAL_PATH, ask_for_code)
-        .post(APPROVAL_PATH, decide)
 }
 
 fn sso(app: &App) -> Result<&Sso, Problem> {
@@ -63,71 +57,4 @@ async fn finish(
         Err(error) => sign_in::refuse(&app, page, error.into())?,
     };
     Ok((AppendHeaders(cookies::SSO.remove(&app)), response).into_response())
-}
-
-#[derive(Template)]
-#[template(path = "approve.html")]
-struct ApprovalPage<'a> {
-    page: Page,
-    code: &'a str,
-    asker: Option<Asker>,
-    /// Whether the SSH client is at another address than this browser.
-    elsewhere: bool,
-    problem: Option<String>,
-}
-
-/// The code is never taken from the address, so that a link cannot do the typing.
-async fn ask_for_code(State(app): State<App>, visitor: Visitor) -> Result<Response, PageError> {
-    sso(&app)?;
-    render(&ApprovalPage {
-        page: visitor.page,
-        code: "",
-        asker: None,
-        elsewhere: false,
-        problem: None,
-    })
-}
-
-#[derive(Deserialize)]
-struct Decision {
-    code: String,
-    /// Absent until the user has been shown who is asking.
-    approve: Option<bool>,
-}
-
-async fn decide(
-    State(app): State<App>,
-    Visitor { identity, page }: Visitor,
-    Form(Decision { code, approve }): Form<Decision>,
-) -> Result<Response, PageError> {
-    let sso = sso(&app)?;
-    if let Some(approve) = approve {
-        sso.decide(&identity, &code, approve).await?;
-        let (heading, text) = match approve {
-            true => ("Approved", "Go back to your SSH window."),
-            false => (
-                "Denied",
-                "Nobody was let in. If you did not start it, tell your administrator.",
-            ),
-        };
-        return render(&MessagePage {
-            page,
-            heading,
-            text,
-        });
-    }
-    let found = sso.asker(&identity, &code).await.map_err(Problem::from);
-    let status = found
-        .as_ref()
-        .map_or_else(|problem| problem.status, |_| StatusCode::OK);
-    let page = render(&ApprovalPage {
-        page,
-        code: &code,
-        elsewhere: found
-            .as_ref()
-            .is_ok_and(|asker| asker.address != identity.origin().address),
-        problem: found.as_ref().err().map(|problem| problem.message.clone()),
-        asker: found.ok(),
-    })?;
-    Ok((status, page).into_response())
 }

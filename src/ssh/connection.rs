@@ -46,7 +46,7 @@ pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationT
     let connection = Connection {
         attempt: Attempt::new(
             server.sessions.broker().clone(),
-            server.sso.clone(),
+            server.approval_url.clone(),
             Origin::new(address, Way::Ssh),
             report,
         ),

@@ -38,8 +38,9 @@ use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Instrument;
+use url::Url;
 
-use crate::broker::sso::Sso;
+use crate::broker::BrowserApproval;
 use crate::net;
 use crate::printing::Printers;
 use crate::session::Sessions;
@@ -52,7 +53,7 @@ pub struct Server {
     settings: Settings,
     config: Arc<russh::server::Config>,
     host_key: PublicKey,
-    sso: Option<Sso>,
+    approval_url: Option<Url>,
 }
 
 impl Server {
@@ -77,13 +78,17 @@ impl Server {
             host_key: key.public_key().clone(),
             config: Arc::new(config(key)),
             settings,
-            sso: None,
+            approval_url: None,
         })
     }
 
     /// Lets users sign in by approving a code in a browser.
-    pub fn with_single_sign_on(self, sso: Option<Sso>) -> Self {
-        Self { sso, ..self }
+    pub fn with_browser_approval(self, public_url: Option<&Url>) -> Self {
+        let approval_url = public_url.and_then(|url| url.join(BrowserApproval::PATH).ok());
+        Self {
+            approval_url,
+            ..self
+        }
     }
 
     /// The host key's fingerprint, as `ssh` shows it.

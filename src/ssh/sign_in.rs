@@ -7,11 +7,11 @@ use russh::server::Auth;
 use russh::{MethodKind, MethodSet};
 use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::watch;
+use url::Url;
 
 use super::caller::LoginName;
 use super::{qr, text};
-use crate::broker::sso::{Approval, Sso};
-use crate::broker::{self, Broker, Identity, Pending, SignIn};
+use crate::broker::{self, Broker, BrowserApproval, Identity, Pending, SignIn};
 use crate::model::{self, ErrorKind, Origin};
 
 /// Refusals of any kind on one connection. An agent may offer many keys before the right one.
@@ -32,7 +32,8 @@ pub fn first_methods() -> MethodSet {
 
 pub struct Attempt {
     broker: Broker,
-    sso: Option<Sso>,
+    /// Where a code is approved. Without it, the browser is not offered.
+    approval_url: Option<Url>,
     origin: Origin,
     /// The SSH user name that `stage` was reached with.
     login: String,
@@ -55,7 +56,7 @@ pub enum Progress {
 enum Stage {
     First,
     /// Showing a code to approve in a browser, in place of a password.
-    Approval(Approval),
+    Approval(BrowserApproval),
     Code(Pending),
     Enrolment(Pending),
     /// Enrolled, and reading the recovery codes.
@@ -68,13 +69,13 @@ enum Stage {
 impl Attempt {
     pub fn new(
         broker: Broker,
-        sso: Option<Sso>,
+        approval_url: Option<Url>,
         origin: Origin,
         report: watch::Sender<Progress>,
     ) -> Self {
         Self {
             broker,
-            sso,
+            approval_url,
             origin,
             login: String::new(),
             stage: Stage::First,
@@ -142,15 +143,16 @@ impl Attempt {
         match &self.stage {
             Stage::Stopped if !complaint.is_empty() => statement(complaint),
             Stage::First if self.guesses >= MAX_GUESSES => self.refuse(),
-            Stage::First if self.sso.is_some() => question(
+            Stage::First if self.approval_url.is_some() => question(
                 complaint,
                 "Password (or Enter alone, to use your browser): ".into(),
             ),
             Stage::First => question(complaint, "Password: ".into()),
-            Stage::Approval(Approval { url, code, .. }) => question(
+            Stage::Approval(BrowserApproval { code, .. }) => question(
                 complaint,
                 format!(
-                    "Open this in your browser:\n\n  {url}\n\nEnter the code {code} there, and press Enter here: "
+                    "Open this in your browser:\n\n  {}\n\nEnter the code {code} there, and press Enter here: ",
+                    self.approval_url.as_ref().map_or("", Url::as_str)
                 ),
             ),
             Stage::Code(_) => question(complaint, "Verification code: ".into()),
@@ -209,10 +211,11 @@ impl Attempt {
     }
 
     async fn first_answer(&mut self, login: &str, answer: SecretString) -> Auth {
-        let verdict = match (std::mem::replace(&mut self.stage, Stage::First), &self.sso) {
-            (Stage::Approval(approval), Some(sso)) => sso.await_approval(approval).await,
-            (_, Some(sso)) if answer.expose_secret().is_empty() => {
-                match sso.begin_approval(self.user(), self.origin).await {
+        let identities = self.broker.identities();
+        let verdict = match std::mem::replace(&mut self.stage, Stage::First) {
+            Stage::Approval(approval) => identities.await_approval(approval).await,
+            _ if self.approval_url.is_some() && answer.expose_secret().is_empty() => {
+                match identities.begin_approval(self.user(), self.origin).await {
                     Ok(approval) => {
                         self.guesses += 1;
                         self.stage = Stage::Approval(approval);

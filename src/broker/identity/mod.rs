@@ -1,5 +1,6 @@
 //! Proving to the gateway who one is.
 
+mod browser_approval;
 mod codes;
 mod cookies;
 mod hasher;
@@ -16,6 +17,7 @@ use russh::keys::{HashAlg, PublicKey};
 use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::watch;
 
+pub use self::browser_approval::{Asker, BrowserApproval};
 pub use self::codes::Enrolment;
 use self::hasher::Hasher;
 pub use self::proofs::{Actor, Admin, Auditor, Identity, OPERATOR, PresentAdmin};

@@ -1,7 +1,6 @@
 //! Single sign-on through an OpenID Connect provider.
 
 mod accounts;
-mod approval;
 mod provider;
 mod settings;
 
@@ -14,7 +13,6 @@ use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 use url::Url;
 
-pub use self::approval::{Approval, Asker};
 use self::provider::{Claims, Flow, Provider};
 use self::settings::ProviderMfa;
 pub use self::settings::Settings;
@@ -26,9 +24,6 @@ use crate::vault::Purpose;
 
 /// Where the provider sends the browser back to, under the public URL.
 pub const CALLBACK_PATH: &str = "/sign-in/sso/callback";
-
-/// Where a user approves an SSH sign-in.
-pub const APPROVAL_PATH: &str = "/approve";
 
 /// How long a person may spend at the provider.
 pub const FLOW_TIME: Duration = Duration::from_mins(15);
@@ -44,7 +39,6 @@ struct Inner {
     identities: Arc<Identities>,
     settings: Settings,
     provider: Provider,
-    approval_url: Url,
 }
 
 /// The start of a sign-in.
@@ -92,7 +86,6 @@ impl Sso {
             identities,
             settings,
             provider,
-            approval_url: public_url.join(APPROVAL_PATH)?,
         }))))
     }
 

@@ -151,7 +151,7 @@ impl Gateway {
             &base.vault,
             settings.ssh.clone(),
         )?
-        .with_single_sign_on(sso.clone());
+        .with_browser_approval(net.public_url.as_ref());
 
         let stop = CancellationToken::new();
         let probes = Probes::new(broker.clone(), listeners.pulses(), drain.refusing().clone());

@@ -8,7 +8,7 @@ use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
-use super::{Guess, Inner, Sso};
+use super::Guess;
 use crate::audit::Event;
 use crate::broker::{Identities, Identity, SignIn};
 use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Time};
@@ -23,17 +23,21 @@ const PURPOSE: &str = "approval.v1";
 const LETTERS: &[u8] = b"BCDFGHJKLMNPQRSTVWXZ";
 
 /// What an SSH client shows its user, and then waits on.
-pub struct Approval {
+pub struct BrowserApproval {
     pub code: String,
-    pub url: String,
     digest: Vec<u8>,
     origin: Origin,
     /// Held until the verdict is known.
     undecided: Option<Arc<Identities>>,
 }
 
+impl BrowserApproval {
+    /// Where the code is entered, under the public URL.
+    pub const PATH: &str = "/approve";
+}
+
 /// Anyone can ask for a code, and it costs a write, so one that is left counts as a failure.
-impl Drop for Approval {
+impl Drop for BrowserApproval {
     fn drop(&mut self) {
         if let Some(identities) = &self.undecided {
             identities.throttle.count(Guess::Key, self.origin);
@@ -55,13 +59,14 @@ enum Verdict {
     Denied,
 }
 
-impl Sso {
+impl Identities {
     /// Does the same whether or not there is such a user.
-    pub async fn begin_approval(&self, name: &str, origin: Origin) -> Result<Approval> {
-        let Inner {
-            base, identities, ..
-        } = &*self.0;
-        identities.check_address(origin).await?;
+    pub async fn begin_approval(
+        self: &Arc<Self>,
+        name: &str,
+        origin: Origin,
+    ) -> Result<BrowserApproval> {
+        self.check_address(origin).await?;
         let code = new_code();
         let digest = self.approval_digest(name, &code);
         let asker = Asker {
@@ -73,29 +78,25 @@ impl Sso {
             purpose: PURPOSE.into(),
             user_id: None,
             payload: serde_json::to_vec(&asker).unwrap_or_default(),
-            expires_at: base.store.now() + LIFETIME,
+            expires_at: self.store.now() + LIFETIME,
         };
-        base.store.writer().insert(&ticket).await?;
-        Ok(Approval {
+        self.store.writer().insert(&ticket).await?;
+        Ok(BrowserApproval {
             code,
-            url: self.0.approval_url.to_string(),
             digest,
             origin,
-            undecided: Some(identities.clone()),
+            undecided: Some(self.clone()),
         })
     }
 
     /// Safe to cancel. The sign-in has as much MFA as the browser that approved it.
-    pub async fn await_approval(&self, mut approval: Approval) -> Result<SignIn> {
+    pub async fn await_approval(&self, mut approval: BrowserApproval) -> Result<SignIn> {
         let (digest, origin) = (approval.digest.clone(), approval.origin);
-        let Inner {
-            base, identities, ..
-        } = &*self.0;
         let decided = timeout(LIFETIME, self.decision(&digest))
             .await
             .unwrap_or(Ok(None))?;
         approval.undecided = None;
-        base.store.writer().delete::<TicketRow>(digest).await?;
+        self.store.writer().delete::<TicketRow>(digest).await?;
         let Some((
             TicketRow {
                 user_id: Some(user),
@@ -105,11 +106,11 @@ impl Sso {
         )) = decided
         else {
             let text = "The sign-in was denied in the browser, or not approved in time.";
-            return self
-                .refuse(origin, "an SSH sign-in was not approved", text)
-                .await;
+            let event = self.refusal(Guess::Key, origin, "an SSH sign-in was not approved");
+            self.record_refusal(event).await?;
+            return Err(Error::new(Reason::NoSuchApproval, text));
         };
-        let mut sign_in = identities
+        let mut sign_in = self
             .admit(user, "approval in a browser", mfa_at.is_some(), origin)
             .await?;
         if let SignIn::Done(identity) = &mut sign_in {
@@ -119,12 +120,12 @@ impl Sso {
     }
 
     /// Who is waiting, as this user, with this code.
-    pub async fn asker(&self, who: &Identity, code: &str) -> Result<Asker> {
-        Ok(self.undecided(&self.0.base.store, who, code).await?.1)
+    pub async fn approval_asker(&self, who: &Identity, code: &str) -> Result<Asker> {
+        Ok(self.undecided(&self.store, who, code).await?.1)
     }
 
-    pub async fn decide(&self, who: &Identity, code: &str, approve: bool) -> Result<()> {
-        let mut tx = self.0.base.trail.begin().await?;
+    pub async fn decide_approval(&self, who: &Identity, code: &str, approve: bool) -> Result<()> {
+        let mut tx = self.trail.begin().await?;
         let (mut ticket, mut asker) = self.undecided(&tx, who, code).await?;
         let (verdict, action) = match approve {
             true => (
@@ -144,8 +145,8 @@ impl Sso {
 
     /// `None` if the ticket has gone.
     async fn decision(&self, digest: &[u8]) -> Result<Option<(TicketRow, Verdict)>> {
-        let mut changes = self.0.base.cluster.changes();
-        while let Some((ticket, asker)) = read_ticket(&self.0.base.store, digest).await? {
+        let mut changes = self.cluster.changes();
+        while let Some((ticket, asker)) = read_ticket(&self.store, digest).await? {
             if let Some(verdict) = asker.verdict {
                 return Ok(Some((ticket, verdict)));
             }
@@ -163,7 +164,7 @@ impl Sso {
         code: &str,
     ) -> Result<(TicketRow, Asker)> {
         who.require_person()?;
-        self.0.identities.current_user(db, who).await?;
+        self.current_user(db, who).await?;
         let found = read_ticket(db, &self.approval_digest(who.name(), code)).await?;
         found.filter(|(_, asker)| asker.verdict.is_none()).ok_or_else(|| {
             Error::new(Reason::NoSuchApproval, format!(
@@ -178,7 +179,7 @@ impl Sso {
     fn approval_digest(&self, name: &str, code: &str) -> Vec<u8> {
         let letters: String = code.chars().filter(char::is_ascii_alphabetic).collect();
         let value = format!("{} {}", letters.to_uppercase(), Name::new(name));
-        self.0.base.vault.digest(PURPOSE, &value)
+        self.vault.digest(PURPOSE, &value)
     }
 }
 
@@ -200,7 +201,6 @@ fn new_code() -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::broker::sso::Settings;
     use crate::broker::testing::Fixture;
     use crate::broker::testing::origin;
 
@@ -211,24 +211,11 @@ mod tests {
             ..Default::default()
         })
         .await;
-        let settings = Settings {
-            sso_issuer: Some("https://127.0.0.1".into()),
-            sso_client_id: Some("gateway".into()),
-            ..Settings::default()
-        };
-        let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-        let url = url::Url::parse("https://127.0.0.1").unwrap();
-        let sso = Sso::new(
-            &fixture.base,
-            fixture.broker.identities().clone(),
-            settings,
-            Some(&url),
-        );
-        let sso = sso.unwrap().unwrap();
+        let identities = fixture.broker.identities();
         for _ in 0..2 {
-            drop(sso.begin_approval("ann", origin()).await.unwrap());
+            drop(identities.begin_approval("ann", origin()).await.unwrap());
         }
-        let third = sso.begin_approval("ann", origin()).await;
+        let third = identities.begin_approval("ann", origin()).await;
         assert_eq!(third.err().unwrap().reason, Reason::Throttled);
     }
 }
