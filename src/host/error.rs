@@ -52,10 +52,15 @@ impl Error {
     }
 }
 
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}. {}", self.cause, self.remedy)
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Problem { cause, remedy } = self.problem();
-        write!(f, "{cause}. {remedy}")
+        self.problem().fmt(f)
     }
 }
 
@@ -106,4 +111,5 @@ impl From<Invalid> for Error {
     }
 }
 
-const CHECK_PORT: &str = "Check that the address and port are those of an IBM i's Telnet server.";
+pub(super) const CHECK_PORT: &str =
+    "Check that the address and port are those of an IBM i's Telnet server.";

@@ -20,6 +20,7 @@ const RETRY_LIMIT: Duration = Duration::from_secs(5);
 pub struct Handshake {
     connection: Connection,
     client: Client,
+    has_heard: bool,
 }
 
 impl Handshake {
@@ -37,7 +38,11 @@ impl Handshake {
 
     pub(super) fn over(stream: Box<dyn Stream>, client: Client) -> Self {
         let connection = Connection::new(stream, Telnet::client());
-        Self { connection, client }
+        Self {
+            connection,
+            client,
+            has_heard: false,
+        }
     }
 
     /// Negotiates until the host has its say. After `Step::DeviceBusy`, `offer` a name and go on.
@@ -55,7 +60,10 @@ impl Handshake {
                 deadline = deadline.min(Instant::now() + RETRY_LIMIT);
             }
             let failure = match timeout_at(deadline, self.connection.exchange()).await {
-                Ok(Ok(true)) => continue,
+                Ok(Ok(true)) => {
+                    self.has_heard = true;
+                    continue;
+                }
                 Ok(Ok(false)) => Error::network(
                     "The host closed the connection before the session started",
                     "Ask the IBM i administrator whether QAUTOVRT or a Telnet exit program turns the gateway away.",
@@ -80,6 +88,11 @@ impl Handshake {
 
     pub fn offer(&mut self, device: DeviceName) {
         self.client.offer(device);
+    }
+
+    /// Whether the host has sent anything.
+    pub fn has_heard(&self) -> bool {
+        self.has_heard
     }
 
     /// Whether the host may have counted a sign-on try.

@@ -6,6 +6,7 @@ mod connection;
 mod dial;
 mod error;
 mod first_screen;
+mod greeting;
 mod handshake;
 pub mod kerberos;
 mod login;
@@ -19,8 +20,9 @@ mod verifier;
 pub use certificates::{Certificates, ClientIdentity, Pin};
 pub use check::{Report, check};
 pub use connection::{Connection, Stream};
-pub use error::Error;
+pub use error::{Error, Problem};
 pub use first_screen::{FirstScreen, NativeDisplay};
+pub use greeting::{Greeting, await_greeting};
 pub use handshake::Handshake;
 pub use login::{Credential, Factor, KerberosSource, Login, PasswordForm};
 pub use panel::{

@@ -1,5 +1,7 @@
 //! An admin's check of a host.
 
+use tokio::time::Instant;
+
 use super::Error;
 use super::sign_on::{self, Device};
 use crate::broker::{Admin, Broker, Lease, Permit};
@@ -11,7 +13,12 @@ pub(super) const CHECK_IS_OVER: &str = "The check is over.";
 /// Spends no sign-on try. The panel that the host shows is kept.
 pub async fn check_host(broker: &Broker, admin: &Admin<'_>, name: &str) -> model::Result<Report> {
     let (host, info) = broker.directory().host_to_check(admin, name).await?;
+    let began = Instant::now();
     let mut report = Box::pin(host::check(&host.target, &host.servers)).await;
+    if let Some(greeting) = report.greeting() {
+        let sign_ons = broker.sign_ons();
+        (sign_ons.note_greeting(&host, began.elapsed(), &greeting)).await;
+    }
     report.expect_level(info.options.password_level);
     for given in info.options.given_panels() {
         report.expect_panel(given);

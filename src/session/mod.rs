@@ -6,6 +6,7 @@ mod audience;
 mod check;
 mod clock;
 mod ending;
+mod health;
 mod jobs;
 mod link;
 mod questions;
@@ -91,6 +92,8 @@ impl Sessions {
                 warned.warn_all();
             }
         });
+        let checks = health::watch(broker.clone(), settings.host_check_interval);
+        tokio::spawn(drain.begun().clone().run_until_cancelled_owned(checks));
         let archive = Archive::start(
             Recordings::new(base),
             settings.recording_retention,

@@ -18,6 +18,11 @@ pub struct Settings {
     /// How long a host connection may be silent before a Telnet no-op tests it. `0s` sends none.
     #[serde(with = "humantime_serde")]
     pub host_keep_alive: Duration,
+    /// How often one node checks that each host answers. `0s` turns that off.
+    #[serde(with = "humantime_serde")]
+    pub host_check_interval: Duration,
+    /// Whom users are told to ask when something fails, such as "the help desk on 4357".
+    pub help_contact: String,
     /// Whether sessions are recorded. Each host has a switch of its own as well.
     pub record_sessions: bool,
     /// How long a recording is kept after its session ends. `0s` keeps it for ever.
@@ -40,6 +45,8 @@ impl Default for Settings {
             idle_time: Duration::ZERO,
             max_session_time: Duration::ZERO,
             host_keep_alive: Duration::from_mins(1),
+            host_check_interval: Duration::from_mins(5),
+            help_contact: "your administrator".into(),
             record_sessions: true,
             recording_retention: Duration::from_hours(90 * 24),
             link_listen: (Ipv4Addr::LOCALHOST, 0).into(),

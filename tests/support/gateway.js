@@ -69,6 +69,8 @@ export class Gateway {
       web_listen: anyPort,
       metrics_listen: anyPort,
       web_tls: false,
+      // The gateway calls no host unless the test does.
+      host_check_interval: "0s",
       ...settings,
     };
   }

@@ -8,7 +8,7 @@ use crate::audit::{Event, differences};
 use crate::broker::hosts::form::needs_tls;
 use crate::broker::hosts::{Effect, learned_panel, read_options, write_options};
 use crate::broker::passwords::{check_reconcile, review_host};
-use crate::broker::sign_on::device_faults;
+use crate::broker::sign_on::{HostHealth, device_faults, host_health};
 use crate::broker::{
     Admin, Auditor, DeviceFault, Directory, Host, HostForm, HostOptions, PresentAdmin,
 };
@@ -41,6 +41,8 @@ pub struct HostInfo {
     pub ignores_bypass: bool,
     /// The device names that it has refused in the last day, and that have not worked since.
     pub device_faults: Vec<DeviceFault>,
+    /// Null until a sign-on or a check has tried it.
+    pub health: Option<HostHealth>,
     /// When its address or trust changed. Its secrets are suspended until that is confirmed.
     pub unconfirmed_at: Option<Time>,
     /// What an admin should know, in sentences.
@@ -156,6 +158,9 @@ impl Directory {
             tx.forget_proofs(row.id).await?;
         }
         row.panel.take_if(|_| is_new);
+        if moved {
+            tx.forget_health(row.id).await?;
+        }
         if moved && tx.count_secrets(row.id).await? > 0 {
             row.unconfirmed_at = Some(self.store.now());
             tx.record(
@@ -282,6 +287,7 @@ impl HostInfo {
             );
             self.warnings.push(text);
         }
+        self.health = host_health(db, self.id).await?;
         self.device_faults = device_faults(db, self.id).await?;
         let warn = |fault: &DeviceFault| {
             format!(
@@ -334,6 +340,7 @@ fn info(row: &HostRow) -> Result<HostInfo> {
         learned_panel: learned_panel(row).map(|panel| panel.positions),
         ignores_bypass: learned_panel(row).is_some_and(|panel| panel.forced),
         device_faults: Vec::new(),
+        health: None,
         unconfirmed_at: row.unconfirmed_at,
         warnings: warnings
             .into_iter()

@@ -2,6 +2,7 @@
 
 mod devices;
 mod grants;
+mod health;
 mod leases;
 mod live;
 mod node;
@@ -26,6 +27,8 @@ pub use self::devices::DeviceFault;
 pub(super) use self::devices::device_faults;
 pub use self::grants::Grant;
 pub(super) use self::grants::{ccsid_of, is_own_password, usable_mapping};
+pub use self::health::HostHealth;
+pub(super) use self::health::host_health;
 pub use self::leases::Lease;
 use self::leases::Leases;
 pub use self::live::LiveSession;
@@ -228,6 +231,7 @@ impl SignOns {
         let actor = asker.actor();
         let mut event = Event::new(AuditAction::SessionRefuse)
             .by(actor)
+            .session(ask.session)
             .detail(&refusal);
         if let Some(found) = self.store.mapping_listing(ask.grant).await? {
             event = event.host(found.host_name).profile(found.profile);

@@ -155,6 +155,10 @@ impl Permit {
         &self.host
     }
 
+    pub fn sign_ons(&self) -> &SignOns {
+        &self.sign_ons
+    }
+
     pub fn profile(&self) -> &Profile {
         &self.profile
     }

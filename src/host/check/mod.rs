@@ -9,8 +9,8 @@ use std::net::SocketAddr;
 use jiff::{SignedDuration, Timestamp};
 use tokio::net::TcpStream;
 
-use self::report::Outcome;
 pub use self::report::Report;
+use self::report::{NEGOTIATION, Outcome};
 use super::connection::Stream;
 use super::error::Problem;
 use super::probe::probe_over;
@@ -77,11 +77,11 @@ async fn check_telnet(target: &Target, report: &mut Report) -> Option<()> {
 
     let secured = secure(target, &addresses, socket, report).await;
     let stream = require(report, "TLS", secured)?;
-    let Some(probe) = require(report, "Negotiation", probe_over(stream).await) else {
+    let Some(probe) = require(report, NEGOTIATION, probe_over(stream).await) else {
         return Some(());
     };
-    if let Some(detail) = require(report, "Negotiation", judge_negotiation(probe.step)) {
-        report.pass("Negotiation", detail);
+    if let Some(detail) = require(report, NEGOTIATION, judge_negotiation(probe.step)) {
+        report.pass(NEGOTIATION, detail);
         report.describe_panel(probe.panel.as_ref().map(|panel| panel.positions));
     }
     report.panel = probe.panel;

@@ -8,8 +8,10 @@ use utoipa::ToSchema;
 use crate::host::certificates::Description;
 use crate::host::error::Problem;
 use crate::host::servers::SignOnServer;
-use crate::host::{LearnedPanel, Panel};
+use crate::host::{Greeting, LearnedPanel, Panel};
 use crate::tn5250::PasswordLevel;
+
+pub(super) const NEGOTIATION: &str = "Negotiation";
 
 #[derive(Debug, Clone, Default, Serialize, ToSchema)]
 pub struct Report {
@@ -44,6 +46,21 @@ impl Report {
         self.steps
             .iter()
             .all(|step| step.outcome != Outcome::Failed)
+    }
+
+    /// What it shows of whether the host answers, if it shows that.
+    pub fn greeting(&self) -> Option<Greeting> {
+        let decides = |it: &&Finding| it.outcome == Outcome::Failed || it.step == NEGOTIATION;
+        let found = self.steps.iter().find(decides)?;
+        let failure = match (found.step, found.outcome) {
+            (NEGOTIATION, Outcome::Failed) => return None,
+            (NEGOTIATION, _) => None,
+            _ => Some(Problem::new(&found.detail, found.remedy.clone()?)),
+        };
+        Some(Greeting {
+            certificate_expires: self.certificate.as_ref().map(|shown| shown.expires),
+            failure,
+        })
     }
 
     /// Fails the check if the host has told of a level whose substitutes are not `configured`'s.

@@ -2,6 +2,8 @@
 
 mod screens;
 
+use tokio::time::Instant;
+
 pub use self::screens::{fill_panel, identify};
 use super::Error;
 use crate::broker::{Broker, Lease, Outcome, Permit};
@@ -39,7 +41,21 @@ pub enum Device<'a> {
 struct Failure {
     /// The host may have counted a try.
     secret_tried: bool,
+    /// The host was called, and said nothing.
+    is_unanswered: bool,
     error: Error,
+}
+
+impl Failure {
+    /// Why the host could not be reached, if that is what failed.
+    fn silence(&self) -> Option<&host::Problem> {
+        match &self.error {
+            Error::Host(host::Error::Network(problem) | host::Error::Tls(problem)) => {
+                self.is_unanswered.then_some(problem)
+            }
+            _ => None,
+        }
+    }
 }
 
 /// Connects, and goes through device names until the host takes one.
@@ -48,7 +64,17 @@ pub async fn call(mut permit: Permit, terminal_type: Option<String>) -> Result<C
     if let Some(terminal_type) = terminal_type {
         login.terminal_type = terminal_type;
     }
-    let (handshake, startup) = match connect(&mut permit, &login).await {
+    let began = Instant::now();
+    let connected = connect(&mut permit, &login).await;
+    let contact = match &connected {
+        Ok(_) => Some(None),
+        Err(failure) => failure.silence().map(Some),
+    };
+    if let Some(failure) = contact {
+        let sign_ons = permit.sign_ons();
+        (sign_ons.note_contact(permit.host(), began.elapsed(), failure)).await;
+    }
+    let (handshake, startup) = match connected {
         Ok(connected) => connected,
         Err(failure) => return Err(give_up(permit, failure).await),
     };
@@ -121,7 +147,10 @@ async fn connect(
     loop {
         let device = permit.device().map_err(unsent)?;
         let begun = Handshake::begin(&target, login.clone(), device).await;
-        let mut handshake = begun.map_err(unsent)?;
+        let mut handshake = begun.map_err(|error| Failure {
+            is_unanswered: true,
+            ..unsent(error)
+        })?;
         let startup = match negotiate(&mut handshake, permit).await {
             Ok(Some(startup)) if startup.code.blames_device() => startup,
             Ok(startup) => return Ok((handshake, startup)),
@@ -146,6 +175,7 @@ async fn negotiate(
         permit.expect(true);
         let step = handshake.step().await.map_err(|error| Failure {
             secret_tried: handshake.secret_sent(),
+            is_unanswered: !handshake.has_heard(),
             error: error.into(),
         })?;
         let startup = match step {
@@ -166,6 +196,7 @@ async fn negotiate(
 fn unsent(error: impl Into<Error>) -> Failure {
     Failure {
         secret_tried: false,
+        is_unanswered: false,
         error: error.into(),
     }
 }
