@@ -73,7 +73,11 @@ impl Asset {
             "svg" => "image/svg+xml",
             _ => return None,
         };
-        let plain = Bytes::from(Folder::get(name)?.data.into_owned());
+        let source = Folder::get(name)?.data.into_owned();
+        let plain = match name.ends_with(".js") {
+            true => Bytes::from(without_comments(&String::from_utf8_lossy(&source))),
+            false => Bytes::from(source),
+        };
         let mut gzipped = Vec::new();
         let compressed = GzEncoder::new(&plain[..], Compression::best()).read_to_end(&mut gzipped);
         Some(Self {
@@ -84,11 +88,31 @@ impl Asset {
     }
 }
 
+/// Drops the comments that begin a line, which are a quarter of a compressed script. Lines keep
+/// their numbers, so that a browser's report of an error still points into the source.
+fn without_comments(script: &str) -> String {
+    let mut kept = String::new();
+    let mut in_block = false;
+    for line in script.lines() {
+        let code = line.trim_start();
+        if in_block || code.starts_with("/*") {
+            let after = code.split_once("*/").map(|(_, after)| after);
+            in_block = after.is_none();
+            kept.push_str(after.unwrap_or_default());
+        } else if !code.starts_with("//") {
+            kept.push_str(line);
+        }
+        kept.push('\n');
+    }
+    kept
+}
+
 async fn serve(Path((version, name)): Path<(String, String)>, headers: HeaderMap) -> Response {
     let Some(asset) = ASSETS.files.get(&name) else {
         return StatusCode::NOT_FOUND.into_response();
     };
-    // During an upgrade a page from one node may ask another for its files.
+    // During an upgrade a page from one node may ask another for its files. The terminal page
+    // learns from `no-store` that it is out of date.
     let cache = match version == ASSETS.version {
         true => "public, max-age=31536000, immutable",
         false => "no-store",

@@ -1,9 +1,11 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { readdirSync, readFileSync } from "node:fs";
 import { get } from "node:http";
 import { after, test } from "node:test";
+import { Linter } from "eslint";
 import { ACTIONS } from "../../web/terminal/keymap.js";
-import { startGateway } from "../support/gateway.js";
+import { ROOT, startGateway } from "../support/gateway.js";
 import { waitFor } from "../support/process.js";
 import { dial, openSocket, webSignIn } from "../support/websocket.js";
 
@@ -105,6 +107,22 @@ test("the terminal page's scripts are at most 30 kB as sent, and are kept by the
   }
   t.diagnostic(`${total} bytes`);
   assert.ok(total <= 30_000, `${total} bytes`);
+});
+
+test("a script is sent without its comments, and with every token on its own line", async () => {
+  const linter = new Linter();
+  const parse = (text) => {
+    linter.verify(text, {});
+    return linter.getSourceCode().ast;
+  };
+  const tokens = (text) => parse(text).tokens.map(({ value, loc }) => [value, loc.start.line]);
+  const sent = async (name) => (await request(`/assets/any/${name}`)).text();
+  const names = readdirSync(`${ROOT}/web`, { recursive: true });
+  for (const name of names.filter((name) => name.endsWith(".js"))) {
+    const source = readFileSync(`${ROOT}/web/${name}`, "utf8");
+    assert.deepEqual(tokens(await sent(name)), tokens(source), name);
+  }
+  assert.deepEqual(parse(await sent("screen/screen.js")).comments, []);
 });
 
 test("the socket needs a sign-in, the gateway's origin and the protocol's version", async () => {

@@ -7,10 +7,11 @@ import { boxes, focusTerminal, input, useBox } from "./focus.js";
 import { listenToKeyboard } from "./keyboard.js";
 import { ACTIONS } from "./keymap.js";
 import { drawPanel, drawStatus } from "./panel.js";
+import { inTurn, part } from "./parts.js";
 import { extendSelection, hovered, listenToPointer, selected, selection } from "./pointer.js";
 import { keyFor, prefer, preferences } from "./preferences.js";
 import { mirror } from "./reader.js";
-import { current, drawTabs, openTab, requestIn, restoreTabs, sessions, stepTab } from "./tabs.js";
+import { current, drawTabs, restoreTabs, sessions, stepTab } from "./tabs.js";
 import { warnOfInputMethods } from "./typed.js";
 
 /** The gateway's limit. */
@@ -23,6 +24,10 @@ const painter = new Painter(byId("canvas"));
 const screen = () => current?.screen ?? new Screen();
 const touchScreen = matchMedia("(pointer: coarse)").matches;
 
+const keyList = part(() => import("../key-list/list.js"));
+const hostList = part(() => import("../parts/hosts.js"));
+const dropped = part(() => import("../parts/drop.js"));
+
 let frame = 0;
 /** @type {unknown[]} What the panel last showed. */
 let panelShown = [];
@@ -31,11 +36,7 @@ let audio;
 
 /** @type {Record<string, () => unknown>} What the page does itself, by action. */
 const PAGE_ACTIONS = {
-  keys: () =>
-    import("../key-list/list.js").then(
-      ({ showKeys }) => showKeys(perform),
-      () => current?.tell("The gateway did not send the list of keys. Reload the page."),
-    ),
+  keys: () => keyList(({ showKeys }) => showKeys(perform)),
   leave: () => byId("show-keys").focus(),
   copy,
   paste: () => navigator.clipboard.readText().then(paste, clipboardRefused),
@@ -44,34 +45,40 @@ const PAGE_ACTIONS = {
   ruler: () => store({ ruler: !preferences.ruler }),
   keypad: () => (byId("keypad").hidden = !byId("keypad").hidden),
   zoom: () => byId("stage").classList.toggle("zoomed"),
-  new: chooseHost,
+  new: () => hostList(({ chooseHost }) => chooseHost()),
   previous: () => stepTab(-1),
   next: () => stepTab(1),
   dismiss: () => current && (current.notice = undefined),
 };
 
 /** @param {string} action A 5250 key's name, or "page:" and one of the page's own. */
-function perform(action) {
+export function perform(action) {
   if (!action.startsWith("page:")) return press([action]);
-  PAGE_ACTIONS[action.slice(5)]?.();
-  redraw();
+  inTurn(() => {
+    PAGE_ACTIONS[action.slice(5)]?.();
+    redraw();
+  });
 }
 
 /** @param {string[]} keys */
-function press(keys) {
-  selection.active = false;
-  const since = current?.notice?.since ?? Infinity;
-  if (keys[0] === "reset" || Date.now() - since > NOTICE_MS) perform("page:dismiss");
-  current?.send({ type: "keys", keys });
+export function press(keys) {
+  inTurn(() => {
+    selection.active = false;
+    const since = current?.notice?.since ?? Infinity;
+    if (keys[0] === "reset" || Date.now() - since > NOTICE_MS) perform("page:dismiss");
+    current?.send({ type: "keys", keys });
+  });
 }
 
 /** @param {string} text */
 function paste(text) {
-  selection.active = false;
-  // Half a surrogate pair is not text that the gateway can read.
-  text = text.replace(/\p{Cs}/gu, "\ufffd");
-  if (text.length <= MAX_PASTE) current?.send({ type: "paste", text });
-  else current?.tell(`Nothing was pasted. A paste takes at most ${MAX_PASTE} characters.`);
+  inTurn(() => {
+    selection.active = false;
+    // Half a surrogate pair is not text that the gateway can read.
+    text = text.replace(/\p{Cs}/gu, "\ufffd");
+    if (text.length <= MAX_PASTE) current?.send({ type: "paste", text });
+    else current?.tell(`Nothing was pasted. A paste takes at most ${MAX_PASTE} characters.`);
+  });
 }
 
 function copy() {
@@ -93,30 +100,6 @@ async function store(change) {
   if (!(await prefer(change))) current?.tell("The gateway did not store that setting.");
 }
 
-/** Offers the start page's list of hosts and held sessions. */
-async function chooseHost() {
-  const html = await fetch("/").then((response) => response.text(), String);
-  const list = new DOMParser().parseFromString(html, "text/html").getElementById("choices");
-  if (!list) return current?.tell("The gateway did not list your hosts. Reload the page.");
-  /** @type {HTMLDialogElement} */
-  const dialog = byId("choosing");
-  for (const link of list.querySelectorAll("a")) {
-    const request = requestIn(link.search);
-    if (
-      sessions.some(({ info, state }) => state === "live" && info?.session === request?.session)
-    ) {
-      link.closest("li")?.remove();
-    }
-    link.onclick = (event) => {
-      event.preventDefault();
-      dialog.close();
-      if (request) openTab(request);
-    };
-  }
-  byId("hosts").replaceChildren(list);
-  dialog.showModal();
-}
-
 function beep() {
   audio ??= new AudioContext();
   const tone = new OscillatorNode(audio, { frequency: 880 });
@@ -125,7 +108,7 @@ function beep() {
   tone.stop(audio.currentTime + 0.08);
 }
 
-function redraw() {
+export function redraw() {
   frame ||= requestAnimationFrame(draw);
 }
 
@@ -193,7 +176,7 @@ listenToKeyboard({
   type: press,
   paste,
   select(arrow) {
-    extendSelection(screen(), arrow);
+    inTurn(() => extendSelection(screen(), arrow));
     redraw();
   },
 });
@@ -238,6 +221,13 @@ for (const box of boxes) {
   box.onfocus = box.onblur = redraw;
   if (touchScreen) box.inputMode = "none";
 }
+// A browser would leave the page to show a file that is dropped on it.
+ondragover = ondrop = (event) => {
+  if (!event.dataTransfer?.types.includes("Files")) return;
+  event.preventDefault();
+  const files = event.type === "drop" ? [...event.dataTransfer.files] : [];
+  if (files.length) dropped(({ openFiles }) => openFiles(files));
+};
 addEventListener("resize", redraw);
 addEventListener("online", () => sessions.forEach((session) => session.reconnect()));
 // A page that the Back button brings out of the cache has lost its sockets.

@@ -2,6 +2,7 @@
 
 import { byId, element } from "./dom.js";
 import { focusTerminal } from "./focus.js";
+import { inTurn } from "./parts.js";
 import { Session } from "./session.js";
 
 /** @typedef {import("./session.js").Request} Request */
@@ -124,13 +125,17 @@ export function drawTabs() {
  */
 function tab(session, state) {
   const title = titleOf(session);
-  const close = { className: "close", ariaLabel: `Close ${title}`, onclick: () => ask(session) };
+  const close = {
+    className: "close",
+    ariaLabel: `Close ${title}`,
+    onclick: () => inTurn(() => ask(session)),
+  };
   return element(
     "li",
     { className: session === current ? `${state} current` : state },
     element(
       "button",
-      { ariaCurrent: `${session === current}`, onclick: () => selectTab(session) },
+      { ariaCurrent: `${session === current}`, onclick: () => inTurn(() => selectTab(session)) },
       title,
     ),
     element("button", close, "×"),
