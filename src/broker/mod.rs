@@ -28,8 +28,9 @@ pub use self::hosts::{
     write_options,
 };
 pub use self::identity::{
-    Actor, Admin, Asker, Auditor, BrowserApproval, Enrolment, Identities, Identity, OPERATOR,
-    Pending, PresentAdmin, SignIn,
+    Actor, Admin, Asker, Auditor, BrowserApproval, Enrolled, Enrolment, Factors, Identities,
+    Identity, OPERATOR, PasskeyAnswer, PasskeyChallenge, PasskeySignIn, Passkeys, Pending,
+    PresentAdmin, SignIn,
 };
 use self::passwords::Passwords;
 pub use self::settings::Settings;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, Serialize, de};
 
+use super::PasskeySignIn;
 use crate::model::{Result, parse};
 use crate::vault::MasterKey;
 
@@ -20,6 +21,8 @@ pub struct Settings {
     /// How recent the gateway's own code must be to use a stored host factor or change a credential.
     #[serde(with = "humantime_serde")]
     pub mfa_freshness: Duration,
+    /// Who may sign in with a passkey alone: nobody, users with a gateway password, or all.
+    pub passkey_sign_in: PasskeySignIn,
     /// The name under which authenticator apps list this gateway.
     pub totp_issuer: String,
     /// The fewest characters in a gateway password, unless it is set on the command line.
@@ -68,6 +71,7 @@ impl Default for Settings {
             master_key_file: None,
             require_mfa: false,
             mfa_freshness: Duration::from_mins(10),
+            passkey_sign_in: PasskeySignIn::Local,
             totp_issuer: "gate5250".into(),
             min_password_length: 8,
             sign_in_lifetime: Duration::from_hours(12),

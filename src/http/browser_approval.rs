@@ -10,6 +10,7 @@ use serde::Deserialize;
 use super::error::MessagePage;
 use super::{App, Page, PageError, Problem, Routes, Visitor, render};
 use crate::broker::{Asker, BrowserApproval};
+use crate::model::Reason;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -25,6 +26,7 @@ struct ApprovalPage<'a> {
     asker: Option<Asker>,
     /// Whether the SSH client is at another address than this browser.
     elsewhere: bool,
+    needs_passkey: bool,
     problem: Option<String>,
 }
 
@@ -35,6 +37,7 @@ async fn ask_for_code(visitor: Visitor) -> Result<Response, PageError> {
         code: "",
         asker: None,
         elsewhere: false,
+        needs_passkey: false,
         problem: None,
     })
 }
@@ -53,9 +56,6 @@ async fn decide(
 ) -> Result<Response, PageError> {
     let identities = app.broker().identities();
     if let Some(approve) = approve {
-        identities
-            .decide_approval(&identity, &code, approve)
-            .await?;
         let (heading, text) = match approve {
             true => ("Approved", "Go back to your SSH window."),
             false => (
@@ -63,11 +63,18 @@ async fn decide(
                 "Nobody was let in. If you did not start it, tell your administrator.",
             ),
         };
-        return render(&MessagePage {
-            page,
-            heading,
-            text,
-        });
+        match identities.decide_approval(&identity, &code, approve).await {
+            // The page is shown again, and now asks for the passkey.
+            Err(error) if error.reason == Reason::CodeNeeded => {}
+            decided => {
+                decided?;
+                return render(&MessagePage {
+                    page,
+                    heading,
+                    text,
+                });
+            }
+        }
     }
     let found = identities
         .approval_asker(&identity, &code)
@@ -82,6 +89,9 @@ async fn decide(
         elsewhere: found
             .as_ref()
             .is_ok_and(|asker| asker.address != identity.origin().address),
+        needs_passkey: found
+            .as_ref()
+            .is_ok_and(|asker| identities.needs_step_up(&identity, asker)),
         problem: found.as_ref().err().map(|problem| problem.message.clone()),
         asker: found.ok(),
     })?;

@@ -29,7 +29,7 @@ use tokio_util::task::TaskTracker;
 use url::Url;
 
 use crate::broker::sso::Sso;
-use crate::broker::{Admin, Broker, Identity};
+use crate::broker::{Admin, Broker, Identity, Passkeys};
 use crate::printing::Printers;
 use crate::recording::Recordings;
 use crate::session::Sessions;
@@ -64,6 +64,7 @@ pub struct Site {
     pub ssh_address: net::SshAddress,
     pub requires_mfa: bool,
     pub sso: Option<Sso>,
+    pub passkeys: Passkeys,
     /// Health checks, which are served beside the pages.
     pub probes: Router,
 }
@@ -127,6 +128,10 @@ impl App {
 
     fn admin<'a>(&self, who: &'a Identity) -> model::Result<Admin<'a>> {
         self.broker().identities().admin(who.actor())
+    }
+
+    fn passkeys(&self) -> &Passkeys {
+        &self.0.site.passkeys
     }
 
     fn public_url(&self) -> &Url {

@@ -1,10 +1,10 @@
-//! Signing in with a password and a code, enrolling an authenticator, and signing out.
+//! Signing in with a password, a code or a passkey, enrolling a second factor, and signing out.
 
 use askama::Template;
-use axum::Form;
 use axum::extract::{Query, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
+use axum::{Form, Json};
 use qrcode::QrCode;
 use qrcode::render::svg;
 use secrecy::{ExposeSecret, SecretString};
@@ -13,8 +13,8 @@ use url::form_urlencoded;
 
 use super::caller::progress;
 use super::cookies::{self, SetCookie};
-use super::{App, Page, PageError, Peer, Problem, Routes, render};
-use crate::broker::{Pending, SignIn};
+use super::{ApiError, App, Page, PageError, Peer, Problem, Routes, render};
+use crate::broker::{Enrolled, Factors, PasskeyAnswer, PasskeyChallenge, Pending, SignIn};
 use crate::model::Reason;
 
 pub fn routes() -> Routes {
@@ -23,6 +23,8 @@ pub fn routes() -> Routes {
         .post("/sign-in", check_password)
         .post("/sign-in/code", check_code)
         .post("/sign-in/enrol", confirm_enrolment)
+        .post("/sign-in/passkey/challenge", passkey_challenge)
+        .post("/sign-in/passkey", check_passkey)
         .post("/sign-out", sign_out)
 }
 
@@ -181,16 +183,62 @@ async fn confirm_enrolment(
         .identities()
         .confirm_enrolment(&pending, code.expose_secret());
     match confirmed.await {
-        Ok(enrolled) => {
-            let cookie = cookie_for(&app, &SignIn::Done(enrolled.identity)).await?;
-            let codes = render(&RecoveryCodesPage {
-                page: form.page,
-                next: form.next,
-                codes: enrolled.recovery_codes,
-            })?;
-            Ok((cookie, codes).into_response())
-        }
+        Ok(enrolled) => form.recovery_codes(&app, enrolled).await,
         Err(error) => form.refused(error.into()).enrolment(&app, &pending).await,
+    }
+}
+
+/// The challenge for whichever step is due.
+async fn passkey_challenge(
+    State(app): State<App>,
+    peer: Peer,
+    headers: HeaderMap,
+) -> Result<Json<PasskeyChallenge>, ApiError> {
+    let passkeys = app.passkeys();
+    Ok(Json(match progress(&app, &peer, &headers).await? {
+        Some(SignIn::NeedsCode(pending)) => passkeys.begin_check(&pending).await?,
+        Some(SignIn::NeedsEnrolment(pending)) => passkeys.begin_enrolment(&pending).await?,
+        Some(SignIn::Done(_)) | None => passkeys.begin_sign_in()?,
+    }))
+}
+
+#[derive(Deserialize)]
+struct Passkey {
+    /// A [`PasskeyAnswer`] in JSON.
+    answer: String,
+    /// Of a new passkey.
+    #[serde(default)]
+    name: String,
+    #[serde(default)]
+    next: Next,
+}
+
+async fn check_passkey(
+    State(app): State<App>,
+    peer: Peer,
+    page: Page,
+    headers: HeaderMap,
+    Form(Passkey { answer, name, next }): Form<Passkey>,
+) -> Result<Response, PageError> {
+    let (form, passkeys) = (StepForm::new(page, next), app.passkeys());
+    let Ok(answer) = serde_json::from_str::<PasskeyAnswer>(&answer) else {
+        return form.start_again(&app);
+    };
+    match progress(&app, &peer, &headers).await? {
+        Some(SignIn::NeedsCode(pending)) => match passkeys.check(&pending, &answer).await {
+            Ok(identity) => proceed(&app, &SignIn::Done(identity), &form.next).await,
+            Err(error) => form.refused(error.into()).code(&pending),
+        },
+        Some(SignIn::NeedsEnrolment(pending)) => {
+            match passkeys.confirm_enrolment(&pending, &name, &answer).await {
+                Ok(enrolled) => form.recovery_codes(&app, enrolled).await,
+                Err(error) => form.refused(error.into()).enrolment(&app, &pending).await,
+            }
+        }
+        Some(SignIn::Done(_)) | None => match passkeys.sign_in(&answer, peer.origin()).await {
+            Ok(sign_in) => proceed(&app, &sign_in, &form.next).await,
+            Err(error) => form.refused(error.into()).password(&app, ""),
+        },
     }
 }
 
@@ -222,14 +270,17 @@ enum Step<'a> {
     Password {
         name: &'a str,
         provider: Option<(&'a str, String)>,
+        offers_passkey: bool,
     },
     Code {
         name: &'a str,
+        factors: Factors,
     },
     Enrolment {
         qr: String,
         key: String,
         uri: &'a str,
+        offers_passkey: bool,
     },
 }
 
@@ -276,12 +327,16 @@ impl StepForm {
         let start = || app.public_url().join(&self.next.after("/sign-in/sso")).ok();
         let sso = app.0.site.sso.as_ref();
         let provider = sso.and_then(|sso| Some((sso.label(), start()?.into())));
-        self.show(Step::Password { name, provider })
+        self.show(Step::Password {
+            name,
+            provider,
+            offers_passkey: app.passkeys().work_alone(),
+        })
     }
 
     fn code(&self, pending: &Pending) -> Result<Response, PageError> {
-        let name = pending.name();
-        self.show(Step::Code { name })
+        let (name, factors) = (pending.name(), pending.factors());
+        self.show(Step::Code { name, factors })
     }
 
     async fn enrolment(&self, app: &App, pending: &Pending) -> Result<Response, PageError> {
@@ -290,7 +345,18 @@ impl StepForm {
             qr: qr_code(&enrolment.uri)?,
             key: in_fours(&enrolment.key),
             uri: &enrolment.uri,
+            offers_passkey: app.passkeys().why_unavailable().is_none(),
         })
+    }
+
+    async fn recovery_codes(self, app: &App, enrolled: Enrolled) -> Result<Response, PageError> {
+        let cookie = cookie_for(app, &SignIn::Done(enrolled.identity)).await?;
+        let codes = render(&RecoveryCodesPage {
+            page: self.page,
+            next: self.next,
+            codes: enrolled.recovery_codes,
+        })?;
+        Ok((cookie, codes).into_response())
     }
 
     fn show(&self, step: Step) -> Result<Response, PageError> {

@@ -27,6 +27,8 @@ words! {
         MappingChange = "mapping.change",
         MappingRemove = "mapping.remove",
         NodeExpire = "node.expire",
+        PasskeyAdd = "passkey.add",
+        PasskeyRemove = "passkey.remove",
         PrintExpire = "print.expire",
         PrintFail = "print.fail",
         PrintForward = "print.forward",

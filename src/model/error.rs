@@ -73,6 +73,7 @@ reasons! {
         SignInExpired = "sign_in_expired",
         /// The gateway's own code is wrong, for someone who is signed in.
         WrongCode = "wrong_code",
+        PasskeyRefused = "passkey_refused",
         NotJson = "not_json",
         TooLarge = "too_large",
         WrongMethod = "wrong_method",
@@ -88,6 +89,7 @@ reasons! {
         NoSuchSecret = "no_such_secret",
         NoSuchToken = "no_such_token",
         NoSuchSshKey = "no_such_ssh_key",
+        NoSuchPasskey = "no_such_passkey",
         NoSuchSession = "no_such_session",
         NoSuchRecording = "no_such_recording",
         NoSuchPrinter = "no_such_printer",
@@ -108,6 +110,8 @@ reasons! {
         UserDisabled = "user_disabled",
         NotSuspended = "not_suspended",
         NoAuthenticator = "no_authenticator",
+        /// `public_url` is not one for which browsers make passkeys.
+        PasskeysUnavailable = "passkeys_unavailable",
         HostBusy = "host_busy",
         /// Another client has taken the session over.
         SessionMoved = "session_moved",
@@ -205,7 +209,7 @@ impl Error {
     }
 
     pub fn code_needed() -> Self {
-        let text = "Enter a new code from your authenticator to continue.";
+        let text = "Enter a new code from your authenticator, or use a passkey, to continue.";
         Self::new(Reason::CodeNeeded, text)
     }
 

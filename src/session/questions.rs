@@ -67,6 +67,11 @@ impl Answers {
         true
     }
 
+    /// The second factor has been renewed without a code.
+    pub fn note_step_up(&mut self) {
+        self.wanted.take_if(|wanted| *wanted == Reason::CodeNeeded);
+    }
+
     /// A slip of the finger must not give the profile a password that nobody knows.
     fn check_new_password(&self) -> Result<()> {
         match (&self.new_password, &self.new_password_again) {

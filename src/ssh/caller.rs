@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use url::Url;
+
 use super::Server;
 use super::outcome::Failure;
 use crate::broker::{Broker, Grant, Identity};
@@ -20,6 +22,8 @@ pub struct Caller {
     pub identity: Identity,
     pub host: Option<String>,
     pub profile: Option<String>,
+    /// Where a browser approves a code, if one can.
+    pub approval_url: Option<Url>,
 }
 
 impl Caller {
@@ -30,6 +34,7 @@ impl Caller {
             identity,
             host: login.host.map(str::to_owned),
             profile: login.profile.map(str::to_owned),
+            approval_url: server.approval_url.clone(),
         }
     }
 

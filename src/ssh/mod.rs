@@ -17,6 +17,7 @@ mod menu;
 mod native;
 mod opening;
 mod outcome;
+mod passkey;
 mod preferences;
 mod print;
 mod pty;

@@ -9,7 +9,7 @@ use super::dialogue::{Answer, CTRL_C, Dialogue, Echo};
 use super::outcome::Failure;
 use super::screen::Abilities;
 use super::wire::{Event, MAX_UNREAD_BYTES, Wire};
-use super::{Caller, menu};
+use super::{Caller, menu, passkey};
 use crate::broker::{Grant, Identity};
 use crate::model::SessionId;
 use crate::session::{self, Answers, Attachment, Request, Step};
@@ -75,7 +75,9 @@ async fn sign_on(
     loop {
         let refusal = match caller.sessions.prepare(&who, grant.id, &answers).await {
             Ok(Step::Ask(grant)) => {
-                ask(wire, &grant, &mut answers).await?;
+                if !passkey::ask_in_lines(wire, caller, &mut who, &grant, &mut answers).await? {
+                    ask(wire, &grant, &mut answers).await?;
+                }
                 continue;
             }
             Ok(Step::Ready(identity, request)) => {

@@ -1,6 +1,7 @@
 //! One connection's sign-in: a key or a password, then the gateway's second factor.
 
 use std::borrow::Cow;
+use std::mem::replace;
 
 use russh::keys::{Algorithm, PublicKey};
 use russh::server::Auth;
@@ -11,7 +12,7 @@ use url::Url;
 
 use super::caller::LoginName;
 use super::{qr, text};
-use crate::broker::{self, Broker, BrowserApproval, Identity, Pending, SignIn};
+use crate::broker::{self, Broker, BrowserApproval, Factors, Identity, Pending, SignIn};
 use crate::model::{self, ErrorKind, Origin};
 
 /// Refusals of any kind on one connection. An agent may offer many keys before the right one.
@@ -58,6 +59,8 @@ enum Stage {
     /// Showing a code to approve in a browser, in place of a password.
     Approval(BrowserApproval),
     Code(Pending),
+    /// Showing a code to approve in a browser, in place of the second factor.
+    CodeApproval(Pending, BrowserApproval),
     Enrolment(Pending),
     /// Enrolled, and reading the recovery codes.
     Enrolled(Identity),
@@ -140,25 +143,39 @@ impl Attempt {
     pub async fn question(&mut self, login: &str) -> Auth {
         self.follow(login);
         let complaint = self.complaint.take().unwrap_or_default();
+        let url = self.approval_url.as_ref();
         match &self.stage {
             Stage::Stopped if !complaint.is_empty() => statement(complaint),
             Stage::First if self.guesses >= MAX_GUESSES => self.refuse(),
-            Stage::First if self.approval_url.is_some() => question(
-                complaint,
-                "Password (or Enter alone, to use your browser): ".into(),
-            ),
-            Stage::First => question(complaint, "Password: ".into()),
-            Stage::Approval(BrowserApproval { code, .. }) => question(
+            // The hints stay out of these two prompts, since some clients know them by their words.
+            Stage::First => {
+                let hint = url.map(|_| "To sign in with your browser, press Enter alone.");
+                question(with_hint(complaint, hint), "Password: ".into())
+            }
+            Stage::Code(pending) => {
+                let hint = match (pending.factors(), url) {
+                    (Factors { passkey: false, .. }, _) | (Factors { totp: true, .. }, None) => {
+                        None
+                    }
+                    (Factors { totp: true, .. }, _) => Some("To use a passkey, press Enter alone."),
+                    (_, Some(_)) => {
+                        Some("To use your passkey, press Enter alone. Or type a recovery code.")
+                    }
+                    (_, None) => Some("Passkeys cannot be used here now. Type a recovery code."),
+                };
+                question(with_hint(complaint, hint), "Verification code: ".into())
+            }
+            Stage::Approval(BrowserApproval { code, .. })
+            | Stage::CodeApproval(_, BrowserApproval { code, .. }) => question(
                 complaint,
                 format!(
                     "Open this in your browser:\n\n  {}\n\nEnter the code {code} there, and press Enter here: ",
-                    self.approval_url.as_ref().map_or("", Url::as_str)
+                    url.map_or("", Url::as_str)
                 ),
             ),
-            Stage::Code(_) => question(complaint, "Verification code: ".into()),
             Stage::Enrolment(pending) => {
                 match self.broker.identities().begin_enrolment(pending).await {
-                    Ok(enrolment) => question(complaint, enrolment_prompt(&enrolment)),
+                    Ok(enrolment) => question(complaint, enrolment_prompt(&enrolment, url)),
                     Err(error) => {
                         self.stage = Stage::Stopped;
                         statement(error.to_string())
@@ -183,7 +200,26 @@ impl Attempt {
                     _ => self.question(login).await,
                 };
             }
+            Stage::Code(pending)
+                if code.is_empty() && pending.factors().passkey && self.approval_url.is_some() =>
+            {
+                match self.broker.identities().begin_code_approval(pending).await {
+                    Ok(approval) => {
+                        self.stage = Stage::CodeApproval(pending.clone(), approval);
+                        return self.question(login).await;
+                    }
+                    Err(error) => Err(error),
+                }
+            }
             Stage::Code(pending) => self.broker.identities().check_code(pending, code).await,
+            Stage::CodeApproval(pending, _) => {
+                let again = Stage::Code(pending.clone());
+                let Stage::CodeApproval(pending, approval) = replace(&mut self.stage, again) else {
+                    return self.refuse();
+                };
+                let identities = self.broker.identities();
+                identities.await_code_approval(&pending, approval).await
+            }
             Stage::Enrolment(pending) => match self
                 .broker
                 .identities()
@@ -212,7 +248,7 @@ impl Attempt {
 
     async fn first_answer(&mut self, login: &str, answer: SecretString) -> Auth {
         let identities = self.broker.identities();
-        let verdict = match std::mem::replace(&mut self.stage, Stage::First) {
+        let verdict = match replace(&mut self.stage, Stage::First) {
             Stage::Approval(approval) => identities.await_approval(approval).await,
             _ if self.approval_url.is_some() && answer.expose_secret().is_empty() => {
                 match identities.begin_approval(self.user(), self.origin).await {
@@ -324,6 +360,13 @@ fn question(instructions: String, prompt: String) -> Auth {
     exchange(&instructions, vec![(prompt.into(), false)])
 }
 
+fn with_hint(complaint: String, hint: Option<&str>) -> String {
+    match hint {
+        Some(hint) => format!("{complaint} {hint}").trim_start().into(),
+        None => complaint,
+    }
+}
+
 fn statement(text: String) -> Auth {
     exchange(&text, Vec::new())
 }
@@ -337,9 +380,13 @@ fn exchange(instructions: &str, prompts: Vec<(Cow<'static, str>, bool)>) -> Auth
 }
 
 /// All in the prompt: OpenSSH cuts instructions short, and escapes what is not ASCII in them.
-fn enrolment_prompt(enrolment: &broker::Enrolment) -> String {
+fn enrolment_prompt(enrolment: &broker::Enrolment, browser: Option<&Url>) -> String {
+    let site = browser.map(|url| url.origin().ascii_serialization());
+    let other_way =
+        site.map(|site| format!(" You can also set one up at {site}, and connect again."));
     format!(
-        "This gateway needs a second factor.\n{}\nScan either code with an authenticator app, or give it the key\n{}\nVerification code: ",
+        "This gateway needs a second factor.{}\n{}\nScan either code with an authenticator app, or give it the key\n{}\nVerification code: ",
+        other_way.unwrap_or_default(),
         qr::for_any_background(&enrolment.uri).unwrap_or_default(),
         enrolment.key
     )

@@ -18,6 +18,7 @@ record! {
         password_hash: Option<String>,
         totp_key: Option<Vec<u8>>,
         totp_step: u64,
+        has_passkey: bool,
         epoch: i64,
         created_at: Time,
         signed_in_at: Option<Time>,
@@ -25,6 +26,12 @@ record! {
         profile: Option<String>,
         /// Who they are to Kerberos. No two users have the same one.
         principal: Option<String>,
+    }
+}
+
+impl UserRow {
+    pub fn has_second_factor(&self) -> bool {
+        self.totp_key.is_some() || self.has_passkey
     }
 }
 

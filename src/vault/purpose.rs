@@ -87,6 +87,7 @@ purposes! {
     BackupFiles = "backup_files.sealed" in [];
     Enrolment = "enrolment" in [];
     NodeLink = "link" in [];
+    PasskeyChallenge = "passkey challenge" in [];
     SingleSignOn = "single sign-on" in [];
     SshHostKey = "ssh" in [];
 }
@@ -96,6 +97,7 @@ const OTHER_COLUMNS: &[&str] = &[
     "audit.mac",
     "gateway.audit_link",
     "gateway.root_key",
+    "passkeys.credential",
     "tickets.payload",
 ];
 

@@ -42,6 +42,7 @@ const jobOwner = (status) => ({
 const robot = (status) => ({ ...only(TOKENS, 404), "owner's token": status });
 
 const form = (fields) => new URLSearchParams(fields);
+const NO_PASSKEY = { state: "", credential: {} };
 const file = { after };
 let serial = 0;
 const unique = () => `made${++serial}`;
@@ -110,6 +111,8 @@ const TABLE = [
   ["POST /sign-in", anyone(401), null, () => form({ name: "ann", password: "wrong" })],
   ["POST /sign-in/code", anyone(401), null, () => form({ code: "000000" })],
   ["POST /sign-in/enrol", anyone(401), null, () => form({ code: "000000" })],
+  ["POST /sign-in/passkey/challenge", anyone(409)],
+  ["POST /sign-in/passkey", anyone(401), null, () => form({ answer: "none" })],
   ["GET /sign-in/sso", anyone(303)],
   ["GET /sign-in/sso/callback?code=a&state=b", anyone(400)],
   ["GET /approve", page(people())],
@@ -135,6 +138,12 @@ const TABLE = [
   ["POST /api/v1/account/totp", people()],
   ["PUT /api/v1/account/totp", people(400), null, () => ({ code: "wrong" })],
   ["DELETE /api/v1/account/totp", people(204)],
+  // This gateway is at an IP address, so it can have no passkeys.
+  ["POST /api/v1/account/passkeys", people(409)],
+  ["PUT /api/v1/account/passkeys", people(409), null, () => ({ name: "Key", answer: NO_PASSKEY })],
+  ["DELETE /api/v1/account/passkeys/{id}", people(404), () => ({ id: "0".repeat(16) })],
+  ["POST /api/v1/account/passkey-check", people(409)],
+  ["PUT /api/v1/account/passkey-check", people(400), null, () => NO_PASSKEY],
   ["POST /api/v1/account/recovery-codes", people(409)],
   ["POST /api/v1/account/code", people(400), null, () => ({ code: "wrong" })],
 

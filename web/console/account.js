@@ -1,11 +1,13 @@
 // The account page: what people do for themselves.
 
+import { answer } from "../passkeys/browser.js";
 import { get, path } from "./kit/api.js";
 import { badge, button, card, h, heading, mono, muted, row, section } from "./kit/dom.js";
 import { CODE, ask, change, reveal, send } from "./kit/form.js";
 import { count } from "./kit/format.js";
 import { table } from "./kit/list.js";
 import { redraw, show, viewer } from "./kit/view.js";
+import { passkeysSection } from "./pages/passkeys.js";
 import { sshKeysSection } from "./pages/ssh-keys.js";
 import { tokensSection } from "./pages/tokens.js";
 
@@ -29,6 +31,10 @@ show(async () => {
       badges: user.groups.map((group) => badge(`@${group}`)),
     }),
     h("div", "panels", passwordCard(user), authenticatorCard(user)),
+    passkeysSection(user.passkeys, {
+      add: addPasskey,
+      remove: (id) => send("DELETE", path`/account/passkeys/${id}`),
+    }),
     grants.items.length > 0 && hostPasswords(grants.items),
     sshKeysSection(user.ssh_keys, {
       add: (keys) => send("POST", "/account/ssh-keys", { keys }),
@@ -80,7 +86,16 @@ function passwordCard({ has_password }) {
 }
 
 /** @param {UserDetail} user */
-function authenticatorCard({ has_totp, recovery_codes }) {
+function authenticatorCard({ has_totp, has_passkey, recovery_codes }) {
+  const left = `You have ${count(recovery_codes, "recovery code")} left`;
+  if (!has_totp && has_passkey) {
+    return card(
+      "Authenticator",
+      badge("None"),
+      h("p", "muted", `You use a passkey instead. ${left}, for when you lose it.`),
+      row(button("New recovery codes", renewCodes), button("Set up", enrol)),
+    );
+  }
   if (!has_totp) {
     const text = "A code from an app on your phone, so that a stolen password is not enough.";
     return card(
@@ -92,7 +107,9 @@ function authenticatorCard({ has_totp, recovery_codes }) {
   }
   const removal = {
     title: "Remove your authenticator?",
-    text: "Your password or key alone will then sign you in. Your recovery codes and your other sign-ins end.",
+    text: has_passkey
+      ? "Your passkeys and recovery codes stay. Your other sign-ins end."
+      : "Your password or key alone will then sign you in. Your recovery codes and your other sign-ins end.",
     action: "Remove authenticator",
     danger: true,
     submit: () => send("DELETE", "/account/totp"),
@@ -100,11 +117,7 @@ function authenticatorCard({ has_totp, recovery_codes }) {
   return card(
     "Authenticator",
     badge("Set up", "good"),
-    h(
-      "p",
-      "muted",
-      `You have ${count(recovery_codes, "recovery code")} left, for when you lose it.`,
-    ),
+    h("p", "muted", `${left}, for when you lose it.`),
     row(
       button("New recovery codes", renewCodes),
       button("Replace", enrol),
@@ -141,6 +154,24 @@ async function enrol() {
   }));
 }
 
+function addPasskey() {
+  const route = "/account/passkeys";
+  return issueCodes(
+    (keep) => ({
+      title: "Add a passkey",
+      text: "Your browser will offer this device, your phone or a security key.",
+      fields: [{ name: "name", label: "Name", required: true, help: "Such as Work laptop." }],
+      action: "Make passkey",
+      async submit({ name }) {
+        // The gateway would say so only after the device had made the passkey.
+        if (!name?.trim()) throw new Error("Give the passkey a name.");
+        keep(await send("PUT", route, { name, answer: await answer(await send("POST", route)) }));
+      },
+    }),
+    "Added the passkey.",
+  );
+}
+
 function renewCodes() {
   return issueCodes((keep) => ({
     title: "Make new recovery codes?",
@@ -151,16 +182,17 @@ function renewCodes() {
 }
 
 /**
- * Opens a form whose answer has recovery codes, and shows them.
+ * Opens a form whose answer may have recovery codes, and shows them.
  * @param {(keep: (answer: { recovery_codes: string[] }) => void) => import("./kit/form.js").Form} form
+ * @param {string} [news]
  */
-async function issueCodes(form) {
+async function issueCodes(form, news) {
   let codes = "";
-  await ask(form((answer) => (codes = answer.recovery_codes.join("\n"))));
-  if (!codes) return;
-  await redraw();
-  const text = "If you lose your authenticator, each signs you in once. They are not shown again.";
-  await reveal("Keep these recovery codes", text, codes);
+  if (!(await ask(form((made) => (codes = made.recovery_codes.join("\n")))))) return;
+  await redraw(news);
+  const text =
+    "If you lose your authenticator or passkey, each takes its place once. They replace any that you had, and are not shown again.";
+  if (codes) await reveal("Keep these recovery codes", text, codes);
 }
 
 /** @param {Grant[]} grants */

@@ -31,13 +31,15 @@ import { link } from "./kit/dom.js";
  * @property {boolean} disabled
  * @property {boolean} has_password
  * @property {boolean} has_totp
+ * @property {boolean} has_passkey
  * @property {string[]} groups
  * @property {string} created_at
  * @property {string | null} signed_in_at
  */
 
 /** @typedef {{ id: string, fingerprint: string, algorithm: string, comment: string, created_at: string }} SshKey */
-/** @typedef {User & { ssh_keys: SshKey[], recovery_codes: number }} UserDetail */
+/** @typedef {{ id: string, name: string, domain: string, created_at: string, used_at: string | null }} Passkey */
+/** @typedef {User & { ssh_keys: SshKey[], passkeys: Passkey[], recovery_codes: number }} UserDetail */
 /** @typedef {{ name: string, description: string, members: number, mappings: number }} Group */
 
 /**

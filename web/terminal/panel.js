@@ -57,6 +57,8 @@ export function drawPanel(session) {
       if (!question[name]) byId(`ask-${name}`).remove();
     }
     form.querySelectorAll("textarea").forEach(asSecret);
+    const code = byId("ask-code");
+    if (code) import("../passkeys/terminal.js").then((it) => it.offerPasskey(code), console.warn);
     form.onsubmit = (event) => {
       event.preventDefault();
       session.start(Object.fromEntries(new FormData(form)));

@@ -7,11 +7,11 @@ use secrecy::SecretString;
 use super::credentials::replace_secret;
 use super::users::{self, UserDetail, save_user};
 use super::{CredentialForm, UserForm};
-use crate::audit::{Event, Trail};
+use crate::audit::{Change, Trail};
 use crate::broker::hosts::read_options;
 use crate::broker::sign_on::{is_own_password, usable_mapping};
 use crate::broker::{Foundation, Identities, Identity, MappingOptions, Settings};
-use crate::model::{AuditAction, Error, MappingId, Name, Reason, Result};
+use crate::model::{Error, MappingId, Name, Reason, Result};
 use crate::store::{SecretRow, Store, UserRow};
 use crate::vault::Vault;
 
@@ -121,41 +121,38 @@ impl Accounts {
         .await
     }
 
+    /// Their passkeys stay.
     pub async fn remove_own_totp(&self, who: &Identity) -> Result<UserDetail> {
-        if self.settings.require_mfa {
-            return Err(Error::new(
-                Reason::MfaRequired,
-                "This gateway requires an authenticator. You can replace yours.",
-            ));
-        }
-        self.change_own(
-            who,
-            UserForm {
-                remove_totp: true,
-                ..UserForm::default()
-            },
-        )
-        .await
+        let mut tx = self.trail.begin().await?;
+        let before = self.identities.present_user(&tx, who).await?;
+        let user = UserRow {
+            totp_key: None,
+            totp_step: 0,
+            ..before.clone()
+        };
+        let form = UserForm::default();
+        let user = save_user(&mut tx, who.actor(), Some(&before), user, form).await?;
+        self.finish_removal(tx, &user).await
+    }
+
+    pub async fn remove_own_passkey(&self, who: &Identity, id: &str) -> Result<UserDetail> {
+        let mut tx = self.trail.begin().await?;
+        let before = self.identities.present_user(&tx, who).await?;
+        let form = UserForm {
+            remove_passkeys: vec![id.into()],
+            ..UserForm::default()
+        };
+        let user = save_user(&mut tx, who.actor(), Some(&before), before.clone(), form).await?;
+        self.finish_removal(tx, &user).await
     }
 
     /// Ten new codes, in place of any that are left.
     pub async fn new_recovery_codes(&self, who: &Identity) -> Result<Vec<String>> {
-        let mut tx = self.trail.begin().await?;
+        let tx = self.trail.begin().await?;
         let user = self.identities.present_user(&tx, who).await?;
-        if user.totp_key.is_none() {
-            return Err(Error::new(
-                Reason::NoAuthenticator,
-                "Recovery codes stand in for an authenticator. Set one up first.",
-            ));
-        }
-        let codes = self.identities.issue_recovery_codes(&tx, &user).await?;
-        tx.record(
-            Event::new(AuditAction::TotpRecoveryCodes)
-                .by(who.actor())
-                .user(&user.name),
-        );
-        tx.commit().await?;
-        Ok(codes)
+        self.identities
+            .renew_recovery_codes(tx, who.actor(), &user)
+            .await
     }
 
     /// Stores the IBM i password that the user has just set on the host.
@@ -235,6 +232,17 @@ impl Accounts {
         }
         tx.set_preference(who.user, name, value).await?;
         tx.commit().await
+    }
+
+    /// Commits the removal of a second factor, unless it was the last and one is required.
+    async fn finish_removal(&self, tx: Change, user: &UserRow) -> Result<UserDetail> {
+        if self.settings.require_mfa && !user.has_second_factor() {
+            return Err(Error::new(
+                Reason::MfaRequired,
+                "This gateway requires an authenticator or a passkey. Add another first, or replace yours.",
+            ));
+        }
+        users::finish(tx, user).await
     }
 
     async fn change_own(&self, who: &Identity, form: UserForm) -> Result<UserDetail> {

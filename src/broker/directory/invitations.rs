@@ -22,8 +22,8 @@ pub struct Invitation {
 }
 
 impl Directory {
-    /// It works once, and takes the place of any earlier invitation. A user who has an
-    /// authenticator must still pass it, so this also serves for a forgotten password.
+    /// It works once, and takes the place of any earlier invitation. A user who has a
+    /// second factor must still pass it, so this also serves for a forgotten password.
     pub async fn invite(&self, admin: &PresentAdmin<'_>, name: &str) -> Result<Invitation> {
         let mut tx = self.identities.begin_as(admin).await?;
         let user = user_named(&tx, name).await?;

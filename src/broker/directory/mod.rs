@@ -10,6 +10,7 @@ mod hosts;
 mod import;
 mod invitations;
 mod mappings;
+mod passkeys;
 mod printers;
 mod secrets;
 mod ssh_keys;

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::groups::set_groups;
+use super::passkeys::{self, PasskeyInfo};
 use super::ssh_keys::{self, SshKeyInfo};
 use crate::audit::{Change, Event, differences};
 use crate::broker::totp::TotpKey;
@@ -25,6 +26,7 @@ pub struct UserInfo {
     pub disabled: bool,
     pub has_password: bool,
     pub has_totp: bool,
+    pub has_passkey: bool,
     pub groups: Vec<String>,
     /// Empty allows all.
     pub networks: Vec<String>,
@@ -41,6 +43,7 @@ pub struct UserDetail {
     #[serde(flatten)]
     pub user: UserInfo,
     pub ssh_keys: Vec<SshKeyInfo>,
+    pub passkeys: Vec<PasskeyInfo>,
     /// How many are unused.
     pub recovery_codes: u32,
 }
@@ -57,9 +60,12 @@ pub struct UserForm {
     pub password: Option<SecretString>,
     #[serde(default)]
     pub remove_password: bool,
-    /// Takes away the authenticator and the recovery codes.
+    /// Resets MFA: it takes away the authenticator, every passkey and the recovery codes.
     #[serde(default)]
     pub remove_totp: bool,
+    /// Passkeys to take away, by id.
+    #[serde(default)]
+    pub remove_passkeys: Vec<String>,
     /// Public keys to add, in OpenSSH or RFC 4716 form.
     #[serde(default)]
     pub add_ssh_keys: Vec<String>,
@@ -88,12 +94,13 @@ impl UserForm {
             role: None,
             password: None,
             remove_totp: false,
+            remove_passkeys,
             add_ssh_keys,
             groups: None,
             networks: None,
             max_sessions: None,
             profile: None,
-        } if add_ssh_keys.is_empty())
+        } if add_ssh_keys.is_empty() && remove_passkeys.is_empty())
     }
 }
 
@@ -184,12 +191,7 @@ impl Directory {
     /// Gives a user a new TOTP key at once. Only the operator may, as it shows the key to someone
     /// other than its owner.
     pub async fn enrol_user(&self, admin: &PresentAdmin<'_>, name: &str) -> Result<Enrolment> {
-        if admin.actor().identity().is_some() {
-            return Err(Error::new(
-                Reason::NeedsOperator,
-                "Only the command line can do this.",
-            ));
-        }
+        require_operator(admin)?;
         let mut tx = self.trail.begin().await?;
         let mut user = user_named(&tx, name).await?;
         let key = TotpKey::new(&rand::random::<[u8; TotpKey::LENGTH]>());
@@ -205,6 +207,20 @@ impl Directory {
         );
         tx.commit_change().await?;
         Ok(self.identities.enrolment(&key, &user))
+    }
+
+    /// Replaces a user's recovery codes. Only the operator may, for the same reason.
+    pub async fn new_recovery_codes(
+        &self,
+        admin: &PresentAdmin<'_>,
+        name: &str,
+    ) -> Result<Vec<String>> {
+        require_operator(admin)?;
+        let tx = self.trail.begin().await?;
+        let user = user_named(&tx, name).await?;
+        self.identities
+            .renew_recovery_codes(tx, admin.actor(), &user)
+            .await
     }
 
     /// Begins a change to a user, and takes the form's password as a hash.
@@ -225,6 +241,16 @@ impl Directory {
     }
 }
 
+fn require_operator(admin: &Admin<'_>) -> Result<()> {
+    match admin.actor() {
+        Actor::Operator => Ok(()),
+        Actor::User(_) => Err(Error::new(
+            Reason::NeedsOperator,
+            "Only the command line can do this.",
+        )),
+    }
+}
+
 async fn new_user(db: &Reader, name: &str) -> Result<UserRow> {
     let name = parse::name("user", name)?;
     if db.user_by_name(&name).await?.is_some() {
@@ -241,6 +267,7 @@ async fn new_user(db: &Reader, name: &str) -> Result<UserRow> {
         password_hash: None,
         totp_key: None,
         totp_step: 0,
+        has_passkey: false,
         epoch: 0,
         created_at: db.now(),
         signed_in_at: None,
@@ -298,6 +325,12 @@ pub(super) async fn detail(db: &Reader, user: &UserRow) -> Result<UserDetail> {
             .into_iter()
             .map(Into::into)
             .collect(),
+        passkeys: db
+            .passkeys(user.id)
+            .await?
+            .into_iter()
+            .map(Into::into)
+            .collect(),
         recovery_codes: db.count_recovery_codes(user.id).await?,
     })
 }
@@ -311,6 +344,7 @@ fn info(user: &UserRow, groups: Vec<String>) -> UserInfo {
         disabled: user.disabled,
         has_password: user.password_hash.is_some(),
         has_totp: user.totp_key.is_some(),
+        has_passkey: user.has_passkey,
         groups,
         networks: user.networks.iter().map(ToString::to_string).collect(),
         max_sessions: user.max_sessions,
@@ -360,7 +394,6 @@ pub(super) async fn save_user(
     user.password_hash = user.password_hash.filter(|_| !form.remove_password);
     if form.remove_totp {
         (user.totp_key, user.totp_step) = (None, 0);
-        tx.replace_recovery_codes(user.id, &[]).await?;
     }
     let changes = differences(
         before.map(|row| info(row, Vec::new())).as_ref(),
@@ -403,6 +436,17 @@ pub(super) async fn save_user(
             }
             tx.update(&user).await?;
         }
+    }
+    passkeys::remove(
+        tx,
+        actor,
+        &mut user,
+        &form.remove_passkeys,
+        form.remove_totp,
+    )
+    .await?;
+    if before.is_some_and(UserRow::has_second_factor) && !user.has_second_factor() {
+        tx.replace_recovery_codes(user.id, &[]).await?;
     }
     for key in &form.remove_ssh_keys {
         ssh_keys::remove(tx, actor, &mut user, key).await?;

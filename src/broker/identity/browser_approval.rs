@@ -1,4 +1,5 @@
-//! Signing in to SSH by approving a short code in a browser, perhaps on another node.
+//! Approving a short code in a browser, perhaps on another node, in place of a password or a code
+//! over SSH. This is how SSH users reach single sign-on and passkeys.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -8,16 +9,20 @@ use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
 use tokio::time::timeout;
 
-use super::Guess;
+use super::codes::{complete, finish_step_up};
+use super::{Guess, Pending};
 use crate::audit::Event;
 use crate::broker::{Identities, Identity, SignIn};
-use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Time};
+use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Time, UserId};
 use crate::store::{Reader, TicketRow};
 
 const LIFETIME: Duration = Duration::from_mins(4);
 
 /// It carries the version of the ticket's payload.
 const PURPOSE: &str = "approval.v1";
+
+/// How audit entries name it.
+const METHOD: &str = "approval in a browser";
 
 /// No vowels, so no words, and nothing that looks like a digit.
 const LETTERS: &[u8] = b"BCDFGHJKLMNPQRSTVWXZ";
@@ -27,7 +32,7 @@ pub struct BrowserApproval {
     pub code: String,
     digest: Vec<u8>,
     origin: Origin,
-    /// Held until the verdict is known.
+    /// Held, for a stranger's code, until the verdict is known.
     undecided: Option<Arc<Identities>>,
 }
 
@@ -49,6 +54,9 @@ impl Drop for BrowserApproval {
 #[derive(Serialize, Deserialize)]
 pub struct Asker {
     pub address: IpAddr,
+    /// Whether the approval stands in for a code, and not for a password.
+    #[serde(default)]
+    is_second_factor: bool,
     verdict: Option<Verdict>,
 }
 
@@ -60,17 +68,106 @@ enum Verdict {
 }
 
 impl Identities {
-    /// Does the same whether or not there is such a user.
+    /// In place of a password. It does the same whether or not there is such a user.
     pub async fn begin_approval(
         self: &Arc<Self>,
         name: &str,
         origin: Origin,
     ) -> Result<BrowserApproval> {
         self.check_address(origin).await?;
+        let mut approval = self.new_approval(name, origin, false).await?;
+        approval.undecided = Some(self.clone());
+        Ok(approval)
+    }
+
+    /// The sign-in has as much MFA as the browser that approved it.
+    pub async fn await_approval(&self, approval: BrowserApproval) -> Result<SignIn> {
+        let origin = approval.origin;
+        let (user, mfa_at) = self.await_verdict(approval).await?;
+        let mut sign_in = self.admit(user, METHOD, mfa_at.is_some(), origin).await?;
+        if let SignIn::Done(identity) = &mut sign_in {
+            identity.mfa_at = mfa_at;
+        }
+        Ok(sign_in)
+    }
+
+    /// In place of the code of a sign-in.
+    pub async fn begin_code_approval(&self, pending: &Pending) -> Result<BrowserApproval> {
+        self.check_address(pending.claimed.origin).await?;
+        self.begin_step_up_approval(&pending.claimed).await
+    }
+
+    pub async fn await_code_approval(
+        &self,
+        pending: &Pending,
+        approval: BrowserApproval,
+    ) -> Result<Identity> {
+        let mfa_at = self.await_mfa(&pending.claimed, approval).await?;
+        let tx = self.trail.begin().await?;
+        let user = self.current_user(&tx, &pending.claimed).await?;
+        let identity = complete(tx, user, pending, METHOD).await?;
+        Ok(Identity { mfa_at, ..identity })
+    }
+
+    /// In place of a fresh code from someone who is signed in.
+    pub async fn begin_step_up_approval(&self, who: &Identity) -> Result<BrowserApproval> {
+        who.require_person()?;
+        self.new_approval(who.name(), who.origin, true).await
+    }
+
+    pub async fn await_step_up_approval(
+        &self,
+        who: &Identity,
+        approval: BrowserApproval,
+    ) -> Result<Identity> {
+        let mfa_at = self.await_mfa(who, approval).await?;
+        let tx = self.trail.begin().await?;
+        self.current_user(&tx, who).await?;
+        let identity = finish_step_up(tx, who, METHOD).await?;
+        Ok(Identity { mfa_at, ..identity })
+    }
+
+    /// Who is waiting, as this user, with this code.
+    pub async fn approval_asker(&self, who: &Identity, code: &str) -> Result<Asker> {
+        Ok(self.undecided(&self.store, who, code).await?.1)
+    }
+
+    /// Whether the browser must renew its own second factor before it can approve.
+    pub fn needs_step_up(&self, who: &Identity, asker: &Asker) -> bool {
+        asker.is_second_factor && !self.is_fresh(who)
+    }
+
+    pub async fn decide_approval(&self, who: &Identity, code: &str, approve: bool) -> Result<()> {
+        let mut tx = self.trail.begin().await?;
+        let (mut ticket, mut asker) = self.undecided(&tx, who, code).await?;
+        let (verdict, action) = match approve {
+            true if self.needs_step_up(who, &asker) => return Err(Error::code_needed()),
+            true => (
+                Verdict::Approved(who.mfa_at.map(Time::millis)),
+                AuditAction::SignInApprove,
+            ),
+            false => (Verdict::Denied, AuditAction::SignInDeny),
+        };
+        asker.verdict = Some(verdict);
+        ticket.user_id = Some(who.user);
+        ticket.payload = serde_json::to_vec(&asker).unwrap_or_default();
+        tx.update(&ticket).await?;
+        let event = Event::new(action).by(who.actor()).user(who.name());
+        tx.record(event.detail(format!("SSH from {}", asker.address)));
+        tx.commit_change().await
+    }
+
+    async fn new_approval(
+        &self,
+        name: &str,
+        origin: Origin,
+        is_second_factor: bool,
+    ) -> Result<BrowserApproval> {
         let code = new_code();
         let digest = self.approval_digest(name, &code);
         let asker = Asker {
             address: origin.address,
+            is_second_factor,
             verdict: None,
         };
         let ticket = TicketRow {
@@ -85,62 +182,35 @@ impl Identities {
             code,
             digest,
             origin,
-            undecided: Some(self.clone()),
+            undecided: None,
         })
     }
 
-    /// Safe to cancel. The sign-in has as much MFA as the browser that approved it.
-    pub async fn await_approval(&self, mut approval: BrowserApproval) -> Result<SignIn> {
+    /// When the browser of this same user passed MFA.
+    async fn await_mfa(&self, who: &Identity, approval: BrowserApproval) -> Result<Option<Time>> {
+        match self.await_verdict(approval).await? {
+            (user, mfa_at @ Some(_)) if user == who.user => Ok(mfa_at),
+            _ => Err(Error::sign_in_refused()),
+        }
+    }
+
+    /// Who approved, and when their browser passed MFA. It is safe to cancel.
+    async fn await_verdict(&self, mut approval: BrowserApproval) -> Result<(UserId, Option<Time>)> {
         let (digest, origin) = (approval.digest.clone(), approval.origin);
         let decided = timeout(LIFETIME, self.decision(&digest))
             .await
             .unwrap_or(Ok(None))?;
         approval.undecided = None;
         self.store.writer().delete::<TicketRow>(digest).await?;
-        let Some((
-            TicketRow {
-                user_id: Some(user),
-                ..
-            },
-            Verdict::Approved(mfa_at),
-        )) = decided
-        else {
-            let text = "The sign-in was denied in the browser, or not approved in time.";
-            let event = self.refusal(Guess::Key, origin, "an SSH sign-in was not approved");
-            self.record_refusal(event).await?;
-            return Err(Error::new(Reason::NoSuchApproval, text));
-        };
-        let mut sign_in = self
-            .admit(user, "approval in a browser", mfa_at.is_some(), origin)
-            .await?;
-        if let SignIn::Done(identity) = &mut sign_in {
-            identity.mfa_at = mfa_at.map(Time::from_millis);
+        if let Some((ticket, Verdict::Approved(mfa_at))) = decided
+            && let Some(user) = ticket.user_id
+        {
+            return Ok((user, mfa_at.map(Time::from_millis)));
         }
-        Ok(sign_in)
-    }
-
-    /// Who is waiting, as this user, with this code.
-    pub async fn approval_asker(&self, who: &Identity, code: &str) -> Result<Asker> {
-        Ok(self.undecided(&self.store, who, code).await?.1)
-    }
-
-    pub async fn decide_approval(&self, who: &Identity, code: &str, approve: bool) -> Result<()> {
-        let mut tx = self.trail.begin().await?;
-        let (mut ticket, mut asker) = self.undecided(&tx, who, code).await?;
-        let (verdict, action) = match approve {
-            true => (
-                Verdict::Approved(who.mfa_at.map(Time::millis)),
-                AuditAction::SignInApprove,
-            ),
-            false => (Verdict::Denied, AuditAction::SignInDeny),
-        };
-        asker.verdict = Some(verdict);
-        ticket.user_id = Some(who.user);
-        ticket.payload = serde_json::to_vec(&asker).unwrap_or_default();
-        tx.update(&ticket).await?;
-        let event = Event::new(action).by(who.actor()).user(who.name());
-        tx.record(event.detail(format!("SSH from {}", asker.address)));
-        tx.commit_change().await
+        let event = self.refusal(Guess::Key, origin, "an SSH sign-in was not approved");
+        self.record_refusal(event).await?;
+        let text = "The sign-in was denied in the browser, or not approved in time.";
+        Err(Error::new(Reason::NoSuchApproval, text))
     }
 
     /// `None` if the ticket has gone.

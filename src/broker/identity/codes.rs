@@ -4,7 +4,7 @@ use data_encoding::BASE32_NOPAD;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::{Guess, Pending, Proof, accept};
+use super::{Actor, Factors, Guess, Pending, Proof, accept};
 use crate::audit::{Change, Event};
 use crate::broker::directory::end_sign_ins;
 use crate::broker::totp::{TotpKey, USER_LEAD, is_spent};
@@ -40,17 +40,9 @@ impl Identities {
     /// Renews the second factor of someone who is signed in.
     pub async fn step_up(&self, who: &Identity, code: &str) -> Result<Identity> {
         who.require_person()?;
-        let (mut tx, user, kind) = self.spend_code(who, code).await?;
+        let (tx, user, kind) = self.spend_code(who, code).await?;
         tx.update(&user).await?;
-        let renewed = renew(&tx, who).await?;
-        tx.record(
-            Event::new(AuditAction::SignInRenew)
-                .by(who.actor())
-                .user(who.name())
-                .detail(kind),
-        );
-        tx.commit().await?;
-        Ok(renewed)
+        finish_step_up(tx, who, kind).await
     }
 
     /// The key is the same each time for one sign-in, and is not stored until it is confirmed.
@@ -87,7 +79,7 @@ impl Identities {
         tx.update(&user).await?;
         let identity = Identity {
             epoch: user.epoch,
-            has_totp: true,
+            factors: Factors::of(&user),
             ..renew(&tx, who).await?
         };
         tx.commit_change().await?;
@@ -112,7 +104,7 @@ impl Identities {
     ) -> Result<UserRow> {
         who.require_person()?;
         let user = self.current_user(db, who).await?;
-        if user.totp_key.is_some() && !self.is_fresh(who) {
+        if user.has_second_factor() && !self.is_fresh(who) {
             return Err(Error::code_needed());
         }
         Ok(user)
@@ -125,8 +117,28 @@ impl Identities {
         }
     }
 
+    /// Replaces a user's recovery codes, as a change of its own.
+    pub(in crate::broker) async fn renew_recovery_codes(
+        &self,
+        mut tx: Change,
+        actor: Actor<'_>,
+        user: &UserRow,
+    ) -> Result<Vec<String>> {
+        if !user.has_second_factor() {
+            return Err(Error::new(
+                Reason::NoAuthenticator,
+                "Recovery codes stand in for an authenticator or a passkey. Set one up first.",
+            ));
+        }
+        let codes = self.issue_recovery_codes(&tx, user).await?;
+        let event = Event::new(AuditAction::TotpRecoveryCodes).by(actor);
+        tx.record(event.user(&user.name));
+        tx.commit().await?;
+        Ok(codes)
+    }
+
     /// Replaces a user's recovery codes.
-    pub(in crate::broker) async fn issue_recovery_codes(
+    pub(super) async fn issue_recovery_codes(
         &self,
         db: &Writer,
         user: &UserRow,
@@ -163,9 +175,15 @@ impl Identities {
         let mut tx = self.trail.begin().await?;
         self.throttle.check(&tx, guess, who.origin).await?;
         let mut user = self.current_user(&tx, who).await?;
-        let sealed = user.totp_key.as_ref().ok_or_else(Error::sign_in_refused)?;
-        let key = TotpKey::new(&self.vault.unseal(Purpose::UserTotpKey, user.id, sealed)?);
-        let fault = match key.step_of(code, self.store.now()) {
+        let step = match &user.totp_key {
+            Some(sealed) => {
+                TotpKey::new(&self.vault.unseal(Purpose::UserTotpKey, user.id, sealed)?)
+                    .step_of(code, self.store.now())
+            }
+            None if user.has_passkey => None,
+            None => return Err(Error::sign_in_refused()),
+        };
+        let fault = match step {
             Some(step) if !is_spent(step, user.totp_step, USER_LEAD) => {
                 user.totp_step = step;
                 return Ok((tx, user, "authenticator"));
@@ -186,9 +204,9 @@ impl Identities {
     }
 
     /// A first factor alone must never replace a second.
-    async fn unenrolled(&self, db: &Reader, pending: &Pending) -> Result<UserRow> {
+    pub(super) async fn unenrolled(&self, db: &Reader, pending: &Pending) -> Result<UserRow> {
         let user = self.current_user(db, &pending.claimed).await?;
-        if user.totp_key.is_some() {
+        if user.has_second_factor() {
             Err(Error::sign_in_refused())
         } else {
             Ok(user)
@@ -239,7 +257,12 @@ impl Identities {
     }
 }
 
-async fn complete(tx: Change, user: UserRow, pending: &Pending, second: &str) -> Result<Identity> {
+pub(super) async fn complete(
+    tx: Change,
+    user: UserRow,
+    pending: &Pending,
+    second: &str,
+) -> Result<Identity> {
     tx.delete::<CookieRow>(pending.claimed.sign_in).await?;
     let identity = Identity::new(&user, pending.claimed.origin, Some(tx.now()));
     accept(
@@ -252,7 +275,23 @@ async fn complete(tx: Change, user: UserRow, pending: &Pending, second: &str) ->
     Ok(identity)
 }
 
-async fn renew(db: &Exclusive, who: &Identity) -> Result<Identity> {
+pub(super) async fn finish_step_up(
+    mut tx: Change,
+    who: &Identity,
+    factor: &str,
+) -> Result<Identity> {
+    let renewed = renew(&tx, who).await?;
+    tx.record(
+        Event::new(AuditAction::SignInRenew)
+            .by(who.actor())
+            .user(who.name())
+            .detail(factor),
+    );
+    tx.commit().await?;
+    Ok(renewed)
+}
+
+pub(super) async fn renew(db: &Exclusive, who: &Identity) -> Result<Identity> {
     let mfa_at = Some(db.now());
     if let Proof::Cookie { .. } = who.proof
         && let Some(cookie) = db.find::<CookieRow>(who.sign_in).await?

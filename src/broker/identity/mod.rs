@@ -4,6 +4,7 @@ mod browser_approval;
 mod codes;
 mod cookies;
 mod hasher;
+mod passkeys;
 mod proofs;
 mod revocation;
 #[cfg(test)]
@@ -18,9 +19,10 @@ use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::watch;
 
 pub use self::browser_approval::{Asker, BrowserApproval};
-pub use self::codes::Enrolment;
+pub use self::codes::{Enrolled, Enrolment};
 use self::hasher::Hasher;
-pub use self::proofs::{Actor, Admin, Auditor, Identity, OPERATOR, PresentAdmin};
+pub use self::passkeys::{PasskeyAnswer, PasskeyChallenge, PasskeySignIn, Passkeys};
+pub use self::proofs::{Actor, Admin, Auditor, Factors, Identity, OPERATOR, PresentAdmin};
 use self::proofs::{Proof, TokenLimits};
 use self::revocation::ValidSignIns;
 pub(super) use self::throttle::Guess;
@@ -66,6 +68,10 @@ pub struct Pending {
 impl Pending {
     pub fn name(&self) -> &str {
         self.claimed.name()
+    }
+
+    pub fn factors(&self) -> Factors {
+        self.claimed.factors()
     }
 }
 
@@ -224,7 +230,7 @@ impl Identities {
             return Err(Error::sign_in_refused());
         }
         let claimed = Identity::new(&user, origin, passed_mfa.then(|| tx.now()));
-        let enrolled = user.totp_key.is_some();
+        let enrolled = user.has_second_factor();
         if passed_mfa || !(enrolled || self.settings.require_mfa) {
             accept(tx, user, &claimed, method).await?;
             return Ok(SignIn::Done(claimed));

@@ -22,9 +22,25 @@ pub struct Identity {
     pub(in crate::broker) sign_in: SignInId,
     /// When the gateway's second factor was last passed.
     pub(in crate::broker) mfa_at: Option<Time>,
-    /// Whether the user had a second factor when this was made.
-    pub(super) has_totp: bool,
+    /// What the user had when this was made.
+    pub(super) factors: Factors,
     pub(super) proof: Proof,
+}
+
+/// The second factors that a user has.
+#[derive(Debug, Clone, Copy)]
+pub struct Factors {
+    pub totp: bool,
+    pub passkey: bool,
+}
+
+impl Factors {
+    pub(super) fn of(user: &UserRow) -> Self {
+        Self {
+            totp: user.totp_key.is_some(),
+            passkey: user.has_passkey,
+        }
+    }
 }
 
 /// How an identity was proved, and so what ends it.
@@ -59,7 +75,7 @@ impl Identity {
             origin,
             sign_in: SignInId::random(),
             mfa_at,
-            has_totp: user.totp_key.is_some(),
+            factors: Factors::of(user),
             proof: Proof::Direct,
         }
     }
@@ -78,6 +94,10 @@ impl Identity {
 
     pub fn origin(&self) -> Origin {
         self.origin
+    }
+
+    pub fn factors(&self) -> Factors {
+        self.factors
     }
 
     pub fn actor(&self) -> Actor<'_> {
@@ -218,8 +238,9 @@ impl Identities {
                 return Err(Error::new(Reason::WrongRole, "Only an admin can do this."));
             }
             who.require_scope(Scope::Write)?;
-            // A token has no code to give, and neither has someone without an authenticator.
-            is_present = who.token().is_some() || !who.has_totp || self.is_fresh(who);
+            // A token has no code to give, and neither has someone without a second factor.
+            let has_factor = who.factors.totp || who.factors.passkey;
+            is_present = who.token().is_some() || !has_factor || self.is_fresh(who);
         }
         Ok(Admin {
             auditor: Auditor(actor),

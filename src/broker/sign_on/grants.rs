@@ -88,10 +88,10 @@ impl SignOns {
                 "This mapping has a stored host factor, and an admin has not allowed this token to use it.",
             )),
             None if self.identities.is_fresh(who) => Ok(()),
-            None if user.totp_key.is_some() => Err(Error::code_needed()),
+            None if user.has_second_factor() => Err(Error::code_needed()),
             None => Err(Error::new(
                 Reason::MfaRequired,
-                "The gateway makes this host's code only for someone who has just passed the gateway's own MFA. Set up an authenticator for your account, or ask an admin to.",
+                "The gateway makes this host's code only for someone who has just passed the gateway's own MFA. Set up an authenticator or a passkey for your account, or ask an admin to.",
             )),
         }
     }

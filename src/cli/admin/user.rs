@@ -33,7 +33,7 @@ pub enum Command {
         #[command(flatten)]
         listing: Listing,
     },
-    /// Show a user, with their keys
+    /// Show a user, with their keys and passkeys
     Show(Named),
     /// Change a user; an empty value, as in --network '', clears a setting
     Set {
@@ -47,7 +47,10 @@ pub enum Command {
         /// Take away the password
         #[arg(long, conflicts_with_all = ["password_stdin", "password_file"])]
         remove_password: bool,
-        /// Take away the authenticator and the recovery codes
+        /// Take away the passkey with this id, which `user show` gives
+        #[arg(long, value_name = "ID")]
+        remove_passkey: Vec<String>,
+        /// Reset MFA: take away the authenticator, every passkey and the recovery codes
         #[arg(long)]
         remove_totp: bool,
     },
@@ -55,7 +58,7 @@ pub enum Command {
     Totp(Named),
     /// Print a link with which a user sets their own password
     Invite(Named),
-    /// Let a locked-out admin back in, with a new password and no authenticator or network limit
+    /// Let a locked-out admin back in, with a new password and no second factor or network limit
     Recover {
         #[command(flatten)]
         user: Named,
@@ -134,6 +137,7 @@ impl Command {
                     "role",
                     "disabled",
                     "has_totp",
+                    "has_passkey",
                     "groups",
                     "signed_in_at",
                 ];
@@ -154,10 +158,12 @@ impl Command {
                 flags,
                 remove_ssh_key,
                 remove_password,
+                remove_passkey,
                 remove_totp,
             } => {
                 let form = UserForm {
                     remove_ssh_keys: remove_ssh_key,
+                    remove_passkeys: remove_passkey,
                     remove_password,
                     remove_totp,
                     ..flags.form()?
@@ -171,23 +177,7 @@ impl Command {
                     format_args!("Changed the user {}.", changed.user.name),
                 );
             }
-            Self::Totp(Named { name, output }) => {
-                let enrolment = broker.directory().enrol_user(OPERATOR, &name).await?;
-                if let Ok(qr) = QrCode::new(&enrolment.uri)
-                    && !output.json
-                    && stderr().is_terminal()
-                {
-                    // Black on white whatever the terminal's colours, or a camera may not read it.
-                    for line in qr.render::<Dense1x2>().build().lines() {
-                        // Many fonts leave a gap above a block, which reversed cells do not have.
-                        let line = line
-                            .replace('█', "\x1b[7m \x1b[27m")
-                            .replace('▀', "\x1b[7m▄\x1b[27m");
-                        eprintln!("\x1b[30;107m{line}\x1b[0m");
-                    }
-                }
-                output.done(&enrolment, format_args!("{}", enrolment.uri));
-            }
+            Self::Totp(user) => enrol(broker, user).await?,
             Self::Invite(Named { name, output }) => {
                 let invitation = broker.directory().invite(OPERATOR, &name).await?;
                 let site = context.settings.net.public_url.as_ref();
@@ -241,6 +231,48 @@ impl Command {
         }
         Ok(())
     }
+}
+
+/// Scripts read standard output, so all but the URI goes to standard error. That may be a log, so
+/// it gets secrets only if it is a terminal.
+async fn enrol(broker: &Broker, Named { name, output }: Named) -> Result<()> {
+    let directory = broker.directory();
+    let enrolment = directory.enrol_user(OPERATOR, &name).await?;
+    let uri = &enrolment.uri;
+    if !output.json && !stderr().is_terminal() {
+        println!("{uri}");
+        eprintln!(
+            "Give this address to {name} alone, to open in an authenticator app. The app then shows the six digits that the gateway asks for at sign-in.
+They can make recovery codes on their account page. To get those here, with a new key, run this again at a terminal or with --json."
+        );
+        return Ok(());
+    }
+    let codes = directory.new_recovery_codes(OPERATOR, &name).await?;
+    if output.json {
+        output.show(&json!({ "uri": uri, "key": enrolment.key, "recovery_codes": codes }));
+        return Ok(());
+    }
+    eprintln!(
+        "{name} now needs a code to sign in. Have them scan this QR code with an authenticator app,
+or open the address below it there. The app then shows the six digits that the gateway asks for."
+    );
+    if let Ok(qr) = QrCode::new(uri) {
+        // Black on white whatever the terminal's colours, or a camera may not read it.
+        for line in qr.render::<Dense1x2>().build().lines() {
+            // Many fonts leave a gap above a block, which reversed cells do not have.
+            let line = line
+                .replace('█', "\x1b[7m \x1b[27m")
+                .replace('▀', "\x1b[7m▄\x1b[27m");
+            eprintln!("\x1b[30;107m{line}\x1b[0m");
+        }
+    }
+    println!("{uri}");
+    eprintln!("\nGive them these recovery codes too. Each stands in for the app once.");
+    for pair in codes.chunks(2) {
+        eprintln!("  {}", pair.join("   "));
+    }
+    eprintln!("None of this is shown again.");
+    Ok(())
 }
 
 impl Flags {

@@ -28,8 +28,8 @@ use self::listeners::Listeners;
 use self::probes::Probes;
 pub use self::signals::StopSignals;
 use super::Context;
-use crate::broker::Broker;
 use crate::broker::sso::Sso;
+use crate::broker::{Broker, Passkeys};
 use crate::cluster::markers::running_nodes;
 use crate::net::{Certificates, Drain, Listener, SshAddress};
 use crate::printing::Printers;
@@ -135,6 +135,8 @@ impl Gateway {
             settings.sso.clone(),
             net.public_url.as_ref(),
         )?;
+        let passkeys = Passkeys::new(broker.identities().clone(), net.public_url.as_ref());
+        let browser_helps = sso.is_some() || passkeys.why_unavailable().is_none();
         let drain = Drain::default();
         let sessions = Sessions::start(
             &base,
@@ -151,7 +153,7 @@ impl Gateway {
             &base.vault,
             settings.ssh.clone(),
         )?
-        .with_browser_approval(net.public_url.as_ref());
+        .with_browser_approval(net.public_url.as_ref().filter(|_| browser_helps));
 
         let stop = CancellationToken::new();
         let probes = Probes::new(broker.clone(), listeners.pulses(), drain.refusing().clone());
@@ -175,6 +177,7 @@ impl Gateway {
             self_signed: net.web_tls && net.tls_certificate_file.is_none(),
             requires_mfa: settings.broker.require_mfa,
             sso,
+            passkeys,
             probes: probes.router(),
         };
 

@@ -60,7 +60,9 @@ api_routes! {
             responses((status = OK, body = RecoveryCodes))
         }
 
-        /// Remove your authenticator and recovery codes
+        /// Remove your authenticator
+        ///
+        /// Your recovery codes go too, unless you have a passkey.
         delete "/api/v1/account/totp" => remove_totp {
             security(("cookie" = [])), responses((status = NO_CONTENT))
         }

@@ -9,6 +9,7 @@ mod hosts;
 mod import;
 mod live_sessions;
 mod mappings;
+mod passkeys;
 mod recordings;
 mod request;
 mod secrets;
@@ -36,6 +37,7 @@ pub fn routes() -> Routes {
         .merge(import::routes())
         .merge(live_sessions::routes())
         .merge(mappings::routes())
+        .merge(passkeys::routes())
         .merge(recordings::routes())
         .merge(secrets::routes())
         .merge(tokens::routes())

@@ -68,6 +68,7 @@ fn facts(app: &App, identity: &Identity) -> String {
         "writes": app.admin(identity).is_ok(),
         "requiresMfa": app.0.site.requires_mfa,
         "singleSignOn": app.0.site.sso.is_some(),
+        "whyNoPasskeys": app.passkeys().why_unavailable().map(ToString::to_string),
         "sshCommand": app.0.site.ssh_address.command(identity.name()),
         "ccsids": Ccsid::all().collect::<Vec<_>>(),
     });

@@ -2,6 +2,7 @@
 //! relays whole records.
 
 mod link;
+mod passkey;
 mod screens;
 
 use std::time::Duration;
@@ -99,7 +100,7 @@ async fn open(link: &mut Link<'_>, caller: &Caller, grants: &[Grant]) -> Result<
     loop {
         let refusal = match caller.sessions.prepare(&who, grant.id, &answers).await {
             Ok(Step::Ask(grant)) => {
-                screens::ask(link, &grant, &mut answers, &why).await?;
+                passkey::ask(link, caller, &mut who, &grant, &mut answers, &why).await?;
                 continue;
             }
             Ok(Step::Ready(identity, request)) => {

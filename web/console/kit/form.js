@@ -1,7 +1,9 @@
 // The one way to ask for something: a form in a dialog, which stays open, as it was filled in,
 // until the gateway accepts it.
 
-import { Refusal, request, withQuery } from "./api.js";
+import { stepUp } from "../../passkeys/browser.js";
+import { onPress } from "../../passkeys/button.js";
+import { Refusal, get, request, withQuery } from "./api.js";
 import { button, card, copyButton, failure, fill, h, row } from "./dom.js";
 import { control, factsOf, setAt, valueAt } from "./fields.js";
 import { go, redraw, viewer } from "./view.js";
@@ -159,16 +161,25 @@ export async function send(method, route, body) {
     return await request(method, route, body);
   } catch (fault) {
     if (!(fault instanceof Refusal && fault.kind === "code_needed")) throw fault;
-    const entered = await ask({
-      title: "Confirm that it is you",
-      text: "Type the code that your authenticator shows now, or a recovery code.",
-      fields: [CODE],
-      action: "Verify",
-      submit: (code) => request("POST", "/account/code", code),
-    });
-    if (!entered) throw fault;
+    if (!(await confirmPresence())) throw fault;
     return request(method, route, body);
   }
+}
+
+async function confirmPresence() {
+  const { has_totp, has_passkey } = await get("/account");
+  const passkey = h("button", { type: "button", className: "primary" }, "Use a passkey");
+  onPress(passkey, () => stepUp().then(() => passkey.closest("dialog")?.close("submitted")));
+  const text = has_totp
+    ? "Type the code that your authenticator shows now, or a recovery code."
+    : "If you do not have your passkey, type a recovery code.";
+  return ask({
+    title: "Confirm that it is you",
+    text: has_passkey ? [passkey, h("p", "divider", "or"), h("p", "muted", text)] : text,
+    fields: [CODE],
+    action: "Verify",
+    submit: (code) => request("POST", "/account/code", code),
+  });
 }
 
 /** @type {Field} */

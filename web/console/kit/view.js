@@ -12,7 +12,7 @@ const view = byId("view");
 /**
  * These only choose which controls to offer. The gateway decides what is allowed.
  * @type {{ user: string, reads: boolean, writes: boolean, singleSignOn: boolean,
- *   requiresMfa: boolean, sshCommand: string, ccsids: number[] }}
+ *   requiresMfa: boolean, whyNoPasskeys: string | null, sshCommand: string, ccsids: number[] }}
  */
 export const viewer = JSON.parse(view.dataset.facts ?? "");
 

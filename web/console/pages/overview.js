@@ -31,7 +31,8 @@ export async function overviewPage() {
       "card stack tight",
     );
   const waiting = `${count(suspended, "secret is", "secrets are")} suspended, and nobody can sign on with ${suspended === 1 ? "it" : "them"}.`;
-  const unguarded = "Your own account has no authenticator, and it can see every recording.";
+  const unguarded =
+    "Your own account has no authenticator or passkey, and it can see every recording.";
   const optional =
     "MFA is optional here, so a user with no authenticator signs in with one factor. To require it, set require_mfa = true and restart the gateway.";
   return [
@@ -42,6 +43,7 @@ export async function overviewPage() {
     viewer.writes && mappings === 0 && firstSteps(hosts > 0, users > 1),
     account.has_password &&
       !account.has_totp &&
+      !account.has_passkey &&
       notice("warning", unguarded, link("/account", "Set one up", "button small")),
     h(
       "div",

@@ -9,6 +9,7 @@ import { go, redraw, viewer } from "../kit/view.js";
 import { groupLink, userLink } from "../records.js";
 import { importFile } from "./import.js";
 import { NETWORKS, mappingsSection } from "./mappings.js";
+import { passkeysSection } from "./passkeys.js";
 import { sshKeysSection } from "./ssh-keys.js";
 import { tokensSection } from "./tokens.js";
 
@@ -59,11 +60,15 @@ const standing = ({ role, disabled }) => [
   disabled && badge("Disabled", "error"),
 ];
 
+/** @type {(user: User) => string} */
+const secondFactors = ({ has_totp, has_passkey }) =>
+  [has_totp && "Authenticator", has_passkey && "Passkey"].filter(Boolean).join(", ");
+
 /** @type {import("../kit/list.js").Column<User>[]} */
 export const USER_COLUMNS = [
   ["Name", (user) => twoLines(row(userLink(user.name), standing(user)), user.display_name)],
   ["Groups", ({ groups }) => groups.length > 0 && row(groups.map(groupLink))],
-  ["Authenticator", ({ has_totp }) => (has_totp ? "Yes" : muted("No"))],
+  ["Second factor", (user) => secondFactors(user) || muted("None")],
   ["Last sign-in", ({ signed_in_at }) => when(signed_in_at) ?? muted("Never")],
 ];
 
@@ -156,6 +161,11 @@ export async function userPage(wanted) {
       signInCard(user, links.items),
     ),
     mappingsSection({ user: name }, inherited),
+    user.has_passkey &&
+      passkeysSection(
+        user.passkeys,
+        viewer.writes && { remove: (id) => save({ remove_passkeys: [id] }) },
+      ),
     sshKeysSection(
       user.ssh_keys,
       viewer.writes && {
@@ -168,10 +178,8 @@ export async function userPage(wanted) {
 }
 
 /** @type {(user: UserDetail, links: SsoLink[]) => HTMLElement} */
-function signInCard(
-  { name, has_password, has_totp, recovery_codes, signed_in_at, created_at },
-  links,
-) {
+function signInCard(user, links) {
+  const { name, has_password, recovery_codes, signed_in_at, created_at } = user;
   const route = path`/users/${name}`;
   /** @type {(what: string, text: string, submit: () => unknown) => HTMLElement | false} */
   const takeAway = (what, text, submit) => {
@@ -192,11 +200,19 @@ function signInCard(
     "Their sign-ins end. An invitation link lets them set another.",
     () => send("PATCH", route, { remove_password: true }),
   );
-  const totp = takeAway(
-    "authenticator",
-    "Do this for a lost phone, once you are sure who is asking. Their recovery codes and sign-ins end too.",
-    () => send("PATCH", route, { remove_totp: true }),
+  const resetting = {
+    title: `Reset the MFA of ${name}?`,
+    text: "Do this for a lost phone or key, once you are sure who is asking. It removes their authenticator, passkeys and recovery codes, and their sign-ins end.",
+    action: "Reset MFA",
+    danger: true,
+    submit: () => send("PATCH", route, { remove_totp: true }),
+  };
+  const reset = adminButton(
+    "Reset MFA",
+    () => change(resetting, "Reset their MFA."),
+    "small quiet",
   );
+  const factors = secondFactors(user);
   const sso = takeAway(
     "provider link",
     "They are signed out of their browsers, and leave the groups that came from the provider.",
@@ -209,9 +225,9 @@ function signInCard(
     facts([
       ["Password", has_password ? line("Set", password) : muted("None")],
       [
-        "Authenticator",
-        has_totp
-          ? line(twoLines("Set up", count(recovery_codes, "recovery code")), totp)
+        "Second factor",
+        factors
+          ? line(twoLines(factors, count(recovery_codes, "recovery code")), reset)
           : muted("None"),
       ],
       [

@@ -8,8 +8,8 @@ use utoipa::PartialSchema;
 
 use crate::audit::AuditFormat;
 use crate::http::api::{
-    account, audit, groups, hosts, import, live_sessions, mappings, recordings, secrets, tokens,
-    users,
+    account, audit, groups, hosts, import, live_sessions, mappings, passkeys, recordings, secrets,
+    tokens, users,
 };
 use crate::http::{automation, inbox};
 use crate::model::Reason;
@@ -25,6 +25,7 @@ const PARTS: &[fn() -> utoipa::openapi::OpenApi] = &[
     inbox::description,
     live_sessions::description,
     mappings::description,
+    passkeys::description,
     recordings::description,
     secrets::description,
     tokens::description,
