@@ -9,6 +9,7 @@ use axum::response::{Html, IntoResponse, Response};
 use serde_json::json;
 
 use super::Page;
+use crate::model::help::Reference;
 use crate::model::{self, ErrorKind, Reason};
 use crate::{host, session};
 
@@ -33,11 +34,15 @@ impl Problem {
 
     /// A fault of the gateway's own: the cause goes to the log and not to the client.
     pub fn internal(cause: impl std::fmt::Display) -> Self {
-        tracing::error!(%cause, "a request failed");
+        let reference = Reference::of_cause(&cause);
+        tracing::error!(%cause, %reference, "a request failed");
         Self::new(
             StatusCode::INTERNAL_SERVER_ERROR,
             Reason::InternalFault,
-            "The gateway could not answer. Its log has the cause.",
+            format!(
+                "The gateway could not answer. Try again. {}",
+                reference.or_ask()
+            ),
         )
     }
 
@@ -79,7 +84,7 @@ impl From<session::Error> for Problem {
     fn from(error: session::Error) -> Self {
         use session::Error::*;
         let (status, reason) = match error {
-            Broker(error) => return error.into(),
+            Broker(error) | SignOn(error, _) => return error.into(),
             Gone => (StatusCode::NOT_FOUND, Reason::NoSuchSession),
             Moved => (StatusCode::CONFLICT, Reason::SessionMoved),
             Refused(_) => (StatusCode::FORBIDDEN, Reason::SessionRefused),

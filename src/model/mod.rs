@@ -5,6 +5,7 @@ mod audit_action;
 pub mod certificate_file;
 mod credential;
 mod error;
+pub mod help;
 mod ids;
 mod interval;
 mod name;

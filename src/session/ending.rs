@@ -4,6 +4,8 @@ use std::time::Duration;
 use humantime::format_duration;
 use serde::{Deserialize, Serialize};
 
+use crate::model::help;
+
 /// Why a client has no more of a session. It displays as a sentence for the user.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Ending {
@@ -26,6 +28,8 @@ pub enum Ending {
     Unrecordable,
     Shutdown,
     Fault,
+    /// A failure, in words for a user who cannot mend it.
+    Explained(String),
 }
 
 impl Ending {
@@ -71,15 +75,18 @@ impl fmt::Display for Ending {
                 )
             }
             Self::EndedBy(name) => write!(f, "The session was ended by {name}."),
-            Self::Revoked(reason) | Self::NotSignedOn(reason) => f.write_str(reason),
+            Self::Revoked(reason) | Self::NotSignedOn(reason) | Self::Explained(reason) => {
+                f.write_str(reason)
+            }
             Self::Unrecordable => f.write_str(
                 "The session cannot be recorded, because the gateway's database is not taking \
-                 writes. Tell your administrator.",
+                 writes. Look for a full disk or a database that is down.",
             ),
             Self::Shutdown => f.write_str("The gateway is shutting down. Connect again shortly."),
-            Self::Fault => f.write_str(
-                "A fault in the gateway ended this session. Connect again, and tell your \
-                 administrator.",
+            Self::Fault => write!(
+                f,
+                "A fault in the gateway ended this session. Connect again, and tell {}.",
+                help::contact()
             ),
         }
     }

@@ -1,6 +1,7 @@
 //! One task for each live session. It owns the terminal, takes keys, publishes changes and
 //! records, and it alone tears the session down. Front ends hold an [`Attachment`] or a [`Relay`].
 
+mod advice;
 mod attachment;
 mod audience;
 mod check;
@@ -27,6 +28,7 @@ use tokio::time::{Instant, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use self::advice::{Attempt, Trouble};
 pub use self::attachment::{Attachment, Frame, Info, Input, Update};
 use self::audience::{Claim, Visitor};
 pub use self::check::{check_host, check_sign_on, check_values};
@@ -75,6 +77,7 @@ impl Sessions {
         drain: Drain,
         predecessors: Vec<NodeId>,
     ) -> Result<Self, Error> {
+        model::help::set_contact(&settings.help_contact);
         let registry = Arc::<Registry>::default();
         let stopped = CancellationToken::new();
         let link = Link::new(&base.vault)?;
@@ -183,15 +186,25 @@ impl Sessions {
         progress: Progress<'_>,
     ) -> Result<Attachment, Error> {
         let (broker, sign_ons) = (self.broker().clone(), self.broker().sign_ons());
-        let ask = request.ask(SessionId::random());
-        let permit = sign_ons.permit_resume(who, ask, id, progress).await?;
-        progress("Checking the factor with the host.");
-        // In a task of its own, so that a client that leaves cannot lose the host's verdict.
-        let check = self
-            .0
-            .tasks
-            .spawn(async move { check::sign_on_and_off(&broker, permit).await });
-        let (_, lease) = check.await.map_err(|_| Error::Ended(Ending::Fault))??;
+        let mut attempt = Attempt::new(request.grant, SessionId::random());
+        let ask = request.ask(attempt.id);
+        let checked = async {
+            let permit = sign_ons.permit_resume(who, ask, id, progress).await?;
+            progress("Checking the factor with the host.");
+            // In a task of its own, so that a client that leaves cannot lose the host's verdict.
+            let check = self
+                .0
+                .tasks
+                .spawn(async move { check::sign_on_and_off(&broker, permit).await });
+            check.await.map_err(|_| Error::Ended(Ending::Fault))?
+        };
+        let lease = match checked.await {
+            Ok((_, lease)) => lease,
+            Err(error) => {
+                let error = attempt.note(error);
+                return Err(Box::pin(self.explain(who, attempt, error)).await);
+            }
+        };
         let session = sign_ons.authorize_resume(who, id, Some(&lease)).await;
         lease.release(check::CHECK_IS_OVER).await;
         self.attach(&session?, who, Claim::Resume).await
@@ -276,7 +289,13 @@ impl Sessions {
                 if !self.predecessors().contains(&session.node) {
                     self.admit_newcomer()?;
                 }
-                link::attach(&self.0, &address, session.id, visitor, claim).await
+                match link::attach(&self.0, &address, session.id, visitor, claim).await {
+                    Err(error @ Error::Link(_)) => {
+                        let attempt = Attempt::new(session.grant, session.id);
+                        Err(Box::pin(self.explain(who, attempt, error)).await)
+                    }
+                    attached => attached,
+                }
             }
         }
     }
@@ -325,6 +344,9 @@ impl Sessions {
 pub enum Error {
     #[error(transparent)]
     Broker(#[from] model::Error),
+    /// The broker's record of a sign-on that the host did not complete.
+    #[error("{0}")]
+    SignOn(model::Error, Trouble),
     #[error(transparent)]
     Host(#[from] host::Error),
     #[error("{0}")]

@@ -3,6 +3,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::help::USUAL_CONTACT;
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {
@@ -46,7 +48,7 @@ impl Default for Settings {
             max_session_time: Duration::ZERO,
             host_keep_alive: Duration::from_mins(1),
             host_check_interval: Duration::from_mins(5),
-            help_contact: "your administrator".into(),
+            help_contact: USUAL_CONTACT.into(),
             record_sessions: true,
             recording_retention: Duration::from_hours(90 * 24),
             link_listen: (Ipv4Addr::LOCALHOST, 0).into(),

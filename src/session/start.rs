@@ -6,7 +6,7 @@ use tokio::sync::oneshot;
 use tracing::Instrument;
 
 use super::task::{self, Client, Opening};
-use super::{Attachment, Emulator, Ending, Error, Progress, Relay, Sessions};
+use super::{Attachment, Attempt, Emulator, Ending, Error, Progress, Relay, Sessions};
 use crate::broker::passwords::Typed;
 use crate::broker::{Ask, Identity, Permit};
 use crate::model::{self, MappingId, Reason, SessionId};
@@ -85,12 +85,29 @@ impl Sessions {
     async fn sign_on<T>(
         &self,
         who: &Identity,
-        mut request: Request,
+        request: Request,
         device: Emulator,
         client: fn(Reply<T>) -> Client,
         progress: Progress<'_>,
     ) -> Result<T, Error> {
         let _work = self.0.drain.work();
+        let mut attempt = Attempt::new(request.grant, SessionId::random());
+        let tried = self.try_sign_on(who, request, device, client, progress, &mut attempt);
+        match tried.await {
+            Err(error) => Err(self.explain(who, attempt, error).await),
+            opened => opened,
+        }
+    }
+
+    async fn try_sign_on<T>(
+        &self,
+        who: &Identity,
+        mut request: Request,
+        device: Emulator,
+        client: fn(Reply<T>) -> Client,
+        progress: Progress<'_>,
+        attempt: &mut Attempt,
+    ) -> Result<T, Error> {
         self.admit_newcomer()?;
         let (broker, grant) = (self.broker(), request.grant);
         let had_factor = request.typed.factor.is_some();
@@ -110,8 +127,9 @@ impl Sessions {
                 let text = "The IBM i password is now in order, and your code was used on the way. Sign on with the next code.";
                 return Err(model::Error::new(Reason::NextFactorNeeded, text).into());
             }
-            let (id, changes) = (SessionId::random(), *broker.cluster().changes().borrow());
-            let refusal = match self.permit(who, request.ask(id), &device, progress).await {
+            *attempt = Attempt::new(grant, SessionId::random());
+            let (id, changes) = (attempt.id, *broker.cluster().changes().borrow());
+            let failure = match self.permit(who, request.ask(id), &device, progress).await {
                 Ok(permit) => {
                     progress(&format!(
                         "Signing on to {} as {}.",
@@ -142,11 +160,15 @@ impl Sessions {
                     let span = tracing::info_span!(parent: None, "session", session = %id);
                     self.0.tasks.spawn(task.instrument(span));
                     match opened.await.map_err(|_| Error::Ended(Ending::Fault))? {
-                        Err(Error::Broker(refusal)) => refusal,
+                        Err(failure) => failure,
                         opened => return opened,
                     }
                 }
-                Err(refusal) => refusal,
+                Err(refusal) => refusal.into(),
+            };
+            let refusal = match attempt.note(failure) {
+                Error::Broker(refusal) => refusal,
+                other => return Err(other),
             };
             if !REPAIRABLE.contains(&refusal.reason) || repairs.next().is_none() {
                 return Err(refusal.into());

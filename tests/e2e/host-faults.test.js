@@ -5,6 +5,7 @@ import { createServer } from "node:net";
 import { after, describe, test } from "node:test";
 import { ebcdic, record } from "../support/emulator.js";
 import { defer, waitFor } from "../support/process.js";
+import { causeOf, referenceIn } from "../support/reference.js";
 import { assertRefused, assertSignedOn, startDesk } from "../support/sign-on.js";
 import { startSsh } from "../support/ssh.js";
 import { listen } from "../support/tls-front.js";
@@ -54,7 +55,8 @@ describe("in the session", { concurrency: 2 }, () => {
         const session = attend(t, await faulty(t, `${stage}:${kind}`));
         session.child.stdin.write("1\n");
         await session.ended;
-        assert.match(session.stderr, reason);
+        const { stderr } = session;
+        assert.match(referenceIn(stderr) ? await causeOf(gateway, stderr) : stderr, reason);
         if (kind !== "close") assert.notEqual(session.status, 0);
       });
     }

@@ -45,7 +45,7 @@ async function assertDistrusted(way, reason) {
   const tries = plain.events("sign-on").length;
   const outcome = await way.open();
   assertRefused(outcome, reason);
-  assertPlainWords(outcome.stderr);
+  assertPlainWords(outcome.cause);
   assert.equal(plain.events("sign-on").length, tries, "nothing reached the host");
 }
 

@@ -10,6 +10,7 @@ import { exchange, openConnection } from "../support/connection.js";
 import { Gateway, startGateway } from "../support/gateway.js";
 import { END_OF_JOB, FIRST, hex, record, scs, startPrinter } from "../support/printer-host.js";
 import { defer, waitFor } from "../support/process.js";
+import { causeOf } from "../support/reference.js";
 import { ssh, startSsh } from "../support/ssh.js";
 import { openSocket, webSignIn } from "../support/websocket.js";
 
@@ -44,7 +45,7 @@ async function startSession(t, options) {
 test("a host's endless record ends that session", async (t) => {
   const { gateway, client } = await startSession(t, { simulate: ["--fault", "reply:flood"] });
   client.press("enter");
-  assert.match((await client.event("ended")).text, /record.*65,?535/);
+  assert.match(await causeOf(gateway, (await client.event("ended")).text), /record.*65,?535/);
   await assertServing(gateway);
 });
 
@@ -61,7 +62,10 @@ test("a host's endless subnegotiation ends that sign-on", async (t) => {
   const ann = await gateway.addUser("ann");
   await gateway.start();
   const client = await openSocket(t, gateway, await webSignIn(gateway, ann));
-  assert.match((await client.event("ended")).text, /subnegotiation.*34,?816/);
+  assert.match(
+    await causeOf(gateway, (await client.event("ended")).text),
+    /subnegotiation.*34,?816/,
+  );
   assert.ok((await waitFor(() => taken)) < CAP / 4);
   await assertServing(gateway);
 });

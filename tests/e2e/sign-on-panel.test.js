@@ -6,6 +6,7 @@ import { Emulator, ebcdic, record, textOf } from "../support/emulator.js";
 import { HOST_PASSWORD, startHost } from "../support/gateway.js";
 import { waitFor } from "../support/process.js";
 import { field, prompt, screen, startScriptedHost, text } from "../support/scripted-host.js";
+import { causeOf } from "../support/reference.js";
 import { assertRefused, assertSignedOn, startDesk } from "../support/sign-on.js";
 import { startSsh, startTunnel } from "../support/ssh.js";
 
@@ -39,7 +40,7 @@ test("a host as shipped is refused by its first screen, and no more than twice",
   assert.match((await entries(way, "session.refuse"))[0].detail, /QRMTSIGN/);
   assert.deepEqual(await entries(way, "session.open"), []);
   assert.equal(await workedAt(way), null);
-  assertRefused(await way.open(), /now suspended/);
+  assertRefused(await way.open(), /is suspended/);
   assertRefused(await way.open(), /suspended.*QRMTSIGN/s);
   assert.deepEqual(tries(way), ["substitute ALICE I902", "substitute ALICE I902"]);
 });
@@ -107,7 +108,7 @@ test("I906 leads to the panel too", async (t) => {
 
 test("CPF1107 suspends the secret", async (t) => {
   const way = await practise(t, { simulate: AS_SHIPPED, hostArgs: FILL, password: "Bad1" });
-  assertRefused(await way.open(), /CPF1107.*now suspended/s);
+  assertRefused(await way.open(), /CPF1107.*is suspended/s);
   assertRefused(await way.open(), /suspended/);
   assert.deepEqual(tries(way), ["substitute ALICE I902", "panel ALICE 0004"]);
 });
@@ -252,7 +253,7 @@ test("an emulator answers the host's query itself, and gets its second job", asy
 
 test("an emulator is told why there is no sign-on", async (t) => {
   const emulator = await dial(t, await practise(t, { level: 2, simulate: AS_SHIPPED }));
-  await emulator.waitFor("QRMTSIGN");
+  assert.match(await causeOf(gateway, textOf(await emulator.waitFor("reference"))), /QRMTSIGN/);
   assert.doesNotMatch(emulator.records.map(textOf).join(), /COPYRIGHT/);
 });
 
@@ -303,13 +304,14 @@ test("a filled panel that comes back is a refusal, whatever its last line says",
   const other = (lastLine) => prompt(10, "Name", lastLine);
   const host = await startScriptedHost(t, MENU, [other(COPYRIGHT), other("No.")]);
   const way = await reach(host, { hostArgs: FILL });
-  assertRefused(await way.open(), /did not accept it.*now suspended/s);
+  assertRefused(await way.open(), /did not accept it.*is suspended/s);
 });
 
 test("a request before the first screen does not pass for an emulator's sign-on", async (t) => {
   const host = await startScriptedHost(t, PANEL, [record([], { opcode: 0x0a }), PANEL]);
   const way = await reach(host);
-  await (await dial(t, way)).waitFor("QRMTSIGN");
+  const told = textOf(await (await dial(t, way)).waitFor("reference"));
+  assert.match(await causeOf(gateway, told), /QRMTSIGN/);
   assert.equal(await workedAt(way), null);
 });
 

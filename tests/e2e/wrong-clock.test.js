@@ -50,7 +50,7 @@ test("a sign-on with the clock an hour fast blocks neither factor afterwards", a
   clock.set(HOUR);
   await gateway.start();
   const early = await ssh(gateway, ann, { answers: [totp(key, clock.step())] });
-  assert.match(early.stderr, /host refused.*suspended/);
+  assert.match(early.stderr, /was refused.*suspended/);
   await gateway.stop();
 
   clock.set(0);

@@ -49,8 +49,9 @@ export function assertSignedOn({ status, stdout, stderr }) {
   assert.equal(status, 0, stderr);
 }
 
-export function assertRefused({ status, stdout, stderr }, reason) {
-  assert.match(stderr, reason);
+/** `reason` is in the audit trail under the user's reference, or in what the user was told. */
+export function assertRefused({ status, stdout, stderr, cause = "" }, reason) {
+  assert.match(`${cause} ${stderr}`, reason);
   assert.doesNotMatch(stdout, /Main Menu|Sign On/);
   assert.equal(status, 3, stderr);
 }

@@ -3,6 +3,7 @@
 import { existsSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { attempt, freePort, start } from "./process.js";
+import { causeOf, referenceIn } from "./reference.js";
 
 /** Records each prompt, and gives the first answer that is left. */
 const ASKPASS = `#!/bin/sh
@@ -31,13 +32,18 @@ export function sshCommand(gateway, user, { login = user.name, flags = [], comma
 }
 
 /**
- * Runs ssh to its end, with no terminal: a `Program`, with the sign-in's `prompts`.
+ * Runs ssh to its end, with no terminal: a `Program`, with the sign-in's `prompts`, and the
+ * `cause` that an admin finds for a refusal.
  * Takes the options of `sshCommand`, and `input`, `env`, and `answers` to the prompts in order.
  */
 export async function ssh(gateway, user, options = {}) {
   const { env, prompts } = askpass(gateway, options);
   const program = await attempt(sshCommand(gateway, user, options), { env, input: options.input });
-  return Object.assign(program, { prompts: prompts() });
+  const { status, stderr } = program;
+  // While the database is down, a reference leads only to the log.
+  const isAudited = status === 3 && referenceIn(stderr) && !/database/.test(stderr);
+  const cause = isAudited ? await causeOf(gateway, stderr) : "";
+  return Object.assign(program, { prompts: prompts(), cause });
 }
 
 /** As `ssh`, but left running. Write to `program.child.stdin`. */

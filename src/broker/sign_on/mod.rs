@@ -171,10 +171,9 @@ impl SignOns {
     pub async fn permit_second_job(
         self: &Arc<Self>,
         who: &Identity,
-        grant: MappingId,
+        ask: Ask,
         first: SessionId,
     ) -> Result<Permit> {
-        let ask = Ask::new(grant, SessionId::random());
         Box::pin(self.decide(Asker::SecondJob(who, first), &ask, &|_| ())).await
     }
 
@@ -228,18 +227,29 @@ impl SignOns {
             Err(refusal) if is_final(&refusal) => refusal,
             decided => return decided,
         };
-        let actor = asker.actor();
+        self.record_refusal(asker.actor(), ask.grant, ask.session, &refusal)
+            .await?;
+        Err(refusal)
+    }
+
+    /// Audits why there is no session, under the id that it was to have.
+    pub async fn record_refusal(
+        &self,
+        actor: Actor<'_>,
+        grant: MappingId,
+        session: SessionId,
+        refusal: &Error,
+    ) -> Result<()> {
         let mut event = Event::new(AuditAction::SessionRefuse)
             .by(actor)
-            .session(ask.session)
-            .detail(&refusal);
-        if let Some(found) = self.store.mapping_listing(ask.grant).await? {
+            .session(session)
+            .detail(refusal);
+        if let Some(found) = self.store.mapping_listing(grant).await? {
             event = event.host(found.host_name).profile(found.profile);
         }
         self.trail
             .record(event.user(actor.identity().map_or("", Identity::name)))
-            .await?;
-        Err(refusal)
+            .await
     }
 
     async fn wait_and_claim(

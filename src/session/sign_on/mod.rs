@@ -5,9 +5,9 @@ mod screens;
 use tokio::time::Instant;
 
 pub use self::screens::{fill_panel, identify};
-use super::Error;
+use super::{Error, Trouble};
 use crate::broker::{Broker, Lease, Outcome, Permit};
-use crate::host::{self, Connection, FirstScreen, Handshake, NativeDisplay, Step};
+use crate::host::{self, Connection, Credential, FirstScreen, Handshake, NativeDisplay, Step};
 use crate::metrics;
 use crate::tn5250::display::{Behaviour, Terminal};
 use crate::tn5250::{Startup, StartupCode};
@@ -29,6 +29,8 @@ pub struct SignedOn {
     /// The records that make up the screen now showing, for a native emulator.
     pub backlog: Vec<Vec<u8>>,
     pub notice: Option<String>,
+    /// Why it is at the sign-on panel, if it is.
+    pub trouble: Option<Trouble>,
 }
 
 /// What is at the user's end.
@@ -120,17 +122,26 @@ impl Called {
                 outcome
             }
         };
+        let is_kerberos = matches!(self.permit.credential(), Credential::Kerberos { .. });
+        let trouble = match outcome {
+            Outcome::NoAnswer { .. } if refusal.is_some() => Some(Trouble::Refused(refusal)),
+            _ => Trouble::of_outcome(&outcome, is_kerberos),
+        };
         match self.permit.settle(outcome).await {
             Ok(lease) => Ok(SignedOn {
                 connection: self.connection,
                 terminal: self.terminal,
                 notice: lease.notice().map(String::from).or(notice),
+                trouble,
                 lease,
                 backlog,
             }),
             Err(refusal) => {
                 self.connection.close().await;
-                Err(refusal.into())
+                Err(match trouble {
+                    Some(trouble) => Error::SignOn(refusal, trouble),
+                    None => refusal.into(),
+                })
             }
         }
     }
@@ -212,5 +223,6 @@ async fn give_up(permit: Permit, failure: Failure) -> Error {
         },
     };
     let settled = permit.settle(outcome).await;
-    settled.err().map_or(failure.error, Error::Broker)
+    let trouble = Trouble::of_failure(&failure.error);
+    (settled.err()).map_or(failure.error, |refusal| Error::SignOn(refusal, trouble))
 }

@@ -3,9 +3,10 @@
 
 use super::Session;
 use super::emulator::Asking;
-use crate::broker::{self, Bypass, Identity};
+use crate::broker::{self, Ask, Bypass, Identity};
 use crate::host::{FirstScreen, NativeDisplay, Panel, Sighting, typed_names};
-use crate::model;
+use crate::model::{self, SessionId};
+use crate::session::advice::Wording;
 use crate::session::jobs::{Cause, Jobs};
 use crate::session::{Ending, sign_on};
 use crate::tn5250::ccsid::Ccsid;
@@ -110,10 +111,12 @@ impl Session {
         let mut notice = way.to_owned();
         match self.guard.jobs.cause_of_panel(is_foreign) {
             Cause::SecondJob if let Some(owner) = self.guard.owner.clone() => {
-                match self.start_second_job(&owner, panel, unseen).await {
-                    Ok(()) => return Ok(()),
-                    Err(refusal) => notice = format!("{way} There is no second job: {refusal}"),
-                }
+                let job = SessionId::random();
+                let Err(refusal) = self.start_second_job(&owner, job, panel, unseen).await else {
+                    return Ok(());
+                };
+                let refusal = Wording::new(&owner, job).refusal(refusal.into(), None);
+                notice = format!("{way} There is no second job: {refusal}");
             }
             _ if host.show_panel => {}
             Cause::SignOff if self.lease.awaits_first_screen() => {
@@ -132,10 +135,11 @@ impl Session {
         Ok(())
     }
 
-    /// The sign-on is under the same rules as the first. The error is a sentence for the user.
+    /// The sign-on is under the same rules as the first.
     async fn start_second_job(
         &mut self,
         owner: &Identity,
+        job: SessionId,
         panel: Panel,
         unseen: &mut Vec<Vec<u8>>,
     ) -> Result<(), model::Error> {
@@ -143,7 +147,7 @@ impl Session {
         let mut permit = self
             .broker
             .sign_ons()
-            .permit_second_job(owner, grant, id)
+            .permit_second_job(owner, Ask::new(grant, job), id)
             .await?;
         let is_emulator = self.audience.emulator().is_some();
         let mut asking = Asking::new(&mut self.audience, &mut self.commands, None);

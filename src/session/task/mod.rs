@@ -18,6 +18,7 @@ use tokio::time::{Instant, Sleep, timeout};
 
 use self::emulator::Asking;
 use self::guard::Guard;
+use super::advice::Wording;
 use super::audience::{Audience, Claim};
 use super::clock::Clock;
 use super::registry::Command;
@@ -63,6 +64,7 @@ struct Session {
     is_display: bool,
     lease: Lease,
     guard: Guard,
+    wording: Wording,
     recorder: Option<Recorder>,
     audience: Audience,
     tap: Tap,
@@ -136,6 +138,7 @@ impl Session {
             ..
         } = *opening;
         let (host, ccsid) = (permit.host().clone(), permit.ccsid());
+        let wording = Wording::new(&owner, id);
         let called = match sign_on::call(permit, terminal_type).await {
             Ok(called) => called,
             Err(error) => {
@@ -175,7 +178,10 @@ impl Session {
             Err(error) => {
                 match waiting {
                     Some(client) => client.refuse(error),
-                    None => audience.dismiss(&Ending::NotSignedOn(error.to_string())),
+                    None => {
+                        let told = wording.refusal(error, None).to_string();
+                        audience.dismiss(&Ending::Explained(told));
+                    }
                 }
                 return None;
             }
@@ -189,7 +195,7 @@ impl Session {
             recorder.screen(&view, &host.masks);
         }
         if let Some(notice) = &signed_on.notice {
-            audience.notify(notice);
+            audience.notify(&wording.notice(notice, signed_on.trouble));
         }
         let guard = Guard::new(host.fill_panel.map(|_| Box::new(owner)), ccsid, &view);
         audience.frame.view = view;
@@ -201,6 +207,7 @@ impl Session {
             is_display,
             lease: signed_on.lease,
             guard,
+            wording,
             recorder,
             audience,
             tap: Tap::default(),
@@ -232,6 +239,7 @@ impl Session {
             recorder,
             audience,
             commands,
+            wording,
             ..
         } = *self;
         if let Some(recorder) = recorder {
@@ -244,7 +252,7 @@ impl Session {
         });
         // Told last, so that a client that comes straight back finds its device and place free.
         let late = timeout(DATABASE_PATIENCE, &mut freed).await.is_err();
-        audience.dismiss(&ending);
+        audience.dismiss(&wording.ending(ending));
         drop(commands);
         if late {
             freed.await;
