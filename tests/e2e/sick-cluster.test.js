@@ -97,6 +97,8 @@ describe("a sick cluster", { concurrency: 3 }, () => {
     const frozen = freezeAt(sick, "wrong password", (bytes) => bytes.subarray(0, -5));
     signIn(sick, "ann", "a slip of the hand").catch(() => {});
     await frozen;
+    // The statement that waits then has its answer before the one that ended the holder does.
+    healthy.network.lag = (bytes) => (bytes.includes("pg_terminate_backend") ? 200 : 0);
     await webSignIn(healthy, ann);
     await healthy.logged(/went silent while it held a lock/);
     await healthy.cli("audit", "verify");

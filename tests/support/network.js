@@ -12,6 +12,8 @@ export async function startNetwork(t, target) {
     target,
     /** Sees each piece that a client sends, and gives what is passed on. */
     filter: (bytes) => bytes,
+    /** Sees the same, and gives the milliseconds by which that connection's answers are then late. */
+    lag: () => 0,
     /** Holds up every connection, and each new one. */
     cut() {
       isCut = true;
@@ -36,6 +38,10 @@ export async function startNetwork(t, target) {
     client.on("data", (bytes) => {
       const passed = network.filter(bytes);
       pass(() => upstream.write(passed));
+      flow.lag ||= network.lag(bytes);
+      if (!flow.lag) return;
+      upstream.pause();
+      setTimeout(() => upstream.resume(), flow.lag);
     });
     upstream.on("data", (bytes) => pass(() => client.write(bytes)));
     for (const [from, to] of [flow.sockets, flow.sockets.toReversed()]) {

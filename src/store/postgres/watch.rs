@@ -88,7 +88,11 @@ impl Pool {
         last.take_if(|survey| survey.asked + LOOK_EVERY < wanted);
         if last.is_none() {
             let asked = Instant::now();
-            let found = self.ask_server().await;
+            // Ending a holder lets the waiting statement finish, which drops this future. The
+            // survey goes on, or the ending would not be logged.
+            let pool = self.clone();
+            let found = tokio::spawn(async move { pool.ask_server().await }).await;
+            let found = found.unwrap_or(Found::Nothing);
             *last = Some(Survey { asked, found });
         }
         match last.as_ref().map(|survey| &survey.found) {
