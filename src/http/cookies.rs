@@ -1,5 +1,6 @@
 //! The gateway's cookies. None can be read by a script or is sent by another site's request.
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use axum::http::{HeaderMap, HeaderName, header};
@@ -8,12 +9,37 @@ use cookie::{Cookie, SameSite};
 use super::App;
 
 /// Names a sign-in, finished or waiting for its second factor.
-pub const SIGN_IN: Kind = Kind("gate5250");
+pub const SIGN_IN: Kind = Kind(Cow::Borrowed("gate5250"));
 
-/// Holds a single sign-on's state while the browser is at the provider.
-pub const SSO: Kind = Kind("gate5250-sso");
+const SSO_PREFIX: &str = "gate5250-sso-";
 
-pub struct Kind(&'static str);
+pub struct Kind(Cow<'static, str>);
+
+/// Holds a single sign-on's state while the browser is at the provider. Each has a cookie of its
+/// own, so that tabs do not spoil each other's.
+pub fn sso(state: &str) -> Kind {
+    let tag: String = state
+        .chars()
+        .filter(char::is_ascii_alphanumeric)
+        .take(8)
+        .collect();
+    Kind(format!("{SSO_PREFIX}{tag}").into())
+}
+
+/// Browsers send the oldest first.
+pub fn all_sso(headers: &HeaderMap) -> Vec<Kind> {
+    let tags = pairs(headers).filter_map(|(name, _)| name.split_once(SSO_PREFIX));
+    tags.map(|(_, tag)| sso(tag)).collect()
+}
+
+fn pairs(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
+    headers
+        .get_all(header::COOKIE)
+        .iter()
+        // Other applications on the host may have set cookies that are not ASCII.
+        .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
+        .filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='))
+}
 
 /// A `Set-Cookie` header, as the first part of a handler's response.
 pub type SetCookie = [(HeaderName, String); 1];
@@ -21,13 +47,7 @@ pub type SetCookie = [(HeaderName, String); 1];
 impl Kind {
     pub fn read<'a>(&self, app: &App, headers: &'a HeaderMap) -> Option<&'a str> {
         let name = self.name(app);
-        headers
-            .get_all(header::COOKIE)
-            .iter()
-            // Other applications on the host may have set cookies that are not ASCII.
-            .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
-            .filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='))
-            .find_map(|(key, value)| (key == name).then_some(value))
+        pairs(headers).find_map(|(key, value)| (key == name).then_some(value))
     }
 
     pub fn set(&self, app: &App, value: &str, lifetime: Duration) -> SetCookie {

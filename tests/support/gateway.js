@@ -117,6 +117,11 @@ export class Gateway {
     return attempt(...this.#command(args));
   }
 
+  /** Starts a command that reads its input as it goes. */
+  startCli(t, ...args) {
+    return start(t, ...this.#command([...args, { input: null }]));
+  }
+
   async json(...args) {
     return JSON.parse(await this.cli(...args, "--json"));
   }

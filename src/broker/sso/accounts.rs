@@ -8,6 +8,17 @@ use crate::broker::{Actor, Auditor, Directory, PresentAdmin, user_named};
 use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId};
 use crate::store::UserRow;
 
+const GROUPS_WITHHELD: &str = "kept as they were, because the provider left them out of the token, as Entra ID does above 200; have it send only the groups that are assigned to the application";
+
+/// The user that some claims lead to, and what they change.
+pub(super) struct Account {
+    pub user: UserRow,
+    pub how: &'static str,
+    pub group_changes: Vec<String>,
+    /// Claimed groups that the gateway lacks.
+    pub unknown_groups: Vec<String>,
+}
+
 impl Sso {
     /// The claims that the settings make use of.
     pub(super) fn wanted_claims(&self) -> Vec<&str> {
@@ -19,41 +30,65 @@ impl Sso {
             .collect()
     }
 
-    /// Finds the user, or links or makes one if the settings allow, and updates their groups.
     pub(super) async fn account_for(&self, claims: &Claims, origin: Origin) -> Result<UserId> {
-        let (issuer, subject) = (
-            self.0.provider.issuer(),
-            claims.text("sub").unwrap_or_default(),
-        );
         let mut tx = self.0.base.trail.begin().await?;
-        let (user, linked) = match tx.sso_user(issuer, subject).await? {
-            Some(user) => (user, false),
-            None => match self.first_sign_in(&mut tx, claims, origin).await {
-                Ok(user) => (user, true),
-                Err(error) if error.is_unavailable() => return Err(error),
-                Err(why) => {
-                    drop(tx);
-                    let text = format!("{why} Ask an admin to link the subject {subject} to you.");
-                    return self
-                        .refuse(origin, &format!("{subject}: {why}"), &text)
-                        .await;
-                }
-            },
+        let account = match self.account(&mut tx, claims, origin).await {
+            Ok(account) => account,
+            Err(error) if error.is_unavailable() => return Err(error),
+            Err(why) => {
+                drop(tx);
+                let subject = claims.text("sub").unwrap_or_default();
+                let text = format!("{why} Ask an admin to link the subject {subject} to you.");
+                return self
+                    .refuse(origin, &format!("{subject}: {why}"), &text)
+                    .await;
+            }
         };
-        if linked {
-            tx.add_sso_link(issuer, subject, user.id).await?;
-            tx.record(link_event(AuditAction::SsoLink, &user, issuer, subject).origin(origin));
+        match account.group_changes.is_empty() {
+            true => tx.commit().await?,
+            false => tx.commit_change().await?,
         }
-        let regrouped = match &self.0.settings.sso_groups_claim {
-            Some(claim) => set_groups(&mut tx, &user, &claims.texts(claim), origin).await?,
-            None => false,
+        Ok(account.user.id)
+    }
+
+    /// Finds the user, or links or makes one if the settings allow, and updates their groups.
+    pub(super) async fn account(
+        &self,
+        tx: &mut Change,
+        claims: &Claims,
+        origin: Origin,
+    ) -> Result<Account> {
+        let issuer = self.0.provider.issuer();
+        let subject = claims.text("sub").unwrap_or_default();
+        let (user, how) = match tx.sso_user(issuer, subject).await? {
+            Some(user) => (user, "who is linked"),
+            None => {
+                let (user, how) = self.first_sign_in(tx, claims, origin).await?;
+                tx.add_sso_link(issuer, subject, user.id).await?;
+                tx.record(link_event(AuditAction::SsoLink, &user, issuer, subject).origin(origin));
+                (user, how)
+            }
         };
-        if regrouped {
-            tx.commit_change().await?;
-        } else {
-            tx.commit().await?;
+        let mut account = Account {
+            user,
+            how,
+            group_changes: Vec::new(),
+            unknown_groups: Vec::new(),
+        };
+        match &self.0.settings.sso_groups_claim {
+            Some(claim) if claims.withholds(claim) => {
+                tracing::warn!(user = account.user.name, "groups: {GROUPS_WITHHELD}");
+                account.group_changes.push(GROUPS_WITHHELD.into());
+            }
+            Some(claim) => account.set_groups(tx, &claims.texts(claim)).await?,
+            None => {}
         }
-        Ok(user.id)
+        if !account.group_changes.is_empty() {
+            let event = Event::new(AuditAction::SsoGroups).origin(origin);
+            let changes = account.group_changes.join(", ");
+            tx.record(event.user(&account.user.name).detail(changes));
+        }
+        Ok(account)
     }
 
     async fn first_sign_in(
@@ -61,16 +96,16 @@ impl Sso {
         tx: &mut Change,
         claims: &Claims,
         origin: Origin,
-    ) -> Result<UserRow> {
+    ) -> Result<(UserRow, &'static str)> {
         use FirstSignIn::*;
         let refused = |text: String| Err(Error::new(Reason::SingleSignOnRefused, text));
         let (policy, claim) = (
             self.0.settings.sso_first_sign_in,
             &self.0.settings.sso_name_claim,
         );
-        let name = match claims.text(claim) {
+        let claimed = match claims.text(claim) {
             _ if policy == Refuse => return refused("This gateway does not know you yet.".into()),
-            Some(_) if claim == "email" && claims.is_false("email_verified") => {
+            Some(_) if claim == "email" && claims.denies("email_verified") => {
                 return refused("The provider has not verified your email address.".into());
             }
             Some(name) => name,
@@ -80,62 +115,71 @@ impl Sso {
                 ));
             }
         };
-        let Some(user) = tx.user_by_name(&Name::new(name)).await? else {
+        let name = user_name(claimed, self.0.settings.sso_name_domain.as_deref());
+        let Some(user) = tx.user_by_name(&name).await? else {
             if policy == Link {
                 return refused(format!("This gateway has no user {name}."));
             }
-            return add_vouched_user(tx, origin, name, claims.text("name").unwrap_or_default())
-                .await;
+            let full_name = claims.text("name").unwrap_or_default();
+            let user = add_vouched_user(tx, origin, name.as_str(), full_name).await?;
+            return Ok((user, "who would be made"));
         };
         // Some providers let people choose their names, so a name never leads to power, or to an
         // account that already belongs to someone at the provider.
         let claimable = user.role == Role::User && tx.sso_links(Some(user.id)).await?.is_empty();
-        if policy == Create || !claimable {
+        // Whoever has ann@ can have ann+smith@ verified too, which comes to the name ann_smith@.
+        if policy == Create || !claimable || claimed.contains('+') {
             return refused(format!("The name {name} is taken on this gateway."));
         }
-        Ok(user)
+        Ok((user, "who would be linked"))
     }
 }
 
-/// Makes the provider's memberships match `claimed`, and returns whether any changed. Groups that
-/// the gateway lacks are ignored, and memberships that an admin made are left alone.
-async fn set_groups(
-    tx: &mut Change,
-    user: &UserRow,
-    claimed: &[&str],
-    origin: Origin,
-) -> Result<bool> {
-    // Keycloak writes groups as paths.
-    let claimed: Vec<_> = claimed
-        .iter()
-        .map(|name| Name::new(name.trim_start_matches('/')))
-        .collect();
-    let mut changes = Vec::new();
-    for group in tx.sso_groups(user.id).await? {
-        if !claimed.contains(&Name::new(&group.name)) {
-            tx.remove_member(group.id, user.id).await?;
-            changes.push(format!("left {}", group.name));
+/// The provider's name for someone, in the characters that a user's name may have.
+fn user_name(claimed: &str, own_domain: Option<&str>) -> Name {
+    let claimed = Name::new(claimed);
+    let whole = match claimed.as_str().split_once('\\') {
+        Some((domain, name)) => format!("{name}@{domain}"),
+        None => claimed.into(),
+    };
+    let bare = match whole.rsplit_once('@') {
+        Some((name, domain)) if own_domain.is_some_and(|own| Name::picks(Some(own), domain)) => {
+            name
         }
-    }
-    if !changes.is_empty() {
-        tx.delete_cookies(Some(user.id), None, None).await?;
-    }
-    for name in &claimed {
-        if let Some(group) = tx.group_by_name(name).await?
-            && tx.add_member(group.id, user.id, true).await?
-        {
-            changes.push(format!("joined {name}"));
+        _ => &whole,
+    };
+    Name::new(&bare.replace(' ', ".").replace(['\\', '+', '#'], "_"))
+}
+
+impl Account {
+    /// Makes the provider's memberships match `claimed`. Those that an admin made are left alone.
+    async fn set_groups(&mut self, tx: &mut Change, claimed: &[String]) -> Result<()> {
+        let (user, changes) = (self.user.id, &mut self.group_changes);
+        // Keycloak writes groups as paths.
+        let claimed: Vec<_> = claimed
+            .iter()
+            .map(|name| Name::new(name.trim_start_matches('/')))
+            .collect();
+        for group in tx.sso_groups(user).await? {
+            if !claimed.contains(&Name::new(&group.name)) {
+                tx.remove_member(group.id, user).await?;
+                changes.push(format!("left {}", group.name));
+            }
         }
+        if !changes.is_empty() {
+            tx.delete_cookies(Some(user), None, None).await?;
+        }
+        for name in claimed {
+            let Some(group) = tx.group_by_name(&name).await? else {
+                self.unknown_groups.push(name.into());
+                continue;
+            };
+            if tx.add_member(group.id, user, true).await? {
+                changes.push(format!("joined {name}"));
+            }
+        }
+        Ok(())
     }
-    if !changes.is_empty() {
-        tx.record(
-            Event::new(AuditAction::SsoGroups)
-                .origin(origin)
-                .user(&user.name)
-                .detail(changes.join(", ")),
-        );
-    }
-    Ok(!changes.is_empty())
 }
 
 impl Directory {
@@ -207,6 +251,21 @@ mod tests {
     use super::*;
     use crate::broker::OPERATOR;
     use crate::broker::testing::Fixture;
+
+    #[test]
+    fn a_providers_name_becomes_one_that_ssh_can_use() {
+        for (claimed, name) in [
+            ("Ann Smith", "ann.smith"),
+            ("CORP\\Ann", "ann"),
+            ("ann@Corp", "ann"),
+            ("PARTNER\\ann", "ann@partner"),
+            ("PARTNER\\ann@corp", "ann@corp@partner"),
+            ("ann+erp@example.com", "ann_erp@example.com"),
+            ("ann_a.test#EXT#@b.test", "ann_a.test_ext_@b.test"),
+        ] {
+            assert_eq!(user_name(claimed, Some("corp")).as_str(), name);
+        }
+    }
 
     #[tokio::test]
     async fn unlinking_ends_a_sign_in_that_has_no_cookie() {

@@ -1,6 +1,10 @@
 //! Single sign-on through an OpenID Connect provider.
 
 mod accounts;
+mod check;
+mod claims;
+mod id_token;
+mod mfa;
 mod provider;
 mod settings;
 
@@ -13,12 +17,15 @@ use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
 use url::Url;
 
-use self::provider::{Claims, Flow, Provider};
+pub use self::check::Finding;
+use self::claims::Claims;
+use self::mfa::NoMfa;
+use self::provider::{Flow, Provider, Tokens};
 use self::settings::ProviderMfa;
 pub use self::settings::Settings;
 use super::identity::Guess;
 use super::{Foundation, Identities, SignIn};
-use crate::model::{Error, Origin, Reason, Result, Time};
+use crate::model::{Error, Origin, Reason, Result};
 pub use crate::store::SsoLink;
 use crate::vault::Purpose;
 
@@ -27,8 +34,6 @@ pub const CALLBACK_PATH: &str = "/sign-in/sso/callback";
 
 /// How long a person may spend at the provider.
 pub const FLOW_TIME: Duration = Duration::from_mins(15);
-
-const CLOCK_SKEW: Duration = Duration::from_mins(1);
 
 /// Clones share everything.
 #[derive(Clone)]
@@ -45,6 +50,8 @@ struct Inner {
 pub struct FlowStart {
     /// The provider's page.
     pub url: Url,
+    /// It comes back in the [`Callback`].
+    pub state: String,
     /// For the browser to keep in a cookie. It is sealed, so any node can finish the sign-in and
     /// a stranger who starts one costs no write.
     pub flow_cookie: String,
@@ -53,9 +60,17 @@ pub struct FlowStart {
 /// What the provider puts in the callback's address.
 #[derive(Deserialize)]
 pub struct Callback {
-    state: Option<String>,
+    #[serde(default)]
+    pub state: String,
     code: Option<String>,
     error: Option<String>,
+}
+
+impl Callback {
+    /// Whether `sso check` began this sign-in, and waits for its code.
+    pub fn is_trial(&self) -> bool {
+        self.state.starts_with(check::TRIAL)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -98,14 +113,11 @@ impl Sso {
         let Inner {
             base,
             identities,
-            settings,
             provider,
             ..
         } = &*self.0;
         identities.check_address(origin).await?;
-        // MFA that is to count as the gateway's must be as recent as the gateway's own.
-        let max_age = (settings.sso_mfa != ProviderMfa::Never).then(|| base.settings.mfa_freshness);
-        let begun = Box::pin(provider.begin(&settings.sso_scopes, max_age)).await;
+        let begun = Box::pin(provider.begin("", self.max_age())).await;
         let (url, flow) = begun.map_err(|cause| {
             tracing::error!(
                 cause = format!("{cause:#}"),
@@ -127,6 +139,7 @@ impl Sso {
             .seal(FLOW_COOKIE_FORMAT, &json);
         Ok(FlowStart {
             url,
+            state: flow_cookie.flow.state,
             flow_cookie: BASE64URL_NOPAD.encode(&sealed),
         })
     }
@@ -137,17 +150,11 @@ impl Sso {
         callback: Callback,
         origin: Origin,
     ) -> Result<(SignIn, String)> {
-        let Inner {
-            base,
-            identities,
-            settings,
-            provider,
-            ..
-        } = &*self.0;
+        let (identities, provider) = (&self.0.identities, &self.0.provider);
         identities.check_address(origin).await?;
-        let state = callback.state.unwrap_or_default();
-        let FlowCookie { flow, next, .. } =
-            self.open_cookie(flow_cookie, &state).ok_or_else(|| {
+        let FlowCookie { flow, next, .. } = self
+            .open_cookie(flow_cookie, &callback.state)
+            .ok_or_else(|| {
                 let text =
                     "That sign-in has expired, or was begun in another browser. Start again.";
                 Error::new(Reason::SignInExpired, text)
@@ -165,8 +172,8 @@ impl Sso {
                 .await;
         };
 
-        let wanted = self.wanted_claims();
-        let claims = match Box::pin(provider.finish(flow, &code, &wanted)).await {
+        let verified = async { self.verify(provider.redeem(flow, &code).await?).await };
+        let claims = match Box::pin(verified).await {
             Ok(claims) => claims,
             Err(cause) => {
                 tracing::warn!(cause = format!("{cause:#}"), "a single sign-on failed");
@@ -178,21 +185,39 @@ impl Sso {
             }
         };
         let user = self.account_for(&claims, origin).await?;
-        let passed_mfa = counts_as_mfa(
+        let mfa = self.judge_mfa(&claims);
+        let method = match mfa {
+            Ok(()) => "single sign-on with MFA".into(),
+            Err(NoMfa::NotTrusted) => "single sign-on".into(),
+            Err(why) => {
+                let subject = claims.text("sub");
+                tracing::warn!(subject, cause = %why, "the provider's MFA did not count");
+                format!("single sign-on, whose MFA did not count, because {why}")
+            }
+        };
+        let sign_in = identities.admit(user, &method, mfa.is_ok(), origin);
+        Ok((sign_in.await?, next))
+    }
+
+    /// MFA that is to count as the gateway's must be as recent as the gateway's own.
+    fn max_age(&self) -> Option<Duration> {
+        let Inner { base, settings, .. } = &*self.0;
+        (settings.sso_mfa != ProviderMfa::Never).then(|| base.settings.mfa_freshness)
+    }
+
+    async fn verify(&self, tokens: Tokens) -> anyhow::Result<Claims> {
+        let (wanted, now) = (self.wanted_claims(), self.0.base.store.now());
+        self.0.provider.verify(tokens, &wanted, now).await
+    }
+
+    fn judge_mfa(&self, claims: &Claims) -> std::result::Result<(), NoMfa> {
+        let Inner { base, settings, .. } = &*self.0;
+        mfa::judge(
             settings,
-            &claims,
+            claims,
             base.settings.mfa_freshness,
             base.store.now(),
-        );
-        let method = if passed_mfa {
-            "single sign-on with MFA"
-        } else {
-            "single sign-on"
-        };
-        Ok((
-            identities.admit(user, method, passed_mfa, origin).await?,
-            next,
-        ))
+        )
     }
 
     fn open_cookie(&self, flow_cookie: &str, state: &str) -> Option<FlowCookie> {
@@ -217,65 +242,5 @@ impl Sso {
             .record_refusal(identities.refusal(Guess::Key, origin, &fault))
             .await?;
         Err(Error::new(Reason::SingleSignOnRefused, text))
-    }
-}
-
-fn counts_as_mfa(settings: &Settings, claims: &Claims, freshness: Duration, now: Time) -> bool {
-    let checked_at = claims
-        .number("auth_time")
-        .map(|seconds| seconds.saturating_mul(1000));
-    let recent = checked_at.map(|at| now.since(Time::from_millis(at)) <= freshness + CLOCK_SKEW);
-    match settings.sso_mfa {
-        ProviderMfa::Never => false,
-        ProviderMfa::Always => recent != Some(false),
-        ProviderMfa::Claimed => {
-            let mut claimed = claims.texts("amr").into_iter().chain(claims.texts("acr"));
-            let shows_mfa = |value| settings.sso_mfa_values.iter().any(|known| known == value);
-            recent == Some(true) && claimed.any(shows_mfa)
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use serde_json::{Value, json};
-
-    use super::*;
-
-    #[test]
-    fn the_providers_mfa_counts_only_as_set_and_while_it_is_recent() {
-        let counts = |claims: Value| {
-            let claims = serde_json::from_value(claims).unwrap();
-            [
-                ProviderMfa::Never,
-                ProviderMfa::Claimed,
-                ProviderMfa::Always,
-            ]
-            .map(|sso_mfa| {
-                let settings = Settings {
-                    sso_mfa,
-                    ..Settings::default()
-                };
-                counts_as_mfa(&settings, &claims, Duration::from_mins(10), Time::now())
-            })
-        };
-        let now = Time::now().millis() / 1000;
-        assert_eq!(
-            counts(json!({ "amr": ["pwd", "mfa"], "auth_time": now })),
-            [false, true, true]
-        );
-        assert_eq!(
-            counts(json!({ "acr": "mfa", "auth_time": now })),
-            [false, true, true]
-        );
-        assert_eq!(
-            counts(json!({ "amr": ["pwd"], "auth_time": now })),
-            [false, false, true]
-        );
-        assert_eq!(counts(json!({ "amr": ["mfa"] })), [false, false, true]);
-        assert_eq!(
-            counts(json!({ "amr": ["mfa"], "auth_time": now - 3600 })),
-            [false; 3]
-        );
     }
 }

@@ -1,29 +1,31 @@
 //! The OpenID Connect provider: the code flow with PKCE, state and nonce.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use data_encoding::BASE64URL_NOPAD;
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use futures_util::TryFutureExt;
 use openidconnect::core::{
-    CoreAuthenticationFlow, CoreClient, CoreClientAuthMethod, CoreIdToken, CoreProviderMetadata,
+    CoreAuthenticationFlow, CoreClient, CoreClientAuthMethod, CoreProviderMetadata,
 };
+use openidconnect::http::StatusCode;
 use openidconnect::{
     AuthType, AuthorizationCode, ClientId, ClientSecret, CsrfToken, EndpointMaybeSet,
-    EndpointNotSet, EndpointSet, HttpRequest, HttpResponse, IssuerUrl, Nonce, OAuth2TokenResponse,
-    PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, Scope, TokenResponse,
+    EndpointNotSet, EndpointSet, HttpRequest, HttpResponse, IssuerUrl, Nonce, PkceCodeChallenge,
+    PkceCodeVerifier, RedirectUrl, Scope,
 };
 use rustls::pki_types::CertificateDer;
-use secrecy::ExposeSecret;
+use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
 use url::{Host, Url};
 
-use super::Settings;
+use super::check::Finding;
+use super::id_token::IdToken;
+use super::{Claims, Settings};
 use crate::host::Certificates;
 use crate::model::certificate_file::Fault;
-use crate::model::lock;
 use crate::model::tls_failure::TlsPeer;
+use crate::model::{Time, lock};
 
 const PROVIDER: TlsPeer = TlsPeer {
     name: "the provider",
@@ -39,7 +41,7 @@ const METADATA_LIFE: Duration = Duration::from_secs(10 * 60);
 pub struct Provider {
     issuer: IssuerUrl,
     client_id: ClientId,
-    client_secret: Option<ClientSecret>,
+    settings: Settings,
     redirect: RedirectUrl,
     http: reqwest::Client,
     metadata: Mutex<Option<(Instant, CoreProviderMetadata)>>,
@@ -53,9 +55,12 @@ pub struct Flow {
     verifier: PkceCodeVerifier,
 }
 
-/// What the provider says of a person, once it has been verified.
-#[derive(Deserialize)]
-pub struct Claims(Map<String, Value>);
+/// What a code is traded for. Nothing in it has been verified.
+pub struct Tokens {
+    pub id: IdToken,
+    access: Option<SecretString>,
+    nonce: Nonce,
+}
 
 type Client = CoreClient<
     EndpointSet,
@@ -76,7 +81,6 @@ impl Provider {
         );
         let client_id = settings.sso_client_id.clone();
         let client_id = client_id.context("sso_issuer is set without sso_client_id; set both")?;
-        let client_secret = settings.sso_client_secret.as_ref();
 
         let http = reqwest::Client::builder()
             .redirect(reqwest::redirect::Policy::none())
@@ -85,8 +89,7 @@ impl Provider {
         Ok(Self {
             issuer,
             client_id: ClientId::new(client_id),
-            client_secret: client_secret
-                .map(|secret| ClientSecret::new(secret.expose_secret().into())),
+            settings: settings.clone(),
             redirect: RedirectUrl::from_url(redirect),
             http: http.build()?,
             metadata: Mutex::default(),
@@ -98,13 +101,18 @@ impl Provider {
     }
 
     /// Where to send the browser. The provider must have checked the person within `max_age`.
-    pub async fn begin(&self, scopes: &[String], max_age: Option<Duration>) -> Result<(Url, Flow)> {
-        let client = self.client(METADATA_LIFE).await?;
+    pub async fn begin(
+        &self,
+        state_prefix: &str,
+        max_age: Option<Duration>,
+    ) -> Result<(Url, Flow)> {
+        let client = self.client().await?;
+        let state = CsrfToken::new(state_prefix.to_owned() + CsrfToken::new_random().secret());
         let (challenge, verifier) = PkceCodeChallenge::new_random_sha256();
         let code_flow = CoreAuthenticationFlow::AuthorizationCode;
         let mut request = client
-            .authorize_url(code_flow, CsrfToken::new_random, Nonce::new_random)
-            .add_scopes(scopes.iter().cloned().map(Scope::new))
+            .authorize_url(code_flow, || state, Nonce::new_random)
+            .add_scopes(self.settings.sso_scopes.iter().cloned().map(Scope::new))
             .set_pkce_challenge(challenge);
         if let Some(max_age) = max_age {
             request = request.set_max_age(max_age);
@@ -122,73 +130,115 @@ impl Provider {
         ))
     }
 
-    /// Trades the code for an ID token and verifies it. Any of the `wanted` claims that the token
-    /// lacks are taken from the user info endpoint.
-    pub async fn finish(&self, flow: Flow, code: &str, wanted: &[&str]) -> Result<Claims> {
-        let client = self.client(METADATA_LIFE).await?;
-        let tokens = client
-            .exchange_code(AuthorizationCode::new(code.to_owned()))?
-            .set_pkce_verifier(flow.verifier)
-            .request_async(&|request| send(self.http.clone(), request))
-            .await?;
-        let id_token = tokens.id_token().context("it sent no ID token")?;
-        let mut claims = match verify(&client, id_token, &flow.nonce) {
-            Ok(claims) => claims,
-            // It may have begun to sign with a new key.
-            Err(_) => verify(&self.client(Duration::ZERO).await?, id_token, &flow.nonce)?,
+    pub async fn redeem(&self, flow: Flow, code: &str) -> Result<Tokens> {
+        #[derive(Deserialize)]
+        struct Answer {
+            id_token: String,
+            access_token: Option<SecretString>,
+        }
+        // The library refuses an answer for a member that is never used, such as `expires_in` as
+        // text. So it only makes the request.
+        let response = Arc::new(OnceLock::new());
+        let post = |request| {
+            let response = response.clone();
+            send(self.http.clone(), request).map_ok(move |got| response.get_or_init(|| got).clone())
         };
+        let client = self.client().await?;
+        let request = client.exchange_code(AuthorizationCode::new(code.to_owned()))?;
+        let request = request.set_pkce_verifier(flow.verifier);
+        let failure = request.request_async(&post).await.err();
+        let Some(response) = response.get().filter(|got| got.status().is_success()) else {
+            let cause = failure
+                .map(anyhow::Error::from)
+                .map(|cause| format!("{cause:#}"));
+            bail!(
+                "it gave no token for the code: {:?}",
+                cause.unwrap_or_default()
+            );
+        };
+        // The parser's own message could quote a token.
+        let answer = serde_json::from_slice::<Answer>(response.body());
+        let answer = answer.ok().context("it sent no ID token")?;
+        Ok(Tokens {
+            id: IdToken::parse(&answer.id_token)?,
+            access: answer.access_token,
+            nonce: flow.nonce,
+        })
+    }
 
-        let lacking = wanted.iter().any(|name| claims.get(name).is_none());
-        if let Some(endpoint) = client.user_info_url().filter(|_| lacking) {
-            let more = self
-                .user_info(endpoint, tokens.access_token().secret())
-                .await?;
+    /// Any of the `wanted` claims that the ID token lacks are taken from the user info endpoint.
+    pub async fn verify(&self, tokens: Tokens, wanted: &[&str], now: Time) -> Result<Claims> {
+        let mut metadata = self.metadata(METADATA_LIFE).await?;
+        if !tokens.id.is_signed_by(&metadata, &self.settings) {
+            // It may have begun to sign with a new key.
+            metadata = self.metadata(Duration::ZERO).await?;
+        }
+        let nonce = tokens.nonce.secret();
+        let mut claims = tokens.id.verify(&metadata, &self.settings, nonce, now)?;
+        let lacks = |name: &&str| claims.get(name).is_none() && !claims.withholds(name);
+        if wanted.iter().any(lacks)
+            && let Some((endpoint, token)) = metadata.userinfo_endpoint().zip(tokens.access)
+            && let Some(more) = self.user_info(endpoint, token.expose_secret()).await?
+        {
             ensure!(
                 more.get("sub") == claims.get("sub"),
                 "its user info is about someone else"
             );
-            for (name, value) in more.0 {
-                // Only the signed token may speak of how the person was checked.
-                if !["amr", "acr", "auth_time"].contains(&name.as_str()) {
-                    claims.0.entry(name).or_insert(value);
-                }
-            }
+            claims.add_user_info(more);
         }
         Ok(claims)
     }
 
-    async fn user_info(&self, endpoint: &str, access_token: &str) -> Result<Claims> {
+    /// `None` if the provider keeps it from this client, as AD FS does. Any other failure may pass,
+    /// and must not be read as the loss of every group.
+    async fn user_info(&self, endpoint: &str, access_token: &str) -> Result<Option<Claims>> {
         let request = openidconnect::http::Request::get(endpoint)
             .header("authorization", format!("Bearer {access_token}"))
             .header("accept", "application/json")
             .body(Vec::new())?;
         let response = send(self.http.clone(), request).await?;
         let status = response.status();
+        if [StatusCode::UNAUTHORIZED, StatusCode::FORBIDDEN].contains(&status) {
+            tracing::info!(%status, "the provider keeps its user info back, so only the ID token is used");
+            return Ok(None);
+        }
         ensure!(
             status.is_success(),
             "its user info endpoint answered {status}"
         );
         let claims = serde_json::from_slice(response.body());
-        Ok(Claims(claims.context("its user info is not JSON")?))
+        Ok(Some(claims.context("its user info is not JSON")?))
     }
 
-    async fn client(&self, max_age: Duration) -> Result<Client> {
-        let kept = || lock(&self.metadata);
-        let fresh = kept().clone().filter(|(at, _)| at.elapsed() < max_age);
-        let metadata = match fresh {
-            Some((_, metadata)) => metadata,
-            None => {
-                let http = |request| send(self.http.clone(), request);
-                let found =
-                    CoreProviderMetadata::discover_async(self.issuer.clone(), &http).await?;
-                *kept() = Some((Instant::now(), found.clone()));
-                found
-            }
-        };
+    pub async fn describe(&self) -> Result<Vec<Finding>> {
+        let metadata = self.metadata(METADATA_LIFE).await?;
+        let keys = metadata.jwks().keys().len();
+        Ok(vec![
+            ("issuer", self.issuer().into()),
+            ("signing keys", keys.to_string()),
+            ("client id", self.client_id.to_string()),
+            ("redirect URI", self.redirect.to_string()),
+        ])
+    }
+
+    async fn metadata(&self, max_age: Duration) -> Result<CoreProviderMetadata> {
+        let kept = lock(&self.metadata).clone();
+        if let Some((_, metadata)) = kept.filter(|(at, _)| at.elapsed() < max_age) {
+            return Ok(metadata);
+        }
+        let http = |request| send(self.http.clone(), request);
+        let found = CoreProviderMetadata::discover_async(self.issuer.clone(), &http).await?;
+        *lock(&self.metadata) = Some((Instant::now(), found.clone()));
+        Ok(found)
+    }
+
+    async fn client(&self) -> Result<Client> {
+        let metadata = self.metadata(METADATA_LIFE).await?;
         let methods = metadata.token_endpoint_auth_methods_supported();
         let basic =
             methods.is_none_or(|all| all.contains(&CoreClientAuthMethod::ClientSecretBasic));
-        let (id, secret) = (self.client_id.clone(), self.client_secret.clone());
+        let (id, secret) = (self.client_id.clone(), &self.settings.sso_client_secret);
+        let secret = (secret.as_ref()).map(|text| ClientSecret::new(text.expose_secret().into()));
         Ok(CoreClient::from_provider_metadata(metadata, id, secret)
             .set_auth_type(if basic {
                 AuthType::BasicAuth
@@ -231,20 +281,6 @@ impl Settings {
     }
 }
 
-/// Checks the signature, issuer, audience, expiry and nonce.
-fn verify(client: &Client, token: &CoreIdToken, nonce: &Nonce) -> Result<Claims> {
-    token.claims(&client.id_token_verifier(), nonce)?;
-    // The library keeps only the standard claims, and the settings may name any.
-    let text = token.to_string();
-    let payload = text
-        .split('.')
-        .nth(1)
-        .context("its ID token has no payload")?;
-    Ok(Claims(serde_json::from_slice(
-        &BASE64URL_NOPAD.decode(payload.as_bytes())?,
-    )?))
-}
-
 /// The library needs a plain error type.
 #[derive(Debug, thiserror::Error)]
 #[error("{0:#}")]
@@ -284,43 +320,8 @@ fn is_private(url: &Url) -> bool {
     url.scheme() == "https" || (url.scheme() == "http" && loopback)
 }
 
-impl Claims {
-    /// A claim by its name, or by a path such as `realm_access.roles`.
-    fn get(&self, name: &str) -> Option<&Value> {
-        self.0.get(name).or_else(|| {
-            let mut path = name.split('.');
-            let top = self.0.get(path.next()?)?;
-            path.try_fold(top, |value, step| value.get(step))
-        })
-    }
-
-    pub fn text(&self, name: &str) -> Option<&str> {
-        self.get(name)?.as_str()
-    }
-
-    pub fn number(&self, name: &str) -> Option<i64> {
-        self.get(name)?.as_i64()
-    }
-
-    /// Some providers send "true" and "false" as text.
-    pub fn is_false(&self, name: &str) -> bool {
-        self.get(name)
-            .is_some_and(|value| *value == false || value == "false")
-    }
-
-    /// A claim that holds one text or a list of them.
-    pub fn texts(&self, name: &str) -> Vec<&str> {
-        match self.get(name) {
-            Some(Value::Array(items)) => items.iter().filter_map(Value::as_str).collect(),
-            other => other.and_then(Value::as_str).into_iter().collect(),
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
-
     use super::*;
 
     #[test]
@@ -345,17 +346,5 @@ mod tests {
             .map(private)
                 == [false; 3]
         );
-    }
-
-    #[test]
-    fn a_claim_is_found_by_name_before_path_and_may_be_one_text() {
-        let claims = json!({
-            "https://id.test/groups": ["a", 1, "b"],
-            "realm_access": { "roles": "c" },
-        });
-        let claims = Claims(serde_json::from_value(claims).unwrap());
-        assert_eq!(claims.texts("https://id.test/groups"), ["a", "b"]);
-        assert_eq!(claims.texts("realm_access.roles"), ["c"]);
-        assert!(claims.texts("realm_access.groups").is_empty());
     }
 }

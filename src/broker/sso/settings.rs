@@ -13,6 +13,8 @@ pub struct Settings {
     /// The client's secret. A public client has none.
     #[serde(skip_serializing)]
     pub sso_client_secret: Option<SecretString>,
+    /// Audiences that an ID token may name besides the gateway.
+    pub sso_other_audiences: Vec<String>,
     /// Certificates to trust for the provider, in place of the system's.
     pub sso_ca_file: Option<PathBuf>,
     /// The password of `sso_ca_file`, if that is PKCS #12.
@@ -26,6 +28,8 @@ pub struct Settings {
     pub sso_first_sign_in: FirstSignIn,
     /// The claim that names the user, for `sso_first_sign_in`.
     pub sso_name_claim: String,
+    /// The domain that is taken off such a name, so that `ann@DOMAIN` and `DOMAIN\ann` are `ann`.
+    pub sso_name_domain: Option<String>,
     /// The claim that lists the user's groups. Without it the provider has no say in groups.
     pub sso_groups_claim: Option<String>,
     /// When the provider's MFA counts as the gateway's.
@@ -40,12 +44,14 @@ impl Default for Settings {
             sso_issuer: None,
             sso_client_id: None,
             sso_client_secret: None,
+            sso_other_audiences: Vec::new(),
             sso_ca_file: None,
             sso_ca_password: None,
             sso_label: "single sign-on".to_owned(),
             sso_scopes: vec!["profile".to_owned()],
             sso_first_sign_in: FirstSignIn::Refuse,
             sso_name_claim: "preferred_username".to_owned(),
+            sso_name_domain: None,
             sso_groups_claim: None,
             sso_mfa: ProviderMfa::Never,
             sso_mfa_values: vec!["mfa".to_owned()],

@@ -107,7 +107,9 @@ impl Command {
                 Self::Group(command) => command.run(broker().await?).boxed_local(),
                 Self::Mapping(command) => command.run(broker().await?).boxed_local(),
                 Self::Secret(command) => command.run(broker().await?).boxed_local(),
-                Self::Sso(command) => command.run(broker().await?, context).boxed_local(),
+                Self::Sso(command) => command
+                    .run(broker().await?, base().await?, context)
+                    .boxed_local(),
                 Self::Token(command) => command.run(broker().await?).boxed_local(),
                 Self::Session(command) => command.run(broker().await?).boxed_local(),
                 Self::Recording(command) => {
