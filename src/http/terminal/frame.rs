@@ -85,7 +85,13 @@ impl Writer<'_> {
             Keyboard::Error { .. } => 2,
             Keyboard::SystemRequest => 3,
         };
-        let lights = bits([view.insert, view.message_waiting, view.awaiting_input]);
+        let lights = bits([
+            view.insert,
+            view.message_waiting,
+            view.awaiting_input,
+            view.unsent,
+            view.takes_right_button,
+        ]);
         let cursor = self.place(view.cursor);
         self.numbers([
             keyboard | lights << 2,

@@ -1,4 +1,4 @@
-//! A user's theme, ruler and key map.
+//! A user's theme, colours, font size, ruler and key map.
 
 use std::collections::BTreeMap;
 
@@ -19,6 +19,10 @@ const NAME: &str = "web.v1";
 pub struct Preferences {
     pub theme: Theme,
     ruler: bool,
+    /// In pixels. With 0, the screen fills the window.
+    font_size: u8,
+    /// The user's changes to each theme: `#rrggbb` by the name of the colour.
+    colours: BTreeMap<String, BTreeMap<String, String>>,
     /// The action of each chord that differs from the default. An empty one frees the chord.
     keys: BTreeMap<String, String>,
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{
-    approval, benchmark, customers, delivery, dotted, japanese, notice, order, page, stock,
+    approval, benchmark, customers, delivery, dotted, japanese, ledger, notice, order, page, stock,
     unused_key,
 };
 use crate::simulator::job::{Flow, Job, Stop};
@@ -14,7 +14,7 @@ const COMMAND: At = (21, 7);
 const MAX_MESSAGES: usize = 6;
 
 /// Row, number and text.
-const OPTIONS: [(u8, u8, &str); 10] = [
+const OPTIONS: [(u8, u8, &str); 11] = [
     (7, 1, "Work with customers"),
     (8, 2, "Enter an order"),
     (9, 3, "Choose delivery options"),
@@ -24,6 +24,7 @@ const OPTIONS: [(u8, u8, &str); 10] = [
     (14, 7, "Send yourself a message"),
     (15, 8, "Display messages"),
     (16, 9, "Recalculate prices (slow)"),
+    (17, 10, "Sales ledger (500 lines)"),
     (18, 90, "Sign off"),
 ];
 
@@ -92,6 +93,7 @@ async fn command(job: &mut Job<'_>, line: &str) -> Flow<String> {
             job.work_for(Duration::from_secs(seconds.into())).await?;
             Ok("Prices were recalculated.".into())
         }
+        "10" => ledger::run(job).await,
         "90" | "SIGNOFF" => Err(Stop::SignOff),
         "DISCONNECT" => Err(Stop::Disconnect),
         "APPROVE" => approval::run(job).await,

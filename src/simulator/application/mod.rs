@@ -7,6 +7,7 @@ pub mod data;
 mod delivery;
 pub mod interruptions;
 mod japanese;
+mod ledger;
 mod menu;
 mod order;
 mod sign_on;

@@ -29,6 +29,9 @@ pub enum Key {
     Insert,
     EraseEof,
     EraseInput,
+    /// Blanks the input that shows in a rectangle, given by its top left and bottom right cells.
+    Erase(Position, Position),
+    Undo,
     FieldExit,
     FieldPlus,
     FieldMinus,
@@ -106,7 +109,7 @@ const F12: u8 = 0x3C;
 const F13: u8 = 0xB1;
 const F24: u8 = 0xBC;
 
-const NAMED: [(Key, &str); 27] = [
+const NAMED: [(Key, &str); 28] = [
     (Key::Char(' '), "space"),
     (Key::Tab, "tab"),
     (Key::Backtab, "backtab"),
@@ -125,6 +128,7 @@ const NAMED: [(Key, &str); 27] = [
     (Key::Insert, "insert"),
     (Key::EraseEof, "eraseeof"),
     (Key::EraseInput, "eraseinput"),
+    (Key::Undo, "undo"),
     (Key::FieldExit, "fieldexit"),
     (Key::FieldPlus, "field+"),
     (Key::FieldMinus, "field-"),
@@ -160,10 +164,12 @@ impl Key {
         }
         let name = name.to_ascii_lowercase();
         if let Some((event, place)) = name.split_once('@') {
-            let (row, column) = place.split_once(',')?;
-            let position = Position::new(row.trim().parse().ok()?, column.trim().parse().ok()?);
+            if event == "erase" {
+                let (first, last) = place.split_once('-')?;
+                return Some(Self::Erase(read_position(first)?, read_position(last)?));
+            }
+            let position = read_position(place)?;
             return match event {
-                _ if position.row == 0 || position.column == 0 => None,
                 "" => Some(Self::MoveTo(position)),
                 "click" => Some(Self::Mouse(MouseEvent::click(position))),
                 _ => MouseEvent::from_name(event, position).map(Self::Mouse),
@@ -189,6 +195,7 @@ impl Key {
             Self::Aid(Aid::Function(number)) => format!("f{number}"),
             Self::Aid(aid) => aid.entry().1.to_owned(),
             Self::MoveTo(position) => format!("@{position}"),
+            Self::Erase(first, last) => format!("erase@{first}-{last}"),
             Self::Mouse(event) => format!(
                 "{}{}-{}@{}",
                 if event.shift { "shift-" } else { "" },
@@ -199,6 +206,12 @@ impl Key {
             _ => name_in(&NAMED, self).to_owned(),
         }
     }
+}
+
+fn read_position(text: &str) -> Option<Position> {
+    let (row, column) = text.split_once(',')?;
+    let number = |text: &str| text.trim().parse::<u8>().ok().filter(|&number| number > 0);
+    Some(Position::new(number(row)?, number(column)?))
 }
 
 /// The key as [`parse_keys`] reads it.
@@ -343,7 +356,11 @@ mod tests {
         let keys: Vec<Key> = (NAMED.map(|entry| entry.0).into_iter())
             .chain((0..=255).filter_map(Aid::from_code).map(Key::Aid))
             .chain(['[', ']', '@', 'F', '日'].map(Key::Char))
-            .chain([Key::MoveTo(position), Key::Mouse(mouse)])
+            .chain([
+                Key::MoveTo(position),
+                Key::Mouse(mouse),
+                Key::Erase(position, position),
+            ])
             .collect();
         for &key in &keys {
             assert_eq!(Key::from_name(&key.name()), Some(key));

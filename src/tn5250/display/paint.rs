@@ -2,7 +2,7 @@
 
 use super::cell::{NORMAL, hides, style, text_of};
 use super::screen::{Field, NULL, Screen, Script, Shift, decode, is_shift};
-use super::{Accepts, Behaviour, Cell, FieldView, Hints, Keyboard, Terminal, View};
+use super::{Accepts, Behaviour, Cell, FieldView, Hints, Keyboard, MouseButton, Terminal, View};
 
 impl Terminal {
     pub fn view(&self) -> View {
@@ -54,6 +54,8 @@ impl Terminal {
             message_waiting: self.message_waiting,
             queued_keys: self.type_ahead.len() as u16 + u16::from(self.held_aid.is_some()),
             awaiting_input: screen.read.is_some(),
+            unsent: self.edits.are_unsent(),
+            takes_right_button: screen.gui.mouse.uses(MouseButton::Right),
             fields: (0..screen.fields.len())
                 .map(|index| screen.field_view(index, &stops))
                 .collect(),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Position;
 use super::follow::Follower;
-use super::keyboard::Typed;
+use super::keyboard::{Edits, Typed};
 use super::model::Model;
 use super::screen::{Lock, Read, Screen};
 use super::stream::record;
@@ -40,6 +40,7 @@ pub struct Terminal {
     /// Commands that would disturb the error or System Request line, and wait for it to end.
     pub(super) deferred: Vec<u8>,
     pub(super) type_ahead: VecDeque<Typed>,
+    pub(super) edits: Edits,
     /// An AID that came before any read, and where the cursor was then.
     pub(super) held_aid: Option<(u8, usize)>,
     /// The form of the latest read, pending or not.
@@ -95,6 +96,7 @@ impl Terminal {
             system_request: None,
             deferred: Vec::new(),
             type_ahead: VecDeque::new(),
+            edits: Edits::default(),
             held_aid: None,
             last_read: Read::default(),
             stranded: false,

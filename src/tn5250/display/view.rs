@@ -21,6 +21,12 @@ pub struct View {
     pub queued_keys: u16,
     /// A read is pending: the host has finished the screen.
     pub awaiting_input: bool,
+    /// The operator has changed a field since the host last had the screen.
+    #[serde(default)]
+    pub unsent: bool,
+    /// The host has asked to hear of the right mouse button.
+    #[serde(default)]
+    pub takes_right_button: bool,
     /// In screen order, but the segments of a continued field are together.
     pub fields: Vec<FieldView>,
     /// Oldest first.
@@ -193,6 +199,8 @@ impl Default for View {
             message_waiting: false,
             queued_keys: 0,
             awaiting_input: false,
+            unsent: false,
+            takes_right_button: false,
             fields: Vec::new(),
             windows: Vec::new(),
             choices: Vec::new(),

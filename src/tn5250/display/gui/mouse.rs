@@ -1,6 +1,6 @@
 //! The mouse events that the host has asked to hear of.
 
-use crate::tn5250::display::{MouseEvent, Position};
+use crate::tn5250::display::{MouseButton, MouseEvent, Position};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct MouseButtons {
@@ -49,6 +49,13 @@ impl MouseButtons {
     pub fn queues(&self, event: MouseEvent) -> bool {
         self.entry(event)
             .is_some_and(|entry| entry[0] & QUEUES != 0)
+    }
+
+    /// Whether the host has asked for any event of this button without Shift.
+    pub fn uses(&self, button: MouseButton) -> bool {
+        let first = 1 + 3 * button as u8;
+        let mut events = self.entries.iter().map(|entry| entry[1]);
+        events.any(|event| (first..first + 3).contains(&event))
     }
 
     pub fn marker(&self) -> Option<Position> {

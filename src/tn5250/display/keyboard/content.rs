@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::tn5250::ccsid::{Code, SHIFT_IN, SHIFT_OUT};
+use crate::tn5250::display::cell::is_attribute;
 use crate::tn5250::display::ebcdic::{MINUS, NEGATIVE_NINE, NEGATIVE_ZONE, NINE, ZERO, negated};
 use crate::tn5250::display::screen::{BLANK, Buffer, Field, NULL, OperatorError, Script};
 use crate::tn5250::display::screen::{Layout, is_blank, is_shift};
@@ -253,6 +254,30 @@ impl Content {
                 .count();
         }
         self.splice(offset..end, &[])
+    }
+
+    /// Blanks the characters that start at the chosen addresses. False if there are none.
+    pub fn erase(&mut self, chosen: impl Fn(usize) -> bool) -> bool {
+        let is_text = |offset: usize| {
+            let byte = self.bytes[offset];
+            !is_blank(byte) && !is_attribute(byte) && !self.is_shift_at(offset)
+        };
+        let (erased, kept): (Vec<usize>, Vec<usize>) = (0..self.bytes.len())
+            .filter(|&offset| is_text(offset))
+            .partition(|&offset| chosen(self.address(self.character_start(offset))));
+        if erased.is_empty() {
+            return false;
+        }
+        for &offset in &erased {
+            self.bytes[offset] = BLANK;
+        }
+        // Nulls at the end are not sent, as after Erase EOF.
+        if kept.is_empty() && !self.bytes.iter().copied().any(is_attribute) {
+            self.clear();
+        } else if erased.last() > kept.last() && !self.signed {
+            self.fill_from(self.text_end(), NULL);
+        }
+        true
     }
 
     /// The offset of the character or shift before this one.

@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::Outcome;
 use super::content::Content;
 use crate::tn5250::ccsid::{Code, SHIFT_OUT};
-use crate::tn5250::display::Key;
 use crate::tn5250::display::screen::{DUP, Entry, FIELD_MARK, Field, NULL};
 use crate::tn5250::display::screen::{OperatorError, Screen, Script, Shift};
+use crate::tn5250::display::{Key, Position};
 
 /// A change to the field under the cursor, which takes effect when it is committed.
 pub struct Edit {
@@ -241,6 +241,39 @@ impl Screen {
         let mut edit = self.edit()?;
         edit.content.fill_from(edit.offset, NULL);
         self.commit(&mut edit)
+    }
+
+    /// What does not show could not be copied, so it stays. So does the cursor.
+    pub(super) fn erase_rectangle(
+        &mut self,
+        first: Position,
+        last: Position,
+    ) -> Result<(), OperatorError> {
+        let cells = self.visible_cells();
+        let chosen: Vec<bool> = (cells.iter().enumerate())
+            .map(|(address, cell)| {
+                let Position { row, column } = self.buffer.position(address);
+                (first.row..=last.row).contains(&row)
+                    && (first.column..=last.column).contains(&column)
+                    && !cell.is_hidden()
+            })
+            .collect();
+        for group in self.fields.groups().collect::<Vec<_>>() {
+            let field = self.fields[group.start].clone();
+            if field.is_bypass() || field.shift() == Shift::NoKeyboard {
+                continue;
+            }
+            let mut content = Content::load(&self.buffer, &self.fields[group.clone()]);
+            if content.erase(|address| chosen[address]) {
+                self.commit(&mut Edit {
+                    group,
+                    field,
+                    content,
+                    offset: 0,
+                })?;
+            }
+        }
+        Ok(())
     }
 
     /// An either field that held pairs keeps its SO, and so goes on taking pairs.

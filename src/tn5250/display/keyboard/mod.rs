@@ -7,7 +7,10 @@ mod editing;
 mod movement;
 pub(super) mod paste;
 mod system_request;
+mod undo;
 
+use self::undo::Before;
+pub(super) use self::undo::Edits;
 use super::screen::{Lock, OperatorError, Screen};
 use super::stream::record::{flag, opcode};
 use super::{Aid, Behaviour, Key, MouseAction, MouseEvent, Output, Position, Terminal};
@@ -80,13 +83,20 @@ impl Terminal {
         if source == Source::Keyboard && self.behaviour == Behaviour::Forgiving {
             key = self.screen.sign_key(key).unwrap_or(key);
         }
+        if key == Key::Undo {
+            return self.undo();
+        }
         self.trace_key(key);
+        let before = undo::is_edit(key).then(|| Before::of(&self.screen));
         let mut first_event = None;
         let outcome = match key {
             Key::TestRequest => return self.interrupt(key, flag::TEST_REQUEST, &[]),
             Key::Mouse(event) => self.screen.mouse(event, &mut first_event),
             _ => self.screen.press(key),
         };
+        if let Some(before) = before {
+            self.edits.note(&before, &self.screen, Some(key));
+        }
         let checked = |aid| self.screen.check_before_sending(aid).map(|()| aid);
         match outcome.transpose().map(|aid| aid.and_then(checked)) {
             Some(Ok(aid)) => self.send_aid(aid, first_event),
@@ -95,7 +105,24 @@ impl Terminal {
         }
     }
 
+    /// A trace may begin after the edit, so it gets the result and not the key.
+    fn undo(&mut self) {
+        if self.edits.undo(&mut self.screen) {
+            self.trace_snapshot("an undo");
+        } else {
+            let text = "There is nothing to undo on this screen.";
+            self.emit(Output::Notice(text.to_owned()));
+        }
+    }
+
+    /// Takes a changed copy of the screen as one edit.
+    fn adopt(&mut self, screen: Screen) {
+        self.edits.note(&Before::of(&self.screen), &screen, None);
+        self.screen = screen;
+    }
+
     pub(super) fn send_aid(&mut self, aid: u8, first_event: Option<Position>) {
+        self.edits = Edits::default();
         self.screen.lock();
         let Some(read) = self.screen.read.take() else {
             self.held_aid = Some((aid, self.screen.cursor));
@@ -241,6 +268,7 @@ impl Screen {
             Key::DeleteWord => self.delete_word()?,
             Key::EraseEof => self.erase_to_end()?,
             Key::EraseInput => self.erase_input(),
+            Key::Erase(first, last) => self.erase_rectangle(first, last)?,
             Key::Insert => self.insert = !self.insert,
             _ => self.step(key),
         }

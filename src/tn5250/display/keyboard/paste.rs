@@ -68,7 +68,7 @@ impl Terminal {
             negative: false,
         };
         let Err((stop, offset)) = paster.paste(text) else {
-            self.screen = screen;
+            self.adopt(screen);
             return self.trace_snapshot("a paste");
         };
 
@@ -83,7 +83,7 @@ impl Terminal {
         let place = format!("line {line}, character {character}");
         let notice = match stop {
             Stop::NoMoreFields => {
-                self.screen = screen;
+                self.adopt(screen);
                 format!("The fields ran out: the text from {place} on was not pasted.")
             }
             Stop::CellTooLong => {
@@ -133,7 +133,7 @@ impl Terminal {
             },
         })?;
         screen.insert = self.screen.insert;
-        self.screen = screen;
+        self.adopt(screen);
         self.trace_snapshot("a field was filled");
         Ok(())
     }

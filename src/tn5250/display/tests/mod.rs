@@ -9,6 +9,7 @@ mod paste;
 mod properties;
 mod replies;
 mod secrets;
+mod undo;
 
 use data_encoding::HEXUPPER;
 

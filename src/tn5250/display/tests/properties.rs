@@ -8,7 +8,7 @@ use crate::tn5250::trace::Step;
 
 const KEYS: &str = "ab1 9-/日本か\u{309A}€[tab][backtab][home][end][newline][up][down][left][right][wordleft]\
     [wordright][backspace][delete][deleteword][insert][eraseeof][eraseinput][fieldexit][field-]\
-    [dup][fieldmark][reset][reset][reset][enter][help][attn][sysreqline]";
+    [undo][erase@1,3-3,12][dup][fieldmark][reset][reset][reset][enter][help][attn][sysreqline]";
 const CONTROL_WORDS: &str =
     "8200 8220 8240 8280 8280 8601 8602 8603 8680 8401 8501 8802 8001 8921 B1A0";
 
