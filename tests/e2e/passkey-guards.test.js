@@ -148,6 +148,31 @@ test("a passkey alone obeys the user's networks and passkey_sign_in", async (t) 
   assert.equal(await alone(key, {}, await other.start()), "in");
 });
 
+test("a password is not enough for a user with a passkey, nor both once they are disabled", async () => {
+  const [{ name, password }, key] = await userWithKey("ida");
+  const first = new URLSearchParams({ name, password });
+  const { headers } = await new Client(gateway).fetch("POST", "/sign-in", first);
+  const half = new Client(node, { cookie: headers.get("set-cookie").split(";")[0] });
+  half.csrf = (await half.fetch("GET", "/sign-in")).text.match(/name="csrf" content="(.*?)"/)[1];
+  assert.equal(await refusal(half, "POST", "/account/passkeys"), "not_signed_in");
+  const { json: challenge } = await half.fetch("POST", "/sign-in/passkey/challenge");
+  assert.deepEqual(
+    challenge.options.allowCredentials.map(({ id }) => id),
+    [key.id.toString("base64url")],
+  );
+  await admin.patch("/users/ida", { disabled: true });
+  const second = new URLSearchParams({ answer: JSON.stringify(key.get(challenge)) });
+  const refused = await half.fetch("POST", "/sign-in/passkey", second);
+  assert.deepEqual([refused.status, refused.headers.has("set-cookie")], [400, false]);
+});
+
+test("refused passkeys count against their address", async (t) => {
+  const own = new Gateway(t, { settings: { public_url, throttle_address_failures: 2 } });
+  await own.start();
+  for (const fault of [/has been removed/, /has been removed/, /Too many failed attempts/])
+    assert.match(await alone(new SoftwareKey(), {}, own), fault);
+});
+
 test("commands list and remove passkeys, and a reset of MFA removes them all", async () => {
   const [client, first] = await userWithKey("hal");
   const second = await addKey(client);

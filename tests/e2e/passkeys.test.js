@@ -303,7 +303,7 @@ test("user totp says what to do, gives recovery codes, and keeps its output for 
   const user = await gateway.addUser("val");
   const { stdout, stderr } = await gateway.tryCli("user", "totp", "val");
   assert.match(stdout, /^otpauth:\S+\n$/);
-  assert.match(stderr, /authenticator app.*\n.*recovery codes/);
+  assert.match(stderr, /authenticator app.*recovery codes/s);
   assert.doesNotMatch(stderr, RECOVERY_CODE);
   assert.equal((await gateway.json("user", "show", "val")).recovery_codes, 0);
 

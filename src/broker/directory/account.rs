@@ -7,7 +7,7 @@ use secrecy::SecretString;
 use super::credentials::replace_secret;
 use super::users::{self, UserDetail, save_user};
 use super::{CredentialForm, UserForm};
-use crate::audit::{Change, Trail};
+use crate::audit::Trail;
 use crate::broker::hosts::read_options;
 use crate::broker::sign_on::{is_own_password, usable_mapping};
 use crate::broker::{Foundation, Identities, Identity, MappingOptions, Settings};
@@ -124,7 +124,10 @@ impl Accounts {
     /// Their passkeys stay.
     pub async fn remove_own_totp(&self, who: &Identity) -> Result<UserDetail> {
         let mut tx = self.trail.begin().await?;
-        let before = self.identities.present_user(&tx, who).await?;
+        let before = self.identities.current_user(&tx, who).await?;
+        // This comes first, so that nobody spends a code only to be refused.
+        self.require_factor(before.has_passkey)?;
+        self.identities.present_user(&tx, who).await?;
         let user = UserRow {
             totp_key: None,
             totp_step: 0,
@@ -132,7 +135,7 @@ impl Accounts {
         };
         let form = UserForm::default();
         let user = save_user(&mut tx, who.actor(), Some(&before), user, form).await?;
-        self.finish_removal(tx, &user).await
+        users::finish(tx, &user).await
     }
 
     pub async fn remove_own_passkey(&self, who: &Identity, id: &str) -> Result<UserDetail> {
@@ -143,7 +146,8 @@ impl Accounts {
             ..UserForm::default()
         };
         let user = save_user(&mut tx, who.actor(), Some(&before), before.clone(), form).await?;
-        self.finish_removal(tx, &user).await
+        self.require_factor(user.has_second_factor())?;
+        users::finish(tx, &user).await
     }
 
     /// Ten new codes, in place of any that are left.
@@ -234,15 +238,15 @@ impl Accounts {
         tx.commit().await
     }
 
-    /// Commits the removal of a second factor, unless it was the last and one is required.
-    async fn finish_removal(&self, tx: Change, user: &UserRow) -> Result<UserDetail> {
-        if self.settings.require_mfa && !user.has_second_factor() {
+    /// Refuses to remove a user's last second factor where one is required.
+    fn require_factor(&self, one_is_left: bool) -> Result<()> {
+        if self.settings.require_mfa && !one_is_left {
             return Err(Error::new(
                 Reason::MfaRequired,
                 "This gateway requires an authenticator or a passkey. Add another first, or replace yours.",
             ));
         }
-        users::finish(tx, user).await
+        Ok(())
     }
 
     async fn change_own(&self, who: &Identity, form: UserForm) -> Result<UserDetail> {

@@ -242,8 +242,10 @@ async fn enrol(broker: &Broker, Named { name, output }: Named) -> Result<()> {
     if !output.json && !stderr().is_terminal() {
         println!("{uri}");
         eprintln!(
-            "Give this address to {name} alone, to open in an authenticator app. The app then shows the six digits that the gateway asks for at sign-in.
-They can make recovery codes on their account page. To get those here, with a new key, run this again at a terminal or with --json."
+            "Give this address to {name} alone, to open in an authenticator app.
+The app then shows the six digits that the gateway asks for at sign-in.
+They can make recovery codes on their account page. To get those here,
+with a new key, run this again at a terminal or with --json."
         );
         return Ok(());
     }
@@ -252,10 +254,11 @@ They can make recovery codes on their account page. To get those here, with a ne
         output.show(&json!({ "uri": uri, "key": enrolment.key, "recovery_codes": codes }));
         return Ok(());
     }
-    eprintln!(
-        "{name} now needs a code to sign in. Have them scan this QR code with an authenticator app,
-or open the address below it there. The app then shows the six digits that the gateway asks for."
-    );
+    eprintln!("Give {name} these recovery codes. Each stands in for the authenticator once.\n");
+    for pair in codes.chunks(2) {
+        eprintln!("  {}", pair.join("   "));
+    }
+    eprintln!();
     if let Ok(qr) = QrCode::new(uri) {
         // Black on white whatever the terminal's colours, or a camera may not read it.
         for line in qr.render::<Dense1x2>().build().lines() {
@@ -267,11 +270,11 @@ or open the address below it there. The app then shows the six digits that the g
         }
     }
     println!("{uri}");
-    eprintln!("\nGive them these recovery codes too. Each stands in for the app once.");
-    for pair in codes.chunks(2) {
-        eprintln!("  {}", pair.join("   "));
-    }
-    eprintln!("None of this is shown again.");
+    eprintln!(
+        "\nHave {name} scan this QR code with an authenticator app, or open the address there.
+The app then shows the six digits that the gateway asks for at sign-in.
+Neither the QR code nor the recovery codes above it are shown again."
+    );
     Ok(())
 }
 
