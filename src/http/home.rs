@@ -6,7 +6,7 @@ use axum::response::Response;
 
 use super::{App, Page, PageError, Routes, Visitor, render};
 use crate::broker::{Grant, LiveSession};
-use crate::model::{Time, Way};
+use crate::model::{HostLabel, Time, Way};
 
 pub fn routes() -> Routes {
     Routes::new().get("/", show)
@@ -19,6 +19,13 @@ struct HomePage {
     ssh_command: String,
     grants: Vec<Grant>,
     sessions: Vec<LiveSession>,
+}
+
+impl HomePage {
+    fn label_of(&self, session: &LiveSession) -> Option<&HostLabel> {
+        let grant = self.grants.iter().find(|grant| grant.host == session.host);
+        grant?.label.as_ref()
+    }
 }
 
 async fn show(

@@ -7,7 +7,7 @@ use tokio::sync::{mpsc, watch};
 
 use super::Ending;
 use super::registry::Command;
-use crate::model::{MappingId, SessionId};
+use crate::model::{HostLabel, MappingId, SessionId};
 use crate::tn5250::display::{Key, Position, View};
 
 /// Dropping this detaches, and the session is then held for its user.
@@ -26,6 +26,8 @@ pub struct Info {
     pub user: String,
     /// The gateway's name for the host.
     pub host: String,
+    #[serde(default)]
+    pub label: Option<HostLabel>,
     /// The host's name for itself.
     pub system: String,
     pub device: Option<String>,
@@ -178,6 +180,7 @@ pub(super) mod tests {
             grant: MappingId::random(),
             user: "ann".into(),
             host: "prod".into(),
+            label: None,
             system: "PROD".into(),
             device: None,
             profile: "CLERK".into(),

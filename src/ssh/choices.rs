@@ -61,6 +61,17 @@ impl Choices {
         self.0.get(index)
     }
 
+    /// A session has the label of the grants for its host.
+    fn label(&self, choice: &Choice) -> String {
+        let label = self.0.iter().find_map(|other| match other {
+            Choice::Open(grant) if grant.host == choice.host() => grant.label.as_ref(),
+            _ => None,
+        });
+        label
+            .map(|label| format!("[{}]", label.text))
+            .unwrap_or_default()
+    }
+
     /// A numbered line for each.
     pub fn lines(&self) -> Vec<String> {
         let digits = self.0.len().to_string().len();
@@ -68,6 +79,7 @@ impl Choices {
             [
                 format!("{number:>digits$}"),
                 choice.host().into(),
+                self.label(choice),
                 choice.profile().into(),
                 choice.remark(),
             ]
@@ -94,9 +106,15 @@ impl Choices {
             return named;
         }
         indexes(&|choice| {
-            format!("{} {} {}", choice.host(), choice.profile(), choice.remark())
-                .to_lowercase()
-                .contains(&typed)
+            format!(
+                "{} {} {} {}",
+                choice.host(),
+                choice.profile(),
+                choice.remark(),
+                self.label(choice)
+            )
+            .to_lowercase()
+            .contains(&typed)
         })
     }
 }

@@ -25,9 +25,15 @@ Commands, after the gateway's name:
 
 pub async fn hosts(caller: &Caller) -> Result<String, Failure> {
     let grants = caller.grants(caller.host.as_deref()).await?;
-    let rows = grants
-        .into_iter()
-        .map(|grant| [grant.host, grant.profile, grant.description]);
+    let rows = grants.into_iter().map(|grant| {
+        let label = grant.label.map(|label| format!("[{}]", label.text));
+        [
+            grant.host,
+            grant.profile,
+            grant.description,
+            label.unwrap_or_default(),
+        ]
+    });
     Ok(text::table(&rows.collect::<Vec<_>>()).join("\n"))
 }
 

@@ -19,7 +19,7 @@ use crate::host::servers::{ServerOptions, Servers};
 use crate::host::{
     ClientIdentity, Filling, LearnedPanel, Panel, Panels, PasswordForm, Security, Target, Trust,
 };
-use crate::model::{Address, Error, HostId, Reason, Result, lock};
+use crate::model::{Address, Error, HostId, HostLabel, Reason, Result, lock};
 use crate::store::HostRow;
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::{DeviceName, PasswordLevel, Variable, us_spelling};
@@ -32,6 +32,7 @@ const FORMAT: u32 = 1;
 pub struct Host {
     id: HostId,
     pub name: String,
+    pub label: Option<HostLabel>,
     pub target: Target,
     /// Its sign-on server and its remote command server.
     pub servers: Servers,
@@ -93,6 +94,10 @@ impl SessionOptions {
 }
 
 impl HostOptions {
+    pub(super) fn label_of(&self, host: &str) -> Option<HostLabel> {
+        HostLabel::new(host, self.label.as_deref(), self.colour)
+    }
+
     pub(super) fn password_form(&self) -> PasswordForm {
         if self.clear_password {
             PasswordForm::Clear
@@ -218,6 +223,7 @@ impl Host {
         Ok(Self {
             id: row.id,
             name: row.name.clone(),
+            label: options.label_of(&row.name),
             servers: Servers::new(&target, options.password_level, sign_on, command),
             target,
             ccsid: options.ccsid,

@@ -8,7 +8,7 @@ use super::SessionOptions;
 use super::declare::{Effect, declare_settings};
 use super::form::{SessionForm, ccsid, masks, server_name, set, terminal_type};
 use crate::host::{Certificates, Filling, Panel, Pin};
-use crate::model::{Interval, parse};
+use crate::model::{HostColour, HostLabel, Interval, parse};
 use crate::tn5250::ccsid::Ccsid;
 use crate::tn5250::{FactorCcsid, PasswordLevel};
 
@@ -18,6 +18,16 @@ declare_settings! {
         max_sessions: u32 = 0, shown u32,
         given u32 => |&limit| Ok(limit),
         Nothing, flag(long, value_name = "N");
+
+        /// A word that users see wherever they choose or use the host, such as PRODUCTION
+        label: Option<String> = None, shown Option<String>,
+        given String => |text| HostLabel::read_text(text),
+        Nothing, flag(long, value_name = "TEXT");
+
+        /// The colour of its label and its frame: red, yellow, green, turquoise, blue or pink
+        colour: Option<HostColour> = None, shown Option<HostColour>,
+        given String => |text| HostLabel::read_colour(text),
+        Nothing, flag(long, value_name = "COLOUR");
 
         /// Trust these certificates, in PEM, in place of the system's or a pin
         ca: Option<Certificates> = None, shown Option<String>,

@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use crate::broker::hosts::read_options;
 use crate::broker::passwords::resolve_member;
 use crate::broker::{HostOptions, Identity, SignOns};
-use crate::model::{Error, Factor, MappingId, Reason, Result, Scope, allows};
+use crate::model::{Error, Factor, HostLabel, MappingId, Reason, Result, Scope, allows};
 use crate::store::{MappingListing, Reader, UserRow};
 use crate::tn5250::Profile;
 use crate::tn5250::ccsid::Ccsid;
@@ -16,6 +16,7 @@ use crate::tn5250::ccsid::Ccsid;
 pub struct Grant {
     pub id: MappingId,
     pub host: String,
+    pub label: Option<HostLabel>,
     pub profile: String,
     /// The mapping's description, or else the host's.
     pub description: String,
@@ -60,7 +61,9 @@ impl SignOns {
         mappings.dedup_by(|a, b| a.host_name == b.host_name && a.profile == b.profile);
         let code_is_stale = self.allow_stored_factor(who, &user) == Err(Error::code_needed());
         let grant = |found: MappingListing| {
+            let host: HostOptions = read_options(&found.host_options)?;
             Ok(Grant {
+                label: host.label_of(&found.host_name),
                 ccsid: ccsid_of(&found)?,
                 id: found.mapping.id,
                 asks_password: found.kind().asks_password() && !found.take_over,

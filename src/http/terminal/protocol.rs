@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{self, MappingId, SessionId};
+use crate::model::{self, HostLabel, MappingId, SessionId};
 use crate::session::{self, Answers, Ending};
 use crate::tn5250::display::Key;
 
@@ -61,6 +61,7 @@ pub enum Event {
         attachment: u64,
         grant: Option<MappingId>,
         host: String,
+        label: Option<HostLabel>,
         system: String,
         device: Option<String>,
         profile: String,

@@ -143,6 +143,7 @@ impl Socket {
             attachment: info.attachment,
             grant: (!info.watching).then_some(info.grant),
             host: info.host.clone(),
+            label: info.label.clone(),
             system: info.system.clone(),
             device: info.device.clone(),
             profile: info.profile.clone(),

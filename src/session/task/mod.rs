@@ -152,6 +152,7 @@ impl Session {
             grant,
             user: owner.name().to_owned(),
             host: host.name.clone(),
+            label: host.label.clone(),
             system: called.system().to_owned(),
             device: device.map(|device| device.to_string()),
             profile: called.permit.profile().to_string(),

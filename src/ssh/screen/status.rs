@@ -2,6 +2,7 @@
 
 use super::canvas::{Canvas, Cell, Style};
 use super::viewport::Viewport;
+use crate::model::{HostColour, HostLabel};
 use crate::ssh::keys::{Action, KeyMap};
 use crate::ssh::text;
 use crate::tn5250::display::{Key, Keyboard, View};
@@ -9,9 +10,13 @@ use crate::tn5250::display::{Key, Keyboard, View};
 const GAP: &str = "  ";
 const ALERT: Style = Style::YELLOW.with(Style::REVERSE);
 
+/// The host's label is the last thing to give way in a narrow window.
+const LABEL_RANK: u8 = 8;
+
 pub struct Status<'a> {
     pub view: &'a View,
     pub keys: &'a KeyMap,
+    pub label: Option<&'a HostLabel>,
     pub system: &'a str,
     pub device: &'a str,
     pub recorded: bool,
@@ -32,6 +37,7 @@ impl Status<'_> {
             self.draw_line(canvas, row, &viewport.arrows(self.view));
         } else {
             self.draw_on_screen(canvas);
+            self.draw_label_on_screen(canvas);
         }
     }
 
@@ -44,6 +50,7 @@ impl Status<'_> {
 
         // In the order shown, each with the rank by which it keeps its place in a narrow window.
         let [insert, message] = self.lights();
+        let (label, label_style) = self.label();
         let mut facts = vec![
             (
                 0,
@@ -60,6 +67,7 @@ impl Status<'_> {
             (3, self.device),
             (7, arrows),
             (6, cursor.as_str()),
+            (LABEL_RANK, label.as_str()),
         ];
         facts.retain(|(_, fact)| !fact.is_empty());
         let needed = |facts: &[(u8, &str)]| {
@@ -68,15 +76,17 @@ impl Status<'_> {
                 .map(|(_, fact)| GAP.len() + text::width(fact))
                 .sum::<usize>()
         };
-        for rank in 0..=7 {
+        for rank in 0..=LABEL_RANK {
             if text::width(left) + needed(&facts) > columns {
                 facts.retain(|(kept, _)| *kept != rank);
             }
         }
 
         let mut column = columns - needed(&facts);
-        for (_, fact) in facts {
-            let style = if fact == insert || fact == message {
+        for (rank, fact) in facts {
+            let style = if rank == LABEL_RANK {
+                label_style
+            } else if fact == insert || fact == message {
                 Style::BOLD
             } else {
                 Style::BLUE
@@ -117,22 +127,7 @@ impl Status<'_> {
         }
         let urgent = headline.is_some_and(|headline| headline.urgent);
         let size = canvas.size();
-        let place = size
-            .columns
-            .checked_sub(text::width(&words))
-            .and_then(|column| {
-                let is_free = |row: &usize| {
-                    let clear = canvas.row(*row)[column.saturating_sub(1)..]
-                        .iter()
-                        .all(|cell| *cell == Cell::BLANK);
-                    clear
-                        && canvas
-                            .cursor
-                            .is_none_or(|cursor| cursor.0 != *row || cursor.1 + 1 < column)
-                };
-                (0..size.rows).rev().find(is_free).zip(Some(column))
-            });
-        match place {
+        match free_place(canvas, &words, (0..size.rows).rev()) {
             Some((row, column)) => {
                 canvas.write(
                     row,
@@ -144,6 +139,32 @@ impl Status<'_> {
             None if urgent => cover(canvas, size.rows, &words),
             None => {}
         }
+    }
+
+    /// It goes as high as it can, away from the words that come and go.
+    fn draw_label_on_screen(&self, canvas: &mut Canvas) {
+        let (label, style) = self.label();
+        if !label.is_empty()
+            && let Some((row, column)) = free_place(canvas, &label, 0..canvas.size().rows)
+        {
+            canvas.write(row, column, &label, style);
+        }
+    }
+
+    fn label(&self) -> (String, Style) {
+        let Some(label) = self.label else {
+            return (String::new(), Style::PLAIN);
+        };
+        let colour = match label.colour {
+            Some(HostColour::Red) => Style::RED,
+            Some(HostColour::Yellow) => Style::YELLOW,
+            Some(HostColour::Green) => Style::GREEN,
+            Some(HostColour::Turquoise) => Style::TURQUOISE,
+            Some(HostColour::Blue) => Style::BLUE,
+            Some(HostColour::Pink) => Style::PINK,
+            None => Style::PLAIN,
+        };
+        (format!(" {} ", label.text), colour.with(Style::REVERSE))
     }
 
     fn lights(&self) -> [&'static str; 2] {
@@ -186,6 +207,21 @@ impl Status<'_> {
         };
         Some(Headline { text, urgent })
     }
+}
+
+/// The first of `rows` whose right end has room for `words`, clear of text and of the cursor.
+fn free_place(
+    canvas: &Canvas,
+    words: &str,
+    mut rows: impl Iterator<Item = usize>,
+) -> Option<(usize, usize)> {
+    let column = canvas.size().columns.checked_sub(text::width(words))?;
+    let is_free = |row: &usize| {
+        let cells = &canvas.row(*row)[column.saturating_sub(1)..];
+        cells.iter().all(|cell| *cell == Cell::BLANK)
+            && (canvas.cursor).is_none_or(|cursor| cursor.0 != *row || cursor.1 + 1 < column)
+    };
+    rows.find(is_free).zip(Some(column))
 }
 
 /// The chord to tell the user to press.

@@ -43,6 +43,7 @@ impl Client {
         Status {
             view,
             keys,
+            label: None,
             system: "PRACTICE",
             device: "ANN01",
             recorded: true,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::pointer::Pointer;
+use crate::model::HostLabel;
 use crate::session::{Frame, Info, Input};
 use crate::ssh::keys::{Action, Chord, Code, Decoder, Event, Gesture, KeyMap, MAX_PASTE_BYTES};
 use crate::ssh::pty::Size;
@@ -14,6 +15,7 @@ use crate::tn5250::display::{Key, Keyboard, View};
 const READING_TIME: Duration = Duration::from_secs(5);
 
 pub struct Presenter {
+    label: Option<HostLabel>,
     system: String,
     device: String,
     recorded: bool,
@@ -54,6 +56,7 @@ impl Presenter {
     pub fn new(info: &Info, abilities: Abilities, mut keys: KeyMap, window: Size) -> Self {
         keys.dialect = abilities.dialect;
         Self {
+            label: info.label.clone(),
             system: info.system.clone(),
             device: info.device.clone().unwrap_or_default(),
             recorded: info.recorded,
@@ -184,6 +187,7 @@ impl Presenter {
         let status = Status {
             view: &self.view,
             keys: &self.keys,
+            label: self.label.as_ref(),
             system: &self.system,
             device: &self.device,
             recorded: self.recorded,
