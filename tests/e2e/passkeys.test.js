@@ -96,6 +96,7 @@ test("an invited user makes a passkey, and signs in with it alone or after a pas
   assert.equal(codes.length, 10);
   assert.equal((await key.passkeys())[0].rpId, "localhost");
   await page.getByRole("link", { name: "I have kept them" }).click();
+  await page.waitForURL("/");
 
   await submit(page, "Sign out");
   await page.goto("/account");
@@ -244,7 +245,8 @@ test("over SSH a key is followed by a passkey in the browser, or by a recovery c
   const terminal = await sshTerminal(t, gateway, user);
   await terminal.waitFor("To use your passkey, press Enter alone");
   await terminal.press("Enter");
-  const first = await terminal.waitFor(`${site}/approve`);
+  const first = await terminal.waitFor("press Enter here");
+  assert.ok(first.includes(`${site}/approve`));
   await terminal.press("Enter");
   await enterApprovalCode(page, first);
   await look(page, "approve");
