@@ -120,6 +120,53 @@ fn register_secrets(registry: &mut Registry) {
     }
 }
 
+/// How the last sync with the company's directory ended, on whichever node.
+pub struct Directory {
+    /// Seconds since 1970, or 0 if no sync has succeeded.
+    pub synced: i64,
+    pub is_failing: bool,
+    pub held: usize,
+    pub skipped: usize,
+}
+
+static DIRECTORY: Mutex<Option<Directory>> = Mutex::new(None);
+
+pub fn directory(state: Directory) {
+    *DIRECTORY.lock().unwrap_or_else(PoisonError::into_inner) = Some(state);
+}
+
+fn register_directory(registry: &mut Registry) {
+    let Some(state) = &*DIRECTORY.lock().unwrap_or_else(PoisonError::into_inner) else {
+        return;
+    };
+    for (name, help, value) in [
+        (
+            "sync_timestamp_seconds",
+            "When a sync last succeeded",
+            state.synced,
+        ),
+        (
+            "sync_failing",
+            "1 if the last sync failed",
+            state.is_failing.into(),
+        ),
+        (
+            "held_removals",
+            "Removals that wait for an admin",
+            state.held as i64,
+        ),
+        (
+            "skipped_accounts",
+            "Accounts that cannot become users",
+            state.skipped as i64,
+        ),
+    ] {
+        let gauge: Gauge = Gauge::default();
+        gauge.set(value);
+        registry.register(format!("directory_{name}"), help, gauge);
+    }
+}
+
 /// A host chooses its codes, so a value is cut down to characters that need no escaping.
 fn label(name: &'static str, value: &str) -> Label {
     let plain = |c: char| c.is_ascii_alphanumeric() || "-_.:".contains(c);
@@ -161,6 +208,7 @@ pub fn render() -> String {
         metrics.refused_connections.clone(),
     );
     register_secrets(&mut registry);
+    register_directory(&mut registry);
     if let Ok(runtime) = tokio::runtime::Handle::try_current() {
         let tasks: Gauge = Gauge::default();
         tasks.set(runtime.metrics().num_alive_tasks() as i64);

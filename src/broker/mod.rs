@@ -9,6 +9,7 @@ mod directory;
 mod foundation;
 mod hosts;
 mod identity;
+pub mod ldap;
 pub mod passwords;
 mod secret;
 mod settings;
@@ -79,6 +80,10 @@ impl Broker {
 
     pub fn directory(&self) -> &Directory {
         &self.0.directory
+    }
+
+    pub fn ldap(&self) -> &ldap::Ldap {
+        &self.0.identities.ldap
     }
 
     pub fn accounts(&self) -> &Accounts {

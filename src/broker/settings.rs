@@ -63,6 +63,9 @@ pub struct Settings {
     /// A node that is silent for this long loses its device names and printers to the others.
     #[serde(with = "humantime_serde")]
     pub node_timeout: Duration,
+    /// These are read as an area of their own.
+    #[serde(skip)]
+    pub ldap: super::ldap::Settings,
 }
 
 impl Default for Settings {
@@ -88,6 +91,7 @@ impl Default for Settings {
             throttle_address_exempt: Vec::new(),
             throttle_window: Duration::from_mins(15),
             node_timeout: Duration::from_secs(30),
+            ldap: super::ldap::Settings::default(),
         }
     }
 }
@@ -98,6 +102,6 @@ impl Settings {
     }
 }
 
-fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
+pub(super) fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D::Error> {
     parse::networks(&Vec::deserialize(deserializer)?).map_err(de::Error::custom)
 }

@@ -116,7 +116,8 @@ impl Context {
                 self.data_dir.display()
             );
         }
-        let (settings, clock) = (self.settings.broker.clone(), Clock::default());
+        let (mut settings, clock) = (self.settings.broker.clone(), Clock::default());
+        settings.ldap = self.settings.ldap.clone();
         Ok(match self.may_make {
             true => Box::pin(Foundation::open(&self.data_dir, url, settings, clock)).await?,
             false => Box::pin(Foundation::find(&self.data_dir, url, settings, clock)).await?,

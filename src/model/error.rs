@@ -108,6 +108,8 @@ reasons! {
         InUse = "in_use",
         LastAdmin = "last_admin",
         UserDisabled = "user_disabled",
+        /// The company's directory decides this, so it must be changed there.
+        FromDirectory = "from_directory",
         NotSuspended = "not_suspended",
         NoAuthenticator = "no_authenticator",
         /// `public_url` is not one for which browsers make passkeys.
@@ -178,6 +180,8 @@ reasons! {
         DatabaseUnavailable = "database_unavailable",
         /// The single sign-on provider.
         ProviderUnavailable = "provider_unavailable",
+        /// The company's directory.
+        DirectoryUnavailable = "directory_unavailable",
         HostUnreachable = "host_unreachable",
         HostTlsFailed = "host_tls_failed",
         NodeUnreachable = "node_unreachable",

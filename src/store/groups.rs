@@ -9,6 +9,8 @@ record! {
         name: String,
         description: String,
         created_at: Time,
+        /// The id of the group that it follows in the company's directory.
+        ldap_id: Option<String>,
     }
 }
 
@@ -48,9 +50,12 @@ impl Reader {
 }
 
 impl Writer {
-    /// Returns whether the user was not a member before.
+    /// Returns whether the user has become a member. Single sign-on has no say where the company's
+    /// directory has, or each would undo the other's work.
     pub async fn add_member(&self, group: GroupId, user: UserId, from_sso: bool) -> Result<bool> {
-        let sql = "INSERT INTO memberships (group_id, user_id, from_sso) VALUES ($1, $2, $3)
+        let sql = "INSERT INTO memberships (group_id, user_id, from_sso) SELECT $1, $2, $3
+            WHERE $3 = 0 OR NOT EXISTS (SELECT 1 FROM user_groups g, users u
+                WHERE g.id = $1 AND u.id = $2 AND g.ldap_id IS NOT NULL AND u.ldap_id IS NOT NULL)
             ON CONFLICT DO NOTHING";
         Ok(self.execute(sql, args![group, user, from_sso]).await? > 0)
     }

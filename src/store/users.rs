@@ -2,7 +2,7 @@
 
 use ipnet::IpNet;
 
-use super::{Reader, Result, Writer, args, listing, record};
+use super::{Reader, Result, Standing, Writer, args, listing, record};
 use crate::model::{GroupId, KeyId, Name, Page, Role, Search, Time, UserId};
 
 record! {
@@ -26,6 +26,13 @@ record! {
         profile: Option<String>,
         /// Who they are to Kerberos. No two users have the same one.
         principal: Option<String>,
+        /// The id of their account in the company's directory. A local user has none.
+        ldap_id: Option<String>,
+        ldap_standing: Option<Standing>,
+        /// These say which values the directory's sync has set, and so may undo.
+        disabled_by_ldap: bool,
+        profile_from_ldap: bool,
+        principal_from_ldap: bool,
     }
 }
 
@@ -48,6 +55,7 @@ record! {
         algorithm: String,
         comment: String,
         created_at: Time,
+        from_ldap: bool,
     }
 }
 
@@ -77,6 +85,12 @@ impl Reader {
 
     pub async fn count_other_admins(&self, than: UserId) -> Result<u64> {
         let sql = "SELECT count(*) FROM users WHERE role = $1 AND disabled = 0 AND id <> $2";
+        self.one(sql, args![Role::Admin, than]).await
+    }
+
+    pub async fn count_other_local_admins(&self, than: UserId) -> Result<u64> {
+        let sql = "SELECT count(*) FROM users
+            WHERE role = $1 AND disabled = 0 AND id <> $2 AND ldap_id IS NULL";
         self.one(sql, args![Role::Admin, than]).await
     }
 
@@ -121,6 +135,12 @@ impl Reader {
 }
 
 impl Writer {
+    /// Returns whether the user had it.
+    pub async fn remove_ssh_key(&self, user: UserId, fingerprint: &str) -> Result<bool> {
+        let sql = "DELETE FROM ssh_keys WHERE user_id = $1 AND fingerprint = $2";
+        Ok(self.execute(sql, args![user, fingerprint]).await? > 0)
+    }
+
     pub async fn replace_recovery_codes(&self, user: UserId, digests: &[Vec<u8>]) -> Result<()> {
         self.execute("DELETE FROM recovery_codes WHERE user_id = $1", args![user])
             .await?;

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use super::printers::{Forwarding, JobFormat, JobState, PrinterMode, PrinterState};
-use super::{Candidate, CookieStage, PasswordSource, SessionStage};
+use super::{Candidate, CookieStage, PasswordSource, SessionStage, Standing};
 use crate::model::{
     ClaimId, Factor, GroupId, HostId, Interval, JobId, KeyId, MappingId, Name, NodeId, PasswordId,
     PrinterId, Role, Scope, SecretId, SessionId, SignInId, Time, TokenId, UserId, Way,
@@ -205,7 +205,7 @@ kept_as!(
 kept_as!(
     String, ToString::to_string, |text| text.parse().ok();
     Candidate, CookieStage, Factor, Forwarding, Interval, IpAddr, JobFormat, JobState,
-    PasswordSource, PrinterMode, PrinterState, Role, Scope, SessionStage, Way
+    PasswordSource, PrinterMode, PrinterState, Role, Scope, SessionStage, Standing, Way
 );
 
 impl ToValue for Name {

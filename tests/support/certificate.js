@@ -13,3 +13,18 @@ export async function makeCertificate(folder, name, { days = 30 } = {}) {
   ]);
   return { file, key };
 }
+
+/** Writes an authority into `folder`, and its certificate for the IP `address`. */
+export async function issueCertificate(folder, address) {
+  const [caFile, caKey, certificate, key] = ["ca.pem", "ca.key", "dc.pem", "dc.key"].map((name) =>
+    join(folder, name),
+  );
+  const request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes".split(" ");
+  await run([...request, "-subj", "/CN=Corp authority", "-keyout", caKey, "-out", caFile]);
+  await run([
+    ...[...request, "-subj", "/CN=dc.corp.test", "-CA", caFile, "-CAkey", caKey],
+    ...["-addext", `subjectAltName=IP:${address}`, "-addext", "basicConstraints=CA:FALSE"],
+    ...["-keyout", key, "-out", certificate],
+  ]);
+  return { caFile, certificate, key };
+}

@@ -4,6 +4,7 @@
 import { randomInt } from "node:crypto";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { issueCertificate } from "./certificate.js";
 import { attempt, run, start, temporaryFolder } from "./process.js";
 
 export const REALM = "CORP.TEST";
@@ -105,19 +106,4 @@ function writeKerberosConfig(folder, address) {
   `;
   writeFileSync(file, text.replace(/^ +/gm, ""));
   return file;
-}
-
-/** An authority, and its certificate for `address`. */
-async function issueCertificate(folder, address) {
-  const [caFile, caKey, certificate, key] = ["ca.pem", "ca.key", "dc.pem", "dc.key"].map((name) =>
-    join(folder, name),
-  );
-  const request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes".split(" ");
-  await run([...request, "-subj", "/CN=Corp authority", "-keyout", caKey, "-out", caFile]);
-  await run([
-    ...[...request, "-subj", "/CN=dc.corp.test", "-CA", caFile, "-CAkey", caKey],
-    ...["-addext", `subjectAltName=IP:${address}`, "-addext", "basicConstraints=CA:FALSE"],
-    ...["-keyout", key, "-out", certificate],
-  ]);
-  return { caFile, certificate, key };
 }

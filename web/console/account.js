@@ -51,7 +51,11 @@ function typedTwice({ again, ...form }) {
 }
 
 /** @param {UserDetail} user */
-function passwordCard({ has_password }) {
+function passwordCard({ has_password, directory }) {
+  if (directory) {
+    const text = "You sign in with your company password. Change it where you usually do.";
+    return card("Password", badge("Directory", "good"), h("p", "muted", text));
+  }
   /** @type {import("./kit/form.js").Form} */
   const form = {
     title: "Change your password",

@@ -29,6 +29,7 @@ import { link } from "./kit/dom.js";
  * @property {string} display_name
  * @property {string} role
  * @property {boolean} disabled
+ * @property {"active" | "disabled" | "expired" | "gone" | null} directory
  * @property {boolean} has_password
  * @property {boolean} has_totp
  * @property {boolean} has_passkey
@@ -40,7 +41,7 @@ import { link } from "./kit/dom.js";
 /** @typedef {{ id: string, fingerprint: string, algorithm: string, comment: string, created_at: string }} SshKey */
 /** @typedef {{ id: string, name: string, domain: string, created_at: string, used_at: string | null }} Passkey */
 /** @typedef {User & { ssh_keys: SshKey[], passkeys: Passkey[], recovery_codes: number }} UserDetail */
-/** @typedef {{ name: string, description: string, members: number, mappings: number }} Group */
+/** @typedef {{ name: string, description: string, members: number, mappings: number, from_directory: boolean }} Group */
 
 /**
  * @typedef {object} Credential

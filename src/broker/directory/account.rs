@@ -52,14 +52,10 @@ impl Accounts {
         current: SecretString,
         new: SecretString,
     ) -> Result<()> {
+        let user = self.identities.present_user(&self.store, who).await?;
+        super::from_ldap::check_own_password(&user)?;
         // Otherwise single sign-on's user could make a way in that outlasts their account there.
-        if self
-            .identities
-            .present_user(&self.store, who)
-            .await?
-            .password_hash
-            .is_none()
-        {
+        if user.password_hash.is_none() {
             return Err(Error::new(
                 Reason::NoOwnPassword,
                 "You have no gateway password. An admin can invite you to set one.",

@@ -3,10 +3,13 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::from_ldap;
 use crate::audit::{Change, Event};
 use crate::broker::{Actor, Admin, Auditor, Directory, PresentAdmin, user_named};
-use crate::model::{AuditAction, Error, GroupId, Name, Page, Reason, Result, Search, Time, parse};
-use crate::store::{GroupListing, GroupRow, Reader, UserRow};
+use crate::model::{
+    AuditAction, Error, GroupId, Name, Page, Reason, Result, Search, SignInId, Time, UserId, parse,
+};
+use crate::store::{GroupListing, GroupRow, Reader, UserRow, Writer};
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct GroupInfo {
@@ -15,6 +18,8 @@ pub struct GroupInfo {
     pub description: String,
     pub members: u64,
     pub mappings: u64,
+    /// The company's directory decides which of its users are members.
+    pub from_directory: bool,
     pub created_at: Time,
 }
 
@@ -39,6 +44,7 @@ impl From<GroupListing> for GroupInfo {
             name,
             description,
             created_at,
+            ldap_id,
         } = group;
         Self {
             id,
@@ -46,6 +52,7 @@ impl From<GroupListing> for GroupInfo {
             description,
             members,
             mappings,
+            from_directory: ldap_id.is_some(),
             created_at,
         }
     }
@@ -121,6 +128,7 @@ pub(super) async fn join(
     user: &UserRow,
 ) -> Result<()> {
     if tx.add_member(group.id, user.id, false).await? {
+        from_ldap::check_membership(group, user)?;
         tx.record(about(AuditAction::GroupJoin, actor, group).user(&user.name));
     }
     Ok(())
@@ -133,15 +141,34 @@ async fn leave(
     group: &GroupRow,
     user: &UserRow,
 ) -> Result<bool> {
-    if !tx.remove_member(group.id, user.id).await? {
+    if !drop_member(
+        tx,
+        group.id,
+        user.id,
+        actor.identity().map(|who| who.sign_in),
+    )
+    .await?
+    {
         return Ok(false);
     }
-    if tx.group_listing(group.id).await?.mappings > 0 {
-        tx.delete_cookies(Some(user.id), None, actor.identity().map(|who| who.sign_in))
-            .await?;
-    }
+    from_ldap::check_membership(group, user)?;
     tx.record(about(AuditAction::GroupLeave, actor, group).user(&user.name));
     Ok(true)
+}
+
+/// Returns whether the user was a member. If that gave them a host, their browsers are signed out,
+/// all but `kept`.
+pub async fn drop_member(
+    db: &Writer,
+    group: GroupId,
+    user: UserId,
+    kept: Option<SignInId>,
+) -> Result<bool> {
+    let was_member = db.remove_member(group, user).await?;
+    if was_member && db.group_listing(group).await?.mappings > 0 {
+        db.delete_cookies(Some(user), None, kept).await?;
+    }
+    Ok(was_member)
 }
 
 fn about(action: AuditAction, actor: Actor<'_>, group: &GroupRow) -> Event {
@@ -157,11 +184,7 @@ pub async fn group_named(db: &Reader, name: &str) -> Result<GroupRow> {
 }
 
 /// The group of this name, which is added if there is none.
-pub(super) async fn ensure_group(
-    tx: &mut Change,
-    actor: Actor<'_>,
-    name: &str,
-) -> Result<GroupRow> {
+pub async fn ensure_group(tx: &mut Change, actor: Actor<'_>, name: &str) -> Result<GroupRow> {
     let name = parse::group_name(name)?;
     if let Some(group) = tx.group_by_name(&name).await? {
         return Ok(group);
@@ -171,6 +194,7 @@ pub(super) async fn ensure_group(
         name: name.into(),
         description: String::new(),
         created_at: tx.now(),
+        ldap_id: None,
     };
     tx.insert(&group).await?;
     tx.record(about(AuditAction::GroupAdd, actor, &group));

@@ -27,6 +27,7 @@ impl Directory {
     pub async fn invite(&self, admin: &PresentAdmin<'_>, name: &str) -> Result<Invitation> {
         let mut tx = self.identities.begin_as(admin).await?;
         let user = user_named(&tx, name).await?;
+        super::from_ldap::check_own_password(&user)?;
         if user.disabled {
             return Err(Error::new(
                 Reason::UserDisabled,

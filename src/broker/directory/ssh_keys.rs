@@ -5,15 +5,16 @@ use russh::keys::{Algorithm, PublicKey};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::from_ldap;
 use super::users::end_sign_ins;
 use crate::audit::{Change, Event};
 use crate::broker::Actor;
 use crate::broker::identity::fingerprint;
 use crate::model::parse::excerpt;
 use crate::model::{AuditAction, Error, KeyId, Reason, Result, Time};
-use crate::store::{SshKeyRow, UserRow};
+use crate::store::{Reader, SshKeyRow, UserRow};
 
-const MOST_KEYS: usize = 64;
+pub const MOST_KEYS: usize = 64;
 const FEWEST_RSA_BITS: u32 = 2048;
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -62,8 +63,8 @@ pub(super) async fn add(
         .map(|key| key.fingerprint)
         .collect();
     for key in keys {
-        let fingerprint = fingerprint(&key);
-        if held.contains(&fingerprint) {
+        let row = new_ssh_key(tx, user, &key);
+        if held.contains(&row.fingerprint) {
             continue;
         }
         if held.len() >= MOST_KEYS {
@@ -72,14 +73,6 @@ pub(super) async fn add(
                 format!("A user can have at most {MOST_KEYS} SSH keys."),
             ));
         }
-        let row = SshKeyRow {
-            id: KeyId::random(),
-            user_id: user.id,
-            fingerprint,
-            algorithm: key.algorithm().to_string(),
-            comment: excerpt(key.comment().as_str_lossy()).replace(char::is_control, " "),
-            created_at: tx.now(),
-        };
         tx.insert(&row).await?;
         tx.record(
             Event::new(AuditAction::SshKeyAdd)
@@ -90,6 +83,18 @@ pub(super) async fn add(
         held.push(row.fingerprint);
     }
     Ok(())
+}
+
+pub fn new_ssh_key(db: &Reader, user: &UserRow, key: &PublicKey) -> SshKeyRow {
+    SshKeyRow {
+        id: KeyId::random(),
+        user_id: user.id,
+        fingerprint: fingerprint(key),
+        algorithm: key.algorithm().to_string(),
+        comment: excerpt(key.comment().as_str_lossy()).replace(char::is_control, " "),
+        created_at: db.now(),
+        from_ldap: false,
+    }
 }
 
 /// A key that is taken away may be in the wrong hands, so the user's sign-ins end too.
@@ -116,6 +121,9 @@ pub(super) async fn remove(
                 ),
             )
         })?;
+    if key.from_ldap {
+        return Err(from_ldap::refusal("That SSH key"));
+    }
     tx.delete::<SshKeyRow>(key.id).await?;
     end_sign_ins(tx, actor, user).await?;
     tx.update(&*user).await?;
@@ -130,7 +138,7 @@ pub(super) async fn remove(
 
 /// Reads any number of keys, in OpenSSH's form or RFC 4716's. No message repeats the text, which
 /// may be a private key.
-pub(super) fn parse(text: &str) -> Result<Vec<PublicKey>> {
+pub fn parse(text: &str) -> Result<Vec<PublicKey>> {
     let invalid = |fault: &str| {
         Error::new(
             Reason::InvalidSshKey,

@@ -4,6 +4,7 @@ use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::from_ldap;
 use super::groups::set_groups;
 use super::passkeys::{self, PasskeyInfo};
 use super::ssh_keys::{self, SshKeyInfo};
@@ -13,7 +14,7 @@ use crate::broker::{Actor, Admin, Auditor, Directory, Enrolment, PresentAdmin, g
 use crate::model::{
     AuditAction, Error, Name, Origin, Page, Reason, Result, Role, Search, Time, UserId, parse,
 };
-use crate::store::{Reader, UserRow, Writer};
+use crate::store::{Reader, Standing, UserRow, Writer};
 use crate::tn5250::Profile;
 use crate::vault::Purpose;
 
@@ -24,6 +25,8 @@ pub struct UserInfo {
     pub display_name: String,
     pub role: Role,
     pub disabled: bool,
+    /// What the company's directory says of their account. Null is a local user.
+    pub directory: Option<Standing>,
     pub has_password: bool,
     pub has_totp: bool,
     pub has_passkey: bool,
@@ -171,6 +174,7 @@ impl Directory {
     pub async fn remove_user(&self, admin: &Admin<'_>, name: &str) -> Result<()> {
         let mut tx = self.identities.begin_as(admin).await?;
         let user = user_named(&tx, name).await?;
+        from_ldap::check_removal(&user)?;
         // Single sign-on could make the user again, without their limits.
         if !tx.sso_links(Some(user.id)).await?.is_empty() {
             admin.present()?;
@@ -251,7 +255,7 @@ fn require_operator(admin: &Admin<'_>) -> Result<()> {
     }
 }
 
-async fn new_user(db: &Reader, name: &str) -> Result<UserRow> {
+pub async fn new_user(db: &Reader, name: &str) -> Result<UserRow> {
     let name = parse::name("user", name)?;
     if db.user_by_name(&name).await?.is_some() {
         return Err(parse::taken("user", &name));
@@ -273,6 +277,11 @@ async fn new_user(db: &Reader, name: &str) -> Result<UserRow> {
         signed_in_at: None,
         profile: None,
         principal: None,
+        ldap_id: None,
+        ldap_standing: None,
+        disabled_by_ldap: false,
+        profile_from_ldap: false,
+        principal_from_ldap: false,
     })
 }
 
@@ -291,7 +300,8 @@ pub(in crate::broker) async fn end_sign_ins(
     Ok(db.delete_cookies(Some(user.id), None, kept).await?)
 }
 
-/// Admins cannot leave the console with no admin. The operator can, and can undo it.
+/// Admins cannot leave the console with no admin, or with none who can get in while the company's
+/// directory is down. The operator can, and can undo it.
 async fn keep_an_admin(db: &Reader, actor: Actor<'_>, leaving: &UserRow) -> Result<()> {
     let matters = actor.identity().is_some() && leaving.role == Role::Admin && !leaving.disabled;
     if matters && db.count_other_admins(leaving.id).await? == 0 {
@@ -299,6 +309,9 @@ async fn keep_an_admin(db: &Reader, actor: Actor<'_>, leaving: &UserRow) -> Resu
             Reason::LastAdmin,
             format!("{} is the only admin. Make another first.", leaving.name),
         ));
+    }
+    if matters && leaving.ldap_id.is_none() {
+        from_ldap::keep_a_local_admin(db, leaving).await?;
     }
     Ok(())
 }
@@ -335,13 +348,14 @@ pub(super) async fn detail(db: &Reader, user: &UserRow) -> Result<UserDetail> {
     })
 }
 
-fn info(user: &UserRow, groups: Vec<String>) -> UserInfo {
+pub fn info(user: &UserRow, groups: Vec<String>) -> UserInfo {
     UserInfo {
         id: user.id,
         name: user.name.clone(),
         display_name: user.display_name.clone(),
         role: user.role,
         disabled: user.disabled,
+        directory: user.ldap_standing,
         has_password: user.password_hash.is_some(),
         has_totp: user.totp_key.is_some(),
         has_passkey: user.has_passkey,
@@ -394,6 +408,12 @@ pub(super) async fn save_user(
     user.password_hash = user.password_hash.filter(|_| !form.remove_password);
     if form.remove_totp {
         (user.totp_key, user.totp_step) = (None, 0);
+    }
+    if let Some(before) = before.filter(|before| before.ldap_id.is_some()) {
+        from_ldap::check_change(before, &user)?;
+        if let Some(disabled) = form.disabled {
+            from_ldap::set_disabled(tx, &mut user, disabled).await?;
+        }
     }
     let changes = differences(
         before.map(|row| info(row, Vec::new())).as_ref(),
@@ -461,7 +481,7 @@ pub(super) async fn save_user(
 }
 
 /// It is kept as it is spelt, since each host reads letters such as Ø in its own code page.
-fn profile_name(text: &str) -> Result<Option<String>> {
+pub fn profile_name(text: &str) -> Result<Option<String>> {
     let name = parse::optional_line("profile name", text)?;
     if let Some(name) = &name {
         name.replace(|c: char| !c.is_ascii(), "@").parse::<Profile>().map_err(|_| {

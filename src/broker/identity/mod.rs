@@ -3,6 +3,7 @@
 mod browser_approval;
 mod codes;
 mod cookies;
+mod directory_password;
 mod hasher;
 mod passkeys;
 mod proofs;
@@ -27,6 +28,7 @@ use self::proofs::{Proof, TokenLimits};
 use self::revocation::ValidSignIns;
 pub(super) use self::throttle::Guess;
 use self::throttle::Throttle;
+use super::ldap::Ldap;
 use super::{Foundation, Settings};
 use crate::audit::{Change, Event, Trail};
 use crate::cluster::Cluster;
@@ -45,6 +47,7 @@ pub struct Identities {
     settings: Arc<Settings>,
     pub(super) throttle: Throttle,
     hasher: Hasher,
+    pub(super) ldap: Ldap,
     valid: watch::Sender<Arc<ValidSignIns>>,
 }
 
@@ -89,6 +92,7 @@ impl Identities {
                 base.store.clock().clone(),
             ),
             hasher: Hasher::default(),
+            ldap: Ldap::new(base),
             valid: watch::Sender::default(),
         }
     }
@@ -119,8 +123,12 @@ impl Identities {
             .await?;
         let tx = self.trail.begin().await?;
         match tx.find::<UserRow>(user.id).await? {
-            Some(now) if now.password_hash == user.password_hash => {
-                self.admit_in(tx, now, "password", false, origin).await
+            Some(now) if now.password_hash == user.password_hash && now.ldap_id == user.ldap_id => {
+                let method = now
+                    .ldap_id
+                    .as_ref()
+                    .map_or("password", |_| "directory password");
+                self.admit_in(tx, now, method, false, origin).await
             }
             _ => Err(Error::sign_in_refused()),
         }
@@ -136,6 +144,11 @@ impl Identities {
         let user = self.store.user_by_name(name).await?;
         let guess = Guess::Password(name.as_str(), user.as_ref().map_or(0, |user| user.epoch));
         self.throttle.check_known(guess, origin)?;
+        if let Some(user) = user.as_ref().filter(|user| user.ldap_id.is_some()) {
+            self.match_directory_password(user, password, guess, origin)
+                .await?;
+            return Ok(user.clone());
+        }
         let turn = self.hasher.turn().await?;
         // Guesses sent together all pass the first check, and then queue for their turn.
         self.throttle.check(&self.store, guess, origin).await?;
@@ -231,6 +244,21 @@ impl Identities {
         }
         let claimed = Identity::new(&user, origin, passed_mfa.then(|| tx.now()));
         let enrolled = user.has_second_factor();
+        if !(passed_mfa || enrolled || self.ldap.may_lack_factor(&user, origin)) {
+            let fault = "no second factor yet, and not from ldap_enrol_networks";
+            self.throttle.check(&tx, Guess::Key, origin).await?;
+            tx.record(
+                self.refusal(Guess::Key, origin, fault)
+                    .user(&user.name)
+                    .detail(method),
+            );
+            self.throttle.share(&tx).await?;
+            tx.commit().await?;
+            return Err(Error::new(
+                Reason::NetworkNotAllowed,
+                "You have no second factor yet, so you can sign in only from the company's own network. Set one up there, or ask an admin.",
+            ));
+        }
         if passed_mfa || !(enrolled || self.settings.require_mfa) {
             accept(tx, user, &claimed, method).await?;
             return Ok(SignIn::Done(claimed));

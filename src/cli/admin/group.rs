@@ -63,7 +63,13 @@ impl Command {
                 output.done(&group, format_args!("Added the group {}.", group.name));
             }
             Self::List(listing) => {
-                let columns = ["name", "members", "mappings", "description"];
+                let columns = [
+                    "name",
+                    "members",
+                    "mappings",
+                    "description",
+                    "from_directory",
+                ];
                 listing
                     .print(&columns, async |search| {
                         broker.directory().groups(OPERATOR, search).await

@@ -2,6 +2,7 @@
 
 mod audit;
 mod data;
+mod directory;
 mod group;
 mod host;
 mod import;
@@ -45,6 +46,9 @@ pub enum Command {
     /// Links between users and the single sign-on provider
     #[command(subcommand)]
     Sso(sso::Command),
+    /// The company's directory: Active Directory, or another LDAP server
+    #[command(subcommand)]
+    Directory(directory::Command),
     /// API tokens
     #[command(subcommand)]
     Token(token::Command),
@@ -110,6 +114,7 @@ impl Command {
                 Self::Sso(command) => command
                     .run(broker().await?, base().await?, context)
                     .boxed_local(),
+                Self::Directory(command) => command.run(broker().await?).boxed_local(),
                 Self::Token(command) => command.run(broker().await?).boxed_local(),
                 Self::Session(command) => command.run(broker().await?).boxed_local(),
                 Self::Recording(command) => {

@@ -140,6 +140,7 @@ impl Command {
                     "has_passkey",
                     "groups",
                     "signed_in_at",
+                    "directory",
                 ];
                 listing
                     .print(&columns, async |search| {

@@ -109,6 +109,7 @@ impl Gateway {
         } = context;
         let net = &settings.net;
         net.check()?;
+        settings.ldap.check()?;
         let hang_ups = signal(SignalKind::hangup())?;
 
         // The ports come first: a second gateway started by mistake must change nothing.
@@ -224,6 +225,10 @@ impl Gateway {
             stop.clone(),
         ));
         gateway.spawn_background(rotation::serve(broker.clone(), drain.begun().clone()));
+        // It can be cut short at any point, so a drain does not wait for it.
+        let (syncing, draining) = (broker.clone(), drain.begun().clone());
+        let sync = async move { syncing.ldap().keep_in_sync(&draining).await };
+        tokio::spawn(stop.clone().run_until_cancelled_owned(Box::pin(sync)));
         gateway.front_ends.spawn(http::serve(
             web,
             sessions,

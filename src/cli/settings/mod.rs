@@ -52,6 +52,7 @@ macro_rules! areas {
 areas! {
     general: General,
     broker: crate::broker::Settings,
+    ldap: crate::broker::ldap::Settings,
     net: crate::net::Settings,
     session: crate::session::Settings,
     sso: crate::broker::sso::Settings,

@@ -1,7 +1,7 @@
 // Groups: the list, and one group's page.
 
 import { get, path } from "../kit/api.js";
-import { heading, section, twoLines } from "../kit/dom.js";
+import { badge, heading, row, section, twoLines } from "../kit/dom.js";
 import { adminButton, ask, change, removeButton, send } from "../kit/form.js";
 import { list } from "../kit/list.js";
 import { go } from "../kit/view.js";
@@ -23,6 +23,9 @@ const MEMBERS = {
   help: "Their user names, one to a line.",
 };
 
+/** @type {(group: Group) => import("../kit/dom.js").Content} */
+const source = ({ from_directory }) => from_directory && badge("Directory");
+
 export function groupsPage() {
   return [
     heading("Groups", {
@@ -35,7 +38,7 @@ export function groupsPage() {
       empty: "There are no groups yet. One saves mapping each member of a team.",
       /** @type {import("../kit/list.js").Column<Group>[]} */
       columns: [
-        ["Name", ({ name, description }) => twoLines(groupLink(name), description)],
+        ["Name", (group) => twoLines(row(groupLink(group.name), source(group)), group.description)],
         ["Members", ({ members }) => members.toLocaleString()],
         ["Mappings", ({ mappings }) => mappings.toLocaleString()],
       ],
@@ -88,6 +91,7 @@ export async function groupPage(wanted) {
     heading(`@${name}`, {
       up: ["/console/groups", "Groups"],
       lead: group.description,
+      badges: source(group),
       actions: [
         adminButton("Edit", () => change(edit, "Saved.")),
         removeButton(

@@ -55,9 +55,10 @@ const REACH = [
 ];
 
 /** @type {(user: User) => import("../kit/dom.js").Content} */
-const standing = ({ role, disabled }) => [
+const standing = ({ role, disabled, directory }) => [
   role !== "user" && badge(role === "admin" ? "Admin" : "Auditor", "good"),
   disabled && badge("Disabled", "error"),
+  directory && badge(directory === "active" ? "Directory" : `Directory: ${directory}`),
 ];
 
 /** @type {(user: User) => string} */
@@ -179,7 +180,7 @@ export async function userPage(wanted) {
 
 /** @type {(user: UserDetail, links: SsoLink[]) => HTMLElement} */
 function signInCard(user, links) {
-  const { name, has_password, recovery_codes, signed_in_at, created_at } = user;
+  const { name, directory, has_password, recovery_codes, signed_in_at, created_at } = user;
   const route = path`/users/${name}`;
   /** @type {(what: string, text: string, submit: () => unknown) => HTMLElement | false} */
   const takeAway = (what, text, submit) => {
@@ -221,9 +222,12 @@ function signInCard(user, links) {
   const identities = links.map(({ issuer, subject }) => twoLines(mono(subject), issuer));
   return card(
     "Signing in",
-    adminButton("New invitation link", () => invite(name), "small"),
+    !directory && adminButton("New invitation link", () => invite(name), "small"),
     facts([
-      ["Password", has_password ? line("Set", password) : muted("None")],
+      [
+        "Password",
+        has_password ? line("Set", password) : muted(directory ? "In the directory" : "None"),
+      ],
       [
         "Second factor",
         factors

@@ -1,0 +1,236 @@
+//! What the gateway makes of a person's entry in the directory.
+
+use std::time::Duration;
+
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+use russh::keys::PublicKey;
+
+use super::entry::{Entry, domain_of};
+use super::{Settings, unavailable};
+use crate::broker::directory::{parse_ssh_keys, profile_name};
+use crate::model::{Name, Result, Time, parse};
+use crate::store::Standing;
+
+/// The bit of `userAccountControl` for an account that is disabled.
+const ACCOUNT_DISABLED: i64 = 2;
+/// OpenLDAP's `pwdAccountLockedTime` for a lock that only an admin lifts. Any other comes from
+/// wrong passwords, which a stranger can type, so it must not end the owner's sessions.
+const LOCKED_FOR_GOOD: &str = "000001010000Z";
+
+pub struct Account {
+    pub id: String,
+    pub dn: String,
+    /// Or why it cannot be a user's name.
+    pub name: Result<Name>,
+    pub standing: Standing,
+    pub display_name: String,
+    pub principal: Option<String>,
+    pub profile: Option<String>,
+    pub ssh_keys: Vec<PublicKey>,
+    /// Active Directory lists nobody among the members of their primary group.
+    pub primary_group: Option<i64>,
+    /// What a `posixGroup` calls the account.
+    pub uid: Option<String>,
+    /// The values that could not be used.
+    pub faults: Vec<String>,
+}
+
+impl Account {
+    /// The attributes that [`Self::read`] needs.
+    pub fn attributes(settings: &Settings) -> Vec<&str> {
+        let mut names = vec![
+            settings.id_attribute(),
+            settings.name_attribute(),
+            "displayName",
+            "cn",
+        ];
+        names.extend(match settings.is_active_directory() {
+            true => [
+                "sAMAccountName",
+                "userAccountControl",
+                "accountExpires",
+                "primaryGroupID",
+            ],
+            false => ["uid", "pwdAccountLockedTime", "pwdEndTime", "shadowExpire"],
+        });
+        names.extend(settings.ldap_ssh_key_attribute.as_deref());
+        names.extend(settings.ldap_profile_attribute.as_deref());
+        names
+    }
+
+    pub fn read(entry: &Entry, settings: &Settings, now: Time) -> Result<Self> {
+        let mut faults = Vec::new();
+        let standing = match settings.is_active_directory() {
+            true => windows_standing(entry, now),
+            false => plain_standing(entry, now),
+        };
+        let standing = standing.unwrap_or_else(|| {
+            faults.push("The gateway cannot read whether it is disabled or expired, so it counts as disabled.".into());
+            Standing::Disabled
+        });
+        let profile = settings.ldap_profile_attribute.as_ref();
+        let profile = profile
+            .and_then(|name| entry.text(name))
+            .unwrap_or_default();
+        let profile = profile_name(profile).unwrap_or_else(|fault| {
+            faults.push(fault.to_string());
+            None
+        });
+        let mut ssh_keys = Vec::new();
+        for text in settings
+            .ldap_ssh_key_attribute
+            .iter()
+            .flat_map(|name| entry.texts(name))
+        {
+            match parse_ssh_keys(text) {
+                Ok(keys) => ssh_keys.extend(keys),
+                Err(fault) => faults.push(fault.to_string()),
+            }
+        }
+        let display_name = entry.text("displayName").or(entry.text("cn"));
+        let (_, realm) = domain_of(&entry.dn);
+        let windows_name = entry
+            .text("sAMAccountName")
+            .filter(|_| settings.is_active_directory());
+        Ok(Self {
+            id: id_of(entry, settings)?,
+            dn: entry.dn.clone(),
+            name: parse::name(
+                "user",
+                entry.text(settings.name_attribute()).unwrap_or_default(),
+            ),
+            standing,
+            display_name: parse::line("name", display_name.unwrap_or_default()).unwrap_or_default(),
+            // With either mark, the name would read as another realm's, or as a service's.
+            principal: windows_name
+                .filter(|name| !name.contains(['@', '/']) && !realm.is_empty())
+                .map(|name| format!("{name}@{realm}")),
+            profile,
+            ssh_keys,
+            primary_group: entry.number("primaryGroupID"),
+            uid: entry.text("uid").map(String::from),
+            faults,
+        })
+    }
+}
+
+/// An entry with no id is an error, since passing over it would make its user seem gone.
+pub fn id_of(entry: &Entry, settings: &Settings) -> Result<String> {
+    entry.hex(settings.id_attribute()).ok_or_else(|| {
+        unavailable(format!(
+            "{} has no {}. Check ldap_kind, and what the gateway's account may read.",
+            entry.dn,
+            settings.id_attribute()
+        ))
+    })
+}
+
+/// Windows counts tenths of a microsecond since 1601.
+pub fn windows_time(ticks: i64) -> Time {
+    Time::from_millis(ticks / 10_000 - 11_644_473_600_000)
+}
+
+fn windows_standing(entry: &Entry, now: Time) -> Option<Standing> {
+    let (flags, expires) = (
+        entry.number("userAccountControl")?,
+        entry.number("accountExpires")?,
+    );
+    Some(if flags & ACCOUNT_DISABLED != 0 {
+        Standing::Disabled
+    } else if expires != 0 && windows_time(expires) <= now {
+        Standing::Expired
+    } else {
+        Standing::Active
+    })
+}
+
+fn plain_standing(entry: &Entry, now: Time) -> Option<Standing> {
+    let mut ends = Vec::new();
+    if let Some(text) = entry.text("pwdEndTime") {
+        let end = DateTime::strptime("%Y%m%d%H%M%SZ", text).ok()?;
+        let end = TimeZone::UTC.to_timestamp(end).ok()?;
+        ends.push(Time::from_millis(end.as_millisecond()));
+    }
+    if let Some(days) = entry.text("shadowExpire").filter(|days| *days != "-1") {
+        let days: u32 = days.parse().ok()?;
+        ends.push(Time::from_millis(0) + Duration::from_hours(24) * days);
+    }
+    Some(
+        if entry.text("pwdAccountLockedTime") == Some(LOCKED_FOR_GOOD) {
+            Standing::Disabled
+        } else if ends.iter().any(|end| *end <= now) {
+            Standing::Expired
+        } else {
+            Standing::Active
+        },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::settings::Kind;
+    use super::*;
+
+    fn read(ldap_kind: Kind, pairs: &[(&str, &str)]) -> Account {
+        let settings = Settings {
+            ldap_kind,
+            ..Settings::default()
+        };
+        let pairs = [pairs, &[(settings.id_attribute(), "1")]].concat();
+        let entry = Entry::of("CN=Lee\\, Ann,OU=Staff,DC=corp,DC=test", &pairs);
+        Account::read(&entry, &settings, "2030-01-01".parse().unwrap()).unwrap()
+    }
+
+    #[test]
+    fn an_account_is_active_only_if_the_directory_clearly_says_so() {
+        use Standing::*;
+        // The first moment of 2030, and a millisecond later.
+        let (due, later) = ("135379296000000000", "135379296000010000");
+        for (flags, expires, standing) in [
+            ("512", "0", Active),
+            ("66048", "9223372036854775807", Active),
+            ("512", later, Active),
+            ("512", due, Expired),
+            ("514", "0", Disabled),
+            ("", "0", Disabled),
+            ("512", "soon", Disabled),
+        ] {
+            let pairs = [("userAccountControl", flags), ("accountExpires", expires)];
+            assert_eq!(
+                read(Kind::ActiveDirectory, &pairs).standing,
+                standing,
+                "{pairs:?}"
+            );
+        }
+        assert_eq!(read(Kind::ActiveDirectory, &[]).standing, Disabled);
+        for (name, value, standing) in [
+            ("pwdAccountLockedTime", LOCKED_FOR_GOOD, Disabled),
+            ("pwdAccountLockedTime", "20291231235959Z", Active),
+            ("pwdEndTime", "20291231235959Z", Expired),
+            ("pwdEndTime", "20300101000001Z", Active),
+            ("pwdEndTime", "203001", Disabled),
+            ("shadowExpire", "-1", Active),
+            ("shadowExpire", "21915", Expired),
+            ("shadowExpire", "21916", Active),
+        ] {
+            assert_eq!(
+                read(Kind::Plain, &[(name, value)]).standing,
+                standing,
+                "{value}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_principal_is_always_a_person_of_the_accounts_own_domain() {
+        let principal = |kind, name| read(kind, &[("sAMAccountName", name)]).principal;
+        assert_eq!(
+            principal(Kind::ActiveDirectory, "ALee").unwrap(),
+            "ALee@CORP.TEST"
+        );
+        assert_eq!(principal(Kind::ActiveDirectory, "ann@OTHER"), None);
+        assert_eq!(principal(Kind::ActiveDirectory, "host/dc"), None);
+        assert_eq!(principal(Kind::Plain, "ann"), None);
+    }
+}
