@@ -1,7 +1,9 @@
 // Files that are dropped on the page. Each goes to the part that reads its kind, which its content
 // tells, since one extension covers several formats.
 
+import { colours } from "../terminal/main.js";
 import { current } from "../terminal/tabs.js";
+import { HOD } from "./hod.js";
 
 /** More than the longest macro that an emulator records. */
 const MAX_BYTES = 4_000_000;
@@ -10,7 +12,13 @@ const MAX_BYTES = 4_000_000;
  * The first kind whose pattern the text holds takes the file. It loads its code with `part`.
  * @type {{ name: string, pattern: RegExp, open: (file: File, text: string) => void }[]}
  */
-const KINDS = [];
+const KINDS = [
+  {
+    name: "a session file (.hod)",
+    pattern: HOD,
+    open: (file, text) => colours(({ showColours }) => showColours(file, text)),
+  },
+];
 
 /** @param {File[]} files */
 export async function openFiles(files) {

@@ -38,6 +38,9 @@ export class Screen {
   explanation = "";
   insert = false;
   messageWaiting = false;
+  awaitingInput = false;
+  unsent = false;
+  takesRightButton = false;
   queued = 0;
   applied = 0;
   /** @type {Field[]} */
@@ -57,6 +60,9 @@ export class Screen {
     this.keyboard = KEYBOARDS[state & 3];
     this.insert = !!(state & 4);
     this.messageWaiting = !!(state & 8);
+    this.awaitingInput = !!(state & 16);
+    this.unsent = !!(state & 32);
+    this.takesRightButton = !!(state & 64);
     this.applied = read.number();
     this.queued = read.number();
     this.cursor = read.number();

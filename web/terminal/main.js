@@ -2,6 +2,7 @@
 
 import { Painter } from "../screen/painter.js";
 import { Screen, covering } from "../screen/screen.js";
+import { dress, sizeGrid } from "./appearance.js";
 import { byId, element, show } from "./dom.js";
 import { boxes, focusTerminal, input, useBox } from "./focus.js";
 import { listenToKeyboard } from "./keyboard.js";
@@ -20,15 +21,24 @@ const MAX_PASTE = 10_000;
 /** A notice stays at least this long, and then until a key shows that someone is there. */
 const NOTICE_MS = 8000;
 
+export const CLIPBOARD_REFUSED =
+  "The browser keeps this page from the clipboard. Allow it in the site's settings.";
+
 const painter = new Painter(byId("canvas"));
 const screen = () => current?.screen ?? new Screen();
 const touchScreen = matchMedia("(pointer: coarse)").matches;
 
 const keyList = part(() => import("../key-list/list.js"));
 const hostList = part(() => import("../parts/hosts.js"));
+const menu = part(() => import("../parts/menu.js"));
+const tables = part(() => import("../parts/collect.js"));
+const earlier = part(() => import("../parts/history.js"));
+export const colours = part(() => import("../parts/colours.js"));
 const dropped = part(() => import("../parts/drop.js"));
 
 let frame = 0;
+/** The cursor's place and the grid's size when the cursor was last brought into view. */
+let followed = "";
 /** @type {unknown[]} What the panel last showed. */
 let panelShown = [];
 /** @type {AudioContext | undefined} */
@@ -39,6 +49,12 @@ const PAGE_ACTIONS = {
   keys: () => keyList(({ showKeys }) => showKeys(perform)),
   leave: () => byId("show-keys").focus(),
   copy,
+  cut,
+  table: () => tables(({ copyTable }) => copyTable()),
+  collect: () => tables(({ collect }) => collect()),
+  history: () => earlier(({ showHistory }) => showHistory()),
+  appearance: () => colours(({ showColours }) => showColours()),
+  menu: () => menu(({ showMenu }) => showMenu()),
   paste: () => navigator.clipboard.readText().then(paste, clipboardRefused),
   select: () => Object.assign(selection, { active: true, from: 0, to: screen().glyphs.length - 1 }),
   print: () => print(),
@@ -91,8 +107,19 @@ function copy() {
   selection.active = false;
 }
 
+function cut() {
+  const shown = screen();
+  if (!selection.active) return current?.tell("Select what you want to cut.");
+  // Typed ahead, it would erase from a screen that has not been copied.
+  if (shown.keyboard !== "ready") return current?.tell("Cut when the keyboard is ready.");
+  const { start, rows, columns } = selected(shown);
+  const [row, column] = shown.locate(start);
+  copy();
+  press([`erase@${row + 1},${column + 1}-${row + rows},${column + columns}`]);
+}
+
 function clipboardRefused() {
-  current?.tell("The browser keeps this page from the clipboard. Allow it in the site's settings.");
+  current?.tell(CLIPBOARD_REFUSED);
 }
 
 /** @param {Parameters<typeof prefer>[0]} change */
@@ -116,7 +143,8 @@ function draw() {
   frame = 0;
   if (!current) return;
   const shown = current.screen;
-  document.documentElement.dataset.theme = preferences.theme;
+  dress();
+  const view = `${shown.cursor} ${sizeGrid(shown)}`;
   drawStatus(current);
   useBox(!!covering(shown.fields, shown.cursor)?.hidden);
   painter.draw(shown, {
@@ -127,8 +155,10 @@ function draw() {
   mirror(shown, press);
 
   painter.pin(input, shown.cursor);
-  if (byId("stage").matches(".zoomed"))
+  if (view !== followed && byId("stage").matches(".zoomed, .sized")) {
     input.scrollIntoView({ block: "nearest", inline: "nearest" });
+  }
+  followed = view;
   byId("ruler").ariaPressed = `${preferences.ruler}`;
   byId("show-keypad").ariaPressed = `${!byId("keypad").hidden}`;
   byId("zoom").ariaPressed = `${byId("stage").matches(".zoomed")}`;
@@ -141,6 +171,7 @@ function draw() {
 /** @type {Parameters<typeof restoreTabs>[0]} */
 function changed(session, event) {
   if (event === "alarm" && !session?.watching) beep();
+  if (event === "screen" && session === current) selection.active = false;
   drawTabs();
   redraw();
   if (!current) return;
@@ -185,6 +216,7 @@ listenToPointer(painter, {
   screen,
   press,
   redraw,
+  menu: (point) => menu(({ showMenu }) => showMenu(point)),
   focus(touch, inField) {
     // A phone's keyboard comes up for a tap in a field, and not for one on a legend.
     if (touch) for (const box of boxes) box.inputMode = inField ? "text" : "none";
@@ -228,6 +260,9 @@ ondragover = ondrop = (event) => {
   const files = event.type === "drop" ? [...event.dataTransfer.files] : [];
   if (files.length) dropped(({ openFiles }) => openFiles(files));
 };
+addEventListener("beforeunload", (event) => {
+  if (sessions.some(({ unsent }) => unsent)) event.preventDefault();
+});
 addEventListener("resize", redraw);
 addEventListener("online", () => sessions.forEach((session) => session.reconnect()));
 // A page that the Back button brings out of the cache has lost its sockets.

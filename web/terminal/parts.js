@@ -21,7 +21,7 @@ export function inTurn(step) {
 /**
  * Gives a function that calls its argument with the part's module, at once if that is loaded.
  * Until then keys wait, so that none overtakes the action. If it cannot be loaded, the user is
- * told and the keys go on.
+ * told and the keys go on. If it opens a dialog, they were meant for that, and never reach the host.
  * @template Module
  * @param {() => Promise<Module>} load
  * @returns {(use: (module: Module) => unknown) => void}
@@ -38,13 +38,15 @@ export function part(load) {
         .then(([loaded, stale]) => {
           if (stale) return "The gateway has been upgraded.";
           module = loaded;
-          steps.unshift(() => use(loaded));
         })
         .catch(() => "The gateway did not send that part of the page.")
         .then((fault) => {
           held = undefined;
           if (fault) current?.tell(`${fault} Reload the page to use it. Your sessions are kept.`);
-          steps.forEach(inTurn);
+          else if (module) use(module);
+          if (fault || !steps.length || !document.querySelector("dialog[open]"))
+            steps.forEach(inTurn);
+          else current?.tell("The keys that you pressed while that loaded were not sent.");
         });
     });
 }

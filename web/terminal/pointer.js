@@ -1,6 +1,6 @@
 // The mouse, wheel and touch: placing the cursor, function-key legends, selecting and paging.
 
-import { covering } from "../screen/screen.js";
+import { FRAME, covering } from "../screen/screen.js";
 import { byId } from "./dom.js";
 
 /** @typedef {import("../screen/screen.js").Screen} Screen */
@@ -47,6 +47,24 @@ export function extendSelection({ cursor, columns, glyphs }, arrow) {
 }
 
 /**
+ * Selects the word at a place, if there is one.
+ * @param {Screen} screen
+ * @param {number} at
+ */
+function selectWord({ glyphs, styles, columns }, at) {
+  const row = Math.floor(at / columns);
+  const inWord = (/** @type {number} */ at) =>
+    Math.floor(at / columns) === row &&
+    !/\s/.test(glyphs[at] || glyphs[at - 1]) &&
+    !(styles[at] & FRAME);
+  if (!inWord(at)) return;
+  let [from, to] = [at, at];
+  while (inWord(from - 1)) from--;
+  while (inWord(to + 1)) to++;
+  Object.assign(selection, { active: true, from, to });
+}
+
+/**
  * @param {Screen} screen
  * @param {number} at
  */
@@ -69,15 +87,20 @@ function legendAt(screen, at) {
  * @param {() => Screen} terminal.screen
  * @param {(keys: string[]) => void} terminal.press
  * @param {() => void} terminal.redraw
+ * @param {(point: { x: number, y: number }) => void} terminal.menu
  * @param {(touch: boolean, inField: boolean) => void} terminal.focus
  */
-export function listenToPointer(painter, { screen, press, redraw, focus }) {
+export function listenToPointer(painter, { screen, press, redraw, menu, focus }) {
   const canvas = byId("canvas");
   let dragging = false;
   let touch = false;
 
+  /** @param {MouseEvent} event The right button is the host's with Shift, or if the host asks. */
+  const forMenu = ({ button, shiftKey }) => button === 2 && !shiftKey && !screen().takesRightButton;
+
   canvas.onpointerdown = (event) => {
     touch = event.pointerType === "touch";
+    if (forMenu(event)) return;
     dragging = !touch && event.button === 0;
     if (dragging) canvas.setPointerCapture(event.pointerId);
     const at = painter.placeAt(event);
@@ -95,10 +118,14 @@ export function listenToPointer(painter, { screen, press, redraw, focus }) {
   };
   canvas.onlostpointercapture = () => (dragging = false);
   canvas.onpointerleave = () => hover(undefined);
-  canvas.oncontextmenu = (event) => event.preventDefault();
+  canvas.oncontextmenu = (event) => {
+    event.preventDefault();
+    if (event.button !== 2 || forMenu(event)) menu(event);
+  };
   byId("stage").onclick = ({ target }) => target === canvas || focus(touch, false);
 
   canvas.onclick = canvas.onauxclick = (event) => {
+    if (forMenu(event)) return;
     const at = painter.placeAt(event);
     focus(touch, covering(screen().fields, at)?.bypass === false);
     if (selection.active) return;
@@ -112,12 +139,19 @@ export function listenToPointer(painter, { screen, press, redraw, focus }) {
     const button = (event.shiftKey ? "shift-" : "") + ["left", "middle", "right"][event.button % 3];
     const actions = [event.detail === 2 ? "double" : "press", "release"];
     press(actions.map((action) => `${button}-${action}@${row + 1},${column + 1}`));
+    if (event.detail === 2 && !event.button && !covering(screen().choices, at)) {
+      selectWord(screen(), at);
+      redraw();
+    }
   };
 
   let turned = 0;
   let pagedAt = -Infinity;
   const page = (/** @type {WheelEvent} */ event) => {
-    if (event.ctrlKey) return;
+    const { scrollHeight, clientHeight } = byId("stage");
+    // A grid that does not fit is scrolled instead.
+    if (event.ctrlKey || scrollHeight > clientHeight + 1) return;
+    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) return;
     event.preventDefault();
     if (event.timeStamp - pagedAt < WHEEL_PAUSE_MS || screen().keyboard === "waiting") return;
     turned += event.deltaMode ? Math.sign(event.deltaY) * WHEEL_STEP : event.deltaY;

@@ -3,7 +3,14 @@
 import { bindings, chordLabel } from "./keymap.js";
 import { byId } from "./dom.js";
 
-/** @typedef {{ theme: string, ruler: boolean, keys: Record<string, string> }} Preferences */
+/**
+ * @typedef {object} Preferences
+ * @property {string} theme
+ * @property {boolean} ruler
+ * @property {number} font_size In pixels. With 0, the screen fills the window.
+ * @property {Record<string, Record<string, string>>} colours The user's changes to each theme.
+ * @property {Record<string, string>} keys
+ */
 
 /** @type {Preferences} */
 export const preferences = JSON.parse(byId("terminal").dataset.preferences ?? "");

@@ -1,6 +1,7 @@
 // One session: its WebSocket, its screen, and getting both back when the link drops.
 
 import { Screen } from "../screen/screen.js";
+import { remember } from "./history.js";
 import { predict } from "./predict.js";
 
 /** @typedef {{ type: "keys", keys: string[] } | { type: "paste", text: string }} Input */
@@ -12,6 +13,7 @@ import { predict } from "./predict.js";
  * @property {number} attachment
  * @property {string | null} grant
  * @property {string} host
+ * @property {{ text: string, colour: string | null } | null} [label]
  * @property {string} system
  * @property {string} device
  * @property {string} profile
@@ -44,6 +46,10 @@ export class Session {
   screen = new Screen();
   /** The gateway's screen. */
   confirmed = new Screen();
+  /** @type {import("./history.js").History} */
+  history = [];
+  /** @type {Set<() => unknown>} Each is called after any change. */
+  listeners = new Set();
 
   /** @type {Input[]} */
   #unanswered = [];
@@ -51,16 +57,30 @@ export class Session {
   #socket;
   #timer = 0;
   #tries = 0;
+  /** @type {(session: Session, event?: "alarm" | "screen") => void} */
   #changed;
 
   /**
    * @param {Request} request
-   * @param {(session: Session, event?: "alarm") => void} changed
+   * @param {(session: Session, event?: "alarm" | "screen") => void} changed
    */
   constructor(request, changed) {
     this.request = request;
     this.watching = request.type === "watch";
-    this.#changed = changed;
+    this.#changed = (session, event) => {
+      changed(session, event);
+      for (const listener of [...this.listeners]) listener();
+    };
+  }
+
+  /** Whether the gateway has acted on every key. */
+  get settled() {
+    return !this.#unanswered.length && !this.confirmed.queued;
+  }
+
+  /** Whether the user has typed something that the host has not had. */
+  get unsent() {
+    return this.takesInput && (this.confirmed.unsent || !this.settled);
   }
 
   get takesInput() {
@@ -70,6 +90,7 @@ export class Session {
   /** @param {Record<string, unknown>} answers To the gateway's question. They are not kept. */
   start(answers = {}) {
     this.#unanswered = [];
+    this.confirmed = new Screen();
     this.#connect({ ...this.request, ...answers });
     this.#become("opening", "Connecting…");
   }
@@ -161,9 +182,9 @@ export class Session {
 
   /** @param {Uint8Array} frame */
   #show(frame) {
-    const before = this.confirmed.applied;
+    const before = this.confirmed.copy();
     this.confirmed.apply(frame);
-    this.#unanswered.splice(0, this.confirmed.applied - before);
+    this.#unanswered.splice(0, this.confirmed.applied - before.applied);
     if (this.state !== "live") {
       // What is still unanswered after a new link's first frame never arrived.
       for (const input of this.#unanswered) this.#socket?.send(JSON.stringify(input));
@@ -173,6 +194,7 @@ export class Session {
     this.#tries = 0;
     this.screen = predict(this.confirmed, this.#unanswered);
     this.#become("live", "");
+    if (remember(this.history, before, this.confirmed)) this.#changed(this, "screen");
   }
 
   async #lost() {
@@ -195,6 +217,7 @@ export class Session {
     this.reason = reason;
     // Data must not stay on show at a desk that was left idle, or whose user has lost access.
     this.screen = reason === "closed" ? this.confirmed : new Screen();
+    this.history = [];
     this.#become("ended", text);
   }
 

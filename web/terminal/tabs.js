@@ -1,6 +1,6 @@
 // The open sessions, as tabs. They come back after a reload or a new sign-in.
 
-import { byId, element } from "./dom.js";
+import { byId, element, show } from "./dom.js";
 import { focusTerminal } from "./focus.js";
 import { inTurn } from "./parts.js";
 import { Session } from "./session.js";
@@ -15,7 +15,7 @@ export const sessions = [];
 /** @type {Session | undefined} */
 export let current;
 
-/** @type {(session?: Session, event?: "alarm") => void} */
+/** @type {(session?: Session, event?: "alarm" | "screen") => void} */
 let changed;
 
 /** @type {WeakSet<Session>} Those that the user did not ask for just now. */
@@ -111,11 +111,15 @@ export function titleOf({ info, question, watching }) {
 export function drawTabs() {
   const looks = sessions.map((session) => {
     const attention = session !== current && (session.notice || session.screen.messageWaiting);
-    return [titleOf(session), attention ? "attention" : session.state, session === current];
+    const state = attention ? "attention" : session.state;
+    return [titleOf(session), state, session === current, session.info?.label];
   });
   if (drawn === (drawn = JSON.stringify(looks))) return;
   byId("sessions").replaceChildren(...sessions.map((session, n) => tab(session, `${looks[n][1]}`)));
-  document.title = `${current ? titleOf(current) : "Terminal"} · gate5250`;
+  const label = current?.info?.label;
+  show("host-label", label?.text);
+  byId("terminal").dataset.colour = label ? (label.colour ?? "plain") : "";
+  document.title = `${label ? `${label.text} · ` : ""}${current ? titleOf(current) : "Terminal"} · gate5250`;
   if (!current?.watching) remember();
 }
 
@@ -130,12 +134,16 @@ function tab(session, state) {
     ariaLabel: `Close ${title}`,
     onclick: () => inTurn(() => ask(session)),
   };
+  const { text, colour } = session.info?.label ?? {};
+  const label = element("span", { className: "host-label", hidden: !text }, text ?? "");
+  label.dataset.colour = colour ?? "plain";
   return element(
     "li",
     { className: session === current ? `${state} current` : state },
     element(
       "button",
       { ariaCurrent: `${session === current}`, onclick: () => inTurn(() => selectTab(session)) },
+      label,
       title,
     ),
     element("button", close, "×"),
@@ -144,7 +152,11 @@ function tab(session, state) {
 
 /** @param {Session} session */
 function ask(session) {
-  if (session.state !== "live" || session.watching) return closeTab(session, false);
+  const live = session.state === "live";
+  if (session.watching || !(live || session.unsent)) return closeTab(session, false);
+  byId("unsent").hidden = !session.unsent;
+  // With the link down, the gateway cannot be told to end it.
+  byId("closing").querySelector("[value=quit]")?.toggleAttribute("hidden", !live);
   /** @type {HTMLDialogElement} */
   const dialog = byId("closing");
   dialog.returnValue = "";

@@ -97,6 +97,33 @@ export const DESCRIPTION = {
   help: "Users see it beside the host's name.",
 };
 
+/** @type {Field[]} */
+export const LABEL = [
+  {
+    name: "label",
+    label: "Label",
+    half: true,
+    blank: "None",
+    help: "Up to 16 characters, such as PRODUCTION. Users see it in every session.",
+  },
+  {
+    name: "colour",
+    label: "Colour",
+    half: true,
+    type: "select",
+    options: [
+      ["", "None"],
+      ["red", "Red"],
+      ["yellow", "Yellow"],
+      ["green", "Green"],
+      ["turquoise", "Turquoise"],
+      ["blue", "Blue"],
+      ["pink", "Pink"],
+    ],
+    help: "For the label, and for a frame around the screen.",
+  },
+];
+
 /** @type {(...first: [string, string][]) => Field} */
 export const passwordLevel = (...first) => ({
   name: "password_level",

@@ -95,6 +95,7 @@ export function addHost() {
       ...form.ADDRESS_AND_TRUST,
       form.passwordLevel(["", "Ask the host"]),
       form.DESCRIPTION,
+      ...form.LABEL,
     ],
     more: [
       { title: "TLS", fields: form.TLS_DETAILS },
@@ -121,7 +122,7 @@ export async function hostPage(name) {
   const sections = [
     {
       title: "Connection",
-      fields: [...form.ADDRESS_AND_TRUST, ...form.TLS_DETAILS, form.DESCRIPTION],
+      fields: [...form.ADDRESS_AND_TRUST, ...form.TLS_DETAILS, form.DESCRIPTION, ...form.LABEL],
     },
     { title: "Sign-on", fields: [form.passwordLevel(), ...form.SIGN_ON] },
     HOST_SECTION,
