@@ -262,6 +262,9 @@ fn the_mouse_does_what_the_host_has_programmed() {
         .keys("[click@3,12]")
         .sent(&["030C34"]);
     let buttons = structure("0101", "55", "000000 60 0C 00 31 80 04 05 32");
+    assert!(live(&buttons).view().takes_right_button);
+    let with_shift = structure("0101", "55", "000000 60 0D 00 31");
+    assert!(!live(&with_shift).view().takes_right_button);
     live(&buttons)
         .keys("[right-press@2,3][right-release@4,5]")
         .sent(&["0405 80 0203 32"]);
