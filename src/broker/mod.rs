@@ -9,6 +9,7 @@ mod directory;
 mod foundation;
 mod hosts;
 mod identity;
+mod keyboards;
 pub mod ldap;
 pub mod passwords;
 mod secret;
@@ -33,6 +34,7 @@ pub use self::identity::{
     Identity, OPERATOR, PasskeyAnswer, PasskeyChallenge, PasskeySignIn, Passkeys, Pending,
     PresentAdmin, SignIn,
 };
+pub use self::keyboards::{Imported, KeyChange, Keyboards, Macro, MacroInfo, Owner};
 use self::passwords::Passwords;
 pub use self::settings::Settings;
 pub use self::sign_on::{
@@ -51,6 +53,7 @@ struct Parts {
     identities: Arc<Identities>,
     directory: Directory,
     accounts: Accounts,
+    keyboards: Keyboards,
     sign_ons: Arc<SignOns>,
     passwords: Arc<Passwords>,
     cluster: Arc<Cluster>,
@@ -64,6 +67,7 @@ impl Broker {
         let passwords = Arc::new(Passwords::new(base, identities.clone()));
         Self(Arc::new(Parts {
             directory: Directory::new(base, identities.clone()),
+            keyboards: Keyboards::new(base, identities.clone()),
             accounts: Accounts::new(base, identities.clone()),
             sign_ons: Arc::new(SignOns::new(base, identities.clone(), passwords.clone())),
             passwords,
@@ -88,6 +92,10 @@ impl Broker {
 
     pub fn accounts(&self) -> &Accounts {
         &self.0.accounts
+    }
+
+    pub fn keyboards(&self) -> &Keyboards {
+        &self.0.keyboards
     }
 
     pub fn sign_ons(&self) -> &Arc<SignOns> {

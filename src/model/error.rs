@@ -85,6 +85,7 @@ reasons! {
         NoSuchUser = "no_such_user",
         NoSuchGroup = "no_such_group",
         NoSuchHost = "no_such_host",
+        NoSuchMacro = "no_such_macro",
         NoSuchMapping = "no_such_mapping",
         NoSuchSecret = "no_such_secret",
         NoSuchToken = "no_such_token",

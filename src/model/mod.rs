@@ -8,6 +8,7 @@ mod error;
 pub mod help;
 mod ids;
 mod interval;
+pub mod keyboard;
 mod label;
 mod name;
 mod origin;

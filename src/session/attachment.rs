@@ -7,8 +7,12 @@ use tokio::sync::{mpsc, watch};
 
 use super::Ending;
 use super::registry::Command;
-use crate::model::{HostLabel, MappingId, SessionId};
-use crate::tn5250::display::{Key, Position, View};
+use crate::broker::{Broker, Identity, Macro, Owner};
+use crate::model::{self, HostLabel, MappingId, SessionId};
+use crate::tn5250::display::{Key, Position, Steps, View};
+
+/// Of an answer to a macro's prompt, in characters.
+pub const LONGEST_ANSWER: usize = 1000;
 
 /// Dropping this detaches, and the session is then held for its user.
 pub struct Attachment {
@@ -49,6 +53,51 @@ pub enum Input {
         position: Position,
         text: String,
     },
+    /// Text that is typed only if all of it goes into a non-display field.
+    Secret(String),
+    /// This alone is not counted in [`Frame::applied`], so that no client sends it twice.
+    Macro(MacroOrder),
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum MacroOrder {
+    Play {
+        name: String,
+        steps: Steps,
+    },
+    Answer(String),
+    Record,
+    /// Ends playing or recording, or forgets what was recorded.
+    Stop,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct MacroState {
+    /// How many orders the session has taken, which tells one prompt from a like one after it.
+    pub orders: u64,
+    pub phase: MacroPhase,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "state", rename_all = "lowercase")]
+pub enum MacroPhase {
+    #[default]
+    Idle,
+    Playing {
+        name: Arc<str>,
+    },
+    Asking {
+        name: Arc<str>,
+        label: Arc<str>,
+        hidden: bool,
+    },
+    /// The last macro did not reach its end, and a notice has said why.
+    Stopped,
+    Recording,
+    /// The steps wait here for the user to name them.
+    Recorded {
+        steps: Arc<str>,
+    },
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -65,6 +114,8 @@ pub struct Frame {
     /// How often the alarm has sounded.
     pub alarms: u32,
     pub notice: Option<Notice>,
+    #[serde(default)]
+    pub macros: MacroState,
 }
 
 /// A sentence from the gateway. It stays in later frames, and is new when its serial is.
@@ -127,14 +178,30 @@ impl Attachment {
 
     /// Returns the [`Frame::applied`] that will show this input's effect.
     pub async fn send(&mut self, input: Input) -> u64 {
+        let is_counted = !matches!(input, Input::Macro(_));
         let command = Command::Input {
             attachment: self.info.attachment,
             input,
         };
         if !self.info.watching && self.commands.send(command).await.is_ok() {
-            self.sent += 1;
+            self.sent += u64::from(is_counted);
         }
         self.sent
+    }
+
+    /// Starts the macro that this name plays for the owner.
+    pub async fn play(
+        &mut self,
+        broker: &Broker,
+        who: &Identity,
+        owner: &Owner,
+        name: &str,
+    ) -> model::Result<()> {
+        let found = broker.keyboards().macro_for(who.actor(), owner, name);
+        let Macro { name, steps } = Box::pin(found).await?;
+        self.send(Input::Macro(MacroOrder::Play { name, steps }))
+            .await;
+        Ok(())
     }
 
     /// Ends the session, and returns once its device is free. A watcher just leaves.

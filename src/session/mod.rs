@@ -29,7 +29,9 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use self::advice::{Attempt, Trouble};
-pub use self::attachment::{Attachment, Frame, Info, Input, Update};
+pub use self::attachment::{
+    Attachment, Frame, Info, Input, LONGEST_ANSWER, MacroOrder, MacroPhase, MacroState, Update,
+};
 use self::audience::{Claim, Visitor};
 pub use self::check::{check_host, check_sign_on, check_values};
 pub use self::ending::Ending;

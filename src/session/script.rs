@@ -10,7 +10,7 @@ use crate::tn5250::display::{Aid, Key, Keyboard, View};
 
 /// Attn and SysReq do not lock the keyboard, and a host may ignore them. This is how long it has
 /// to show that it will not.
-const INTERRUPT_TIME: Duration = Duration::from_secs(3);
+pub(super) const INTERRUPT_TIME: Duration = Duration::from_secs(3);
 
 /// Keys, handed out in steps that each reach the host at most once.
 pub struct Script(std::vec::IntoIter<Key>);
@@ -101,7 +101,7 @@ impl Attachment {
     }
 }
 
-fn interrupts(keys: &[Key], view: &View) -> bool {
+pub(super) fn interrupts(keys: &[Key], view: &View) -> bool {
     match keys {
         [Key::Attn] | [Key::SysReq, .., Key::Aid(Aid::Enter)] => true,
         [.., Key::Aid(Aid::Enter)] => view.keyboard == Keyboard::SystemRequest,
@@ -111,7 +111,7 @@ fn interrupts(keys: &[Key], view: &View) -> bool {
 }
 
 /// The last row does not count: a message or the System Request line has just left it.
-fn shows_an_answer(before: &View, now: &View) -> bool {
+pub(super) fn shows_an_answer(before: &View, now: &View) -> bool {
     (1..before.rows).any(|row| before.row(row) != now.row(row))
         || now.keyboard != before.keyboard && now.keyboard != Keyboard::Ready
 }

@@ -62,6 +62,10 @@ purposes! {
     ];
     Fingerprints = "fingerprints" in [mac("secrets.fingerprint", "id")];
     HostClientKey = "hosts.client_key" in [sealed("hosts.client_key", "id", "{id:x}")];
+    Keyboards = "keyboards" in [
+        sealed("key_maps.sealed", "id", "keys {owner}"),
+        sealed("macros.sealed", "id", "macro {owner} {name}"),
+    ];
     Printing = "printing" in [
         sealed("print_jobs.summary", "id", "summary {id:x}"),
         sealed("print_parts.body", "job_id, sequence", "part {job_id:x} {sequence}"),

@@ -7,6 +7,7 @@ mod group;
 mod host;
 mod import;
 mod input;
+mod keyboard;
 mod mapping;
 pub(super) mod output;
 mod passwords;
@@ -49,6 +50,12 @@ pub enum Command {
     /// The company's directory: Active Directory, or another LDAP server
     #[command(subcommand)]
     Directory(directory::Command),
+    /// Key maps, for the browser and SSH alike
+    #[command(subcommand)]
+    Keys(keyboard::Keys),
+    /// Macros, which type in a session
+    #[command(subcommand)]
+    Macro(keyboard::Macros),
     /// API tokens
     #[command(subcommand)]
     Token(token::Command),
@@ -115,6 +122,8 @@ impl Command {
                     .run(broker().await?, base().await?, context)
                     .boxed_local(),
                 Self::Directory(command) => command.run(broker().await?).boxed_local(),
+                Self::Keys(command) => command.run(broker().await?).boxed_local(),
+                Self::Macro(command) => command.run(broker().await?).boxed_local(),
                 Self::Token(command) => command.run(broker().await?).boxed_local(),
                 Self::Session(command) => command.run(broker().await?).boxed_local(),
                 Self::Recording(command) => {

@@ -3,7 +3,9 @@
 mod deadline;
 mod emulator;
 mod guard;
+mod macros;
 mod pace;
+mod player;
 mod serve;
 
 use std::panic::AssertUnwindSafe;
@@ -18,6 +20,7 @@ use tokio::time::{Instant, Sleep, timeout};
 
 use self::emulator::Asking;
 use self::guard::Guard;
+use self::player::Player;
 use super::advice::Wording;
 use super::audience::{Audience, Claim};
 use super::clock::Clock;
@@ -68,6 +71,8 @@ struct Session {
     recorder: Option<Recorder>,
     audience: Audience,
     tap: Tap,
+    /// The macro that is playing.
+    player: Option<Box<Player>>,
     commands: mpsc::Receiver<Command>,
     clock: Clock,
     drain: Drain,
@@ -212,6 +217,7 @@ impl Session {
             recorder,
             audience,
             tap: Tap::default(),
+            player: None,
             commands,
             clock: Clock::new(&shared.settings, Instant::now()),
             drain: shared.drain.clone(),

@@ -6,7 +6,9 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
+use zeroize::Zeroizing;
 
 use super::pace::Pace;
 use super::{DATABASE_PATIENCE, Session};
@@ -34,8 +36,11 @@ impl Session {
                 connection,
                 audience,
                 settling,
+                player,
                 ..
             } = self;
+            let macro_due = player.as_ref().and_then(|player| player.deadline());
+            let macro_due = OptionFuture::from(macro_due.map(|at| Box::pin(sleep_until(at))));
             let pause = pace.pause();
             let from_host = async {
                 if let Some(until) = pause {
@@ -61,6 +66,7 @@ impl Session {
                     pace.note_record(Instant::now());
                     self.take_record(record?.ok_or(Ending::HostClosed)?).await?;
                 }
+                Some(()) = macro_due => {}
                 () = settled => self.refresh_and_show(),
                 // What the client sent before it left comes first.
                 () = audience.operator_left() => if self.commands.is_empty() {
@@ -71,6 +77,9 @@ impl Session {
                     Box::pin(self.keep_time()).await?;
                     alarm.as_mut().reset(self.clock.next(Instant::now()));
                 }
+            }
+            if self.player.is_some() {
+                Box::pin(self.play_macro()).await?;
             }
             if self.recorder.as_ref().is_some_and(Recorder::is_overwhelmed) {
                 return Err(Ending::Unrecordable);
@@ -149,7 +158,18 @@ impl Session {
         if self.clock.note_typing(Instant::now()) {
             self.audience.notify("The session goes on.");
         }
+        if let Input::Macro(order) = input {
+            self.obey_macro_order(order);
+            return Ok(());
+        }
         self.audience.frame.applied += 1;
+        match self.pass_macro(input) {
+            Some(input) => self.apply(input).await,
+            None => Ok(()),
+        }
+    }
+
+    pub(super) async fn apply(&mut self, input: Input) -> Result<(), Ending> {
         // An error or the System Request line holds the host's writes back until a key ends it.
         let writes_may_wait = !matches!(
             self.audience.frame.view.keyboard,
@@ -163,6 +183,8 @@ impl Session {
                 panic_on_request(&text);
                 self.terminal.paste(&text);
             }
+            Input::Secret(text) => self.terminal.type_secret(&Zeroizing::new(text)),
+            Input::Macro(_) => {}
             Input::Fill { position, text } => {
                 if let Err(refusal) = self.terminal.fill(position, &text) {
                     self.audience.notify(&refusal.to_string());
@@ -238,6 +260,7 @@ impl Session {
             return Err(Ending::Quit);
         }
         self.audience.vacate();
+        self.stop_macro("stopped when the link to you dropped.");
         self.clock.set_detached(Some(Instant::now()));
         self.record_note("The client dropped, and the session was held.");
         let _ = timeout(DATABASE_PATIENCE, self.lease.set_detached(true)).await;
@@ -275,7 +298,7 @@ impl Session {
             .get_or_insert_with(|| Box::pin(sleep(SETTLE_TIME)));
     }
 
-    fn refresh_and_show(&mut self) {
+    pub(super) fn refresh_and_show(&mut self) {
         self.settling = None;
         self.audience.frame.view = Arc::new(self.terminal.view());
         self.audience.show(&self.host.masks);
@@ -287,7 +310,7 @@ impl Session {
         }
     }
 
-    fn record_note(&mut self, text: &str) {
+    pub(super) fn record_note(&mut self, text: &str) {
         if let Some(recorder) = &mut self.recorder {
             recorder.note(text);
         }

@@ -50,10 +50,7 @@ impl Terminal {
         let Some(lines) = &mut self.trace else { return };
         let screen = &self.screen;
         let field = screen.fields.at(screen.cursor);
-        let hidden = || {
-            field.is_some_and(|field| field.is_hidden(&screen.buffer))
-                || hides(screen.buffer.attribute_at(screen.cursor))
-        };
+        let hidden = || screen.hides_typing_at(screen.cursor);
         let key = match key {
             Key::Char(_) if self.system_request.is_none() && hidden() => {
                 let letters = field.is_some_and(|field| field.shift() == Shift::Letters);

@@ -18,6 +18,7 @@ mod model;
 mod paint;
 mod screen;
 mod sign_on;
+mod steps;
 mod stream;
 mod terminal;
 #[cfg(test)]
@@ -27,6 +28,7 @@ mod view;
 pub use cell::{Cell, Colour, Role};
 pub use form::FormField;
 pub use key::{Aid, Key, MouseAction, MouseButton, MouseEvent, parse_keys};
+pub use steps::{Check, LONGEST_PAUSE, Step, Steps};
 pub use terminal::{Behaviour, Output, SentField, Submitted, Terminal};
 pub use view::{
     Accepts, ChoiceKind, ChoiceView, FieldView, GridLine, Hints, Keyboard, LineStyle, Position,

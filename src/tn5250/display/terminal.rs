@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Position;
 use super::follow::Follower;
-use super::keyboard::{Edits, Typed};
+use super::keyboard::{Edits, Recording, Typed};
 use super::model::Model;
 use super::screen::{Lock, Read, Screen};
 use super::stream::record;
@@ -50,6 +50,8 @@ pub struct Terminal {
     pub(super) follower: Follower,
     /// Lines for a trace file, while one is being captured.
     pub(super) trace: Option<String>,
+    /// The macro that is being recorded.
+    pub(super) recording: Option<Box<Recording>>,
     pub(super) outputs: VecDeque<Output>,
 }
 
@@ -102,6 +104,7 @@ impl Terminal {
             stranded: false,
             follower: Follower::default(),
             trace: None,
+            recording: None,
             outputs: VecDeque::new(),
         }
     }

@@ -6,11 +6,14 @@ mod content;
 mod editing;
 mod movement;
 pub(super) mod paste;
+mod recording;
 mod system_request;
 mod undo;
 
+pub(super) use self::recording::Recording;
 use self::undo::Before;
 pub(super) use self::undo::Edits;
+use super::cell::hides;
 use super::screen::{Lock, OperatorError, Screen};
 use super::stream::record::{flag, opcode};
 use super::{Aid, Behaviour, Key, MouseAction, MouseEvent, Output, Position, Terminal};
@@ -61,12 +64,14 @@ impl Terminal {
             Key::Reset => self.reset(),
             Key::Attn if self.system_request.is_none() => {
                 self.trace_key(key);
+                self.record_aside(key);
                 self.interrupt(key, flag::ATTENTION, &[]);
             }
             _ if self.screen.error.is_some() => self.press_during_error(key, source),
             _ if self.system_request.is_some() => self.press_on_system_request_line(key),
             Key::SysReq => {
                 self.trace_key(key);
+                self.record_aside(key);
                 self.system_request = Some(String::new());
             }
             _ if self.takes_input() => self.act(key, source),
@@ -88,9 +93,13 @@ impl Terminal {
         }
         self.trace_key(key);
         let before = undo::is_edit(key).then(|| Before::of(&self.screen));
-        let mut first_event = None;
+        self.record_check();
+        let (address, mut first_event) = (self.screen.cursor, None);
         let outcome = match key {
-            Key::TestRequest => return self.interrupt(key, flag::TEST_REQUEST, &[]),
+            Key::TestRequest => {
+                self.record_aside(key);
+                return self.interrupt(key, flag::TEST_REQUEST, &[]);
+            }
             Key::Mouse(event) => self.screen.mouse(event, &mut first_event),
             _ => self.screen.press(key),
         };
@@ -98,7 +107,9 @@ impl Terminal {
             self.edits.note(&before, &self.screen, Some(key));
         }
         let checked = |aid| self.screen.check_before_sending(aid).map(|()| aid);
-        match outcome.transpose().map(|aid| aid.and_then(checked)) {
+        let outcome = outcome.transpose().map(|aid| aid.and_then(checked));
+        self.record_key(address, key, outcome.transpose());
+        match outcome {
             Some(Ok(aid)) => self.send_aid(aid, first_event),
             Some(Err(error)) => self.raise(error),
             None => {}
@@ -107,7 +118,9 @@ impl Terminal {
 
     /// A trace may begin after the edit, so it gets the result and not the key.
     fn undo(&mut self) {
+        let address = self.screen.cursor;
         if self.edits.undo(&mut self.screen) {
+            self.record_key(address, Key::Undo, Ok(None));
             self.trace_snapshot("an undo");
         } else {
             let text = "There is nothing to undo on this screen.";
@@ -168,6 +181,7 @@ impl Terminal {
             if !std::mem::replace(&mut error.helped, true) {
                 let code = error.packed_code();
                 self.trace_key(key);
+                self.record_aside(key);
                 self.send(flag::HELP, opcode::NONE, &code);
             }
         } else if self.behaviour == Behaviour::Forgiving
@@ -184,6 +198,7 @@ impl Terminal {
 
     fn reset(&mut self) {
         self.trace_key(Key::Reset);
+        self.record_reset();
         self.type_ahead = Default::default();
         self.screen.insert = false;
         if self.screen.error.is_some() {
@@ -248,6 +263,12 @@ impl Terminal {
 }
 
 impl Screen {
+    pub(super) fn hides_typing_at(&self, address: usize) -> bool {
+        let field = self.fields.at(address);
+        field.is_some_and(|field| field.is_hidden(&self.buffer))
+            || hides(self.buffer.attribute_at(address))
+    }
+
     fn press(&mut self, key: Key) -> Outcome {
         if let Some(outcome) = self.press_on_choice(key) {
             return outcome;

@@ -31,6 +31,8 @@ struct Paster<'a> {
     /// Tabs divide it into cells, so text must not spill from one field to the next.
     tabular: bool,
     negative: bool,
+    /// The keys that would do the same, each with the cursor's address, for a macro.
+    typed: Vec<(usize, Key)>,
 }
 
 enum Stop {
@@ -66,8 +68,13 @@ impl Terminal {
             column,
             tabular: text.contains('\t'),
             negative: false,
+            typed: Vec::new(),
         };
-        let Err((stop, offset)) = paster.paste(text) else {
+        let outcome = paster.paste(text);
+        if matches!(outcome, Ok(()) | Err((Stop::NoMoreFields, _))) {
+            self.record_paste(&paster.typed);
+        }
+        let Err((stop, offset)) = outcome else {
             self.adopt(screen);
             return self.trace_snapshot("a paste");
         };
@@ -106,6 +113,25 @@ impl Terminal {
         self.beep();
         self.emit(Output::Notice(notice));
         self.trace_snapshot("a paste");
+    }
+
+    /// Types text that must not show. Unless all of it goes into the non-display field at the
+    /// cursor, none is typed, and there is an operator error. The cursor stays in the field.
+    pub fn type_secret(&mut self, text: &str) {
+        let mut screen = self.screen.clone();
+        let text = screen.model.ccsid.precompose(text);
+        let typed = text.chars().try_for_each(|character| {
+            if !(self.takes_input() && screen.hides_typing_at(screen.cursor)) {
+                return Err(OperatorError::PROTECTED);
+            }
+            screen.store_character(character)
+        });
+        match typed {
+            Ok(()) => self.adopt(screen),
+            Err(OperatorError::EXIT_DUE) => self.raise(OperatorError::NO_ROOM),
+            Err(error) => self.raise(error),
+        }
+        self.trace_snapshot("a macro's prompt was answered");
     }
 
     /// Replaces the content of the field at a position, as typing it and Field Exit would. An
@@ -208,7 +234,10 @@ impl Paster<'_> {
             }
             self.leave_for(self.next_field())?;
         }
-        Ok(self.screen.store_character(character)?)
+        let address = self.screen.cursor;
+        self.screen.store_character(character)?;
+        self.typed.push((address, Key::Char(character)));
+        Ok(())
     }
 
     /// Never round to the top again, where it would overwrite its own beginning.
@@ -248,6 +277,12 @@ impl Paster<'_> {
         let negative = std::mem::take(&mut self.negative);
         match self.screen.edit_after_typed() {
             Ok(edit) if self.screen.entry != Entry::Idle && edit.field.adjust_fill().is_some() => {
+                let key = if negative {
+                    Key::FieldMinus
+                } else {
+                    Key::FieldExit
+                };
+                self.typed.push((self.screen.cursor, key));
                 self.screen.close_field(edit, negative)
             }
             _ => Ok(()),

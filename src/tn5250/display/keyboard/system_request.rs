@@ -13,6 +13,12 @@ impl Terminal {
             return;
         }
         self.trace_key(key);
+        if matches!(
+            key,
+            Key::Char(_) | Key::Backspace | Key::Left | Key::Aid(Aid::Enter)
+        ) {
+            self.record_aside(key);
+        }
         let ccsid = self.screen.model.ccsid;
         let Some(line) = &mut self.system_request else {
             return;

@@ -5,6 +5,7 @@ mod constructs;
 mod double_byte;
 mod fields;
 mod keyboard;
+mod macros;
 mod paste;
 mod properties;
 mod replies;
