@@ -20,7 +20,9 @@ CREATE UNIQUE INDEX user_groups_by_ldap_id ON user_groups (ldap_id);
 CREATE TABLE ldap_tries (
     user_id BIGINT PRIMARY KEY REFERENCES users (id) ON DELETE CASCADE,
     failures BIGINT NOT NULL,
-    failed_at BIGINT NOT NULL
+    failed_at BIGINT NOT NULL,
+    -- When the next may be sent.
+    next_at BIGINT NOT NULL
 );
 
 -- At most one row: who is syncing now, and how the last sync ended.

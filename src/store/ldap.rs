@@ -19,6 +19,7 @@ record! {
         user_id: UserId,
         failures: u32,
         failed_at: Time,
+        next_at: Time,
     }
 }
 
@@ -55,6 +56,13 @@ impl Reader {
 
     pub async fn user_by_ldap_id(&self, id: &str) -> Result<Option<UserRow>> {
         Ok(self.select("WHERE ldap_id = $1", args![id]).await?.pop())
+    }
+
+    /// The users for whom no password may be sent to the directory until then, by name.
+    pub async fn ldap_waits(&self) -> Result<Vec<(String, Time)>> {
+        let sql = "SELECT name, next_at FROM ldap_tries JOIN users ON id = user_id
+            WHERE next_at > $1 AND ldap_id IS NOT NULL";
+        self.all(sql, args![self.now()]).await
     }
 
     pub async fn ldap_groups(&self) -> Result<Vec<GroupRow>> {

@@ -231,7 +231,19 @@ impl Identities {
         passed_mfa: bool,
         origin: Origin,
     ) -> Result<SignIn> {
-        if let Some(fault) = self.why_barred(&user, origin) {
+        let enrolled = user.has_second_factor();
+        let refusal = match self.why_barred(&user, origin) {
+            Some(fault) => Some((fault, Error::sign_in_refused())),
+            None if passed_mfa || enrolled || self.ldap.may_lack_factor(&user, origin) => None,
+            None => Some((
+                "no second factor yet, and not from ldap_enrol_networks",
+                Error::new(
+                    Reason::NetworkNotAllowed,
+                    "You have no second factor yet, so you can sign in only from the company's own network. Set one up there, or ask an admin.",
+                ),
+            )),
+        };
+        if let Some((fault, error)) = refusal {
             self.throttle.check(&tx, Guess::Key, origin).await?;
             tx.record(
                 self.refusal(Guess::Key, origin, fault)
@@ -240,25 +252,9 @@ impl Identities {
             );
             self.throttle.share(&tx).await?;
             tx.commit().await?;
-            return Err(Error::sign_in_refused());
+            return Err(error);
         }
         let claimed = Identity::new(&user, origin, passed_mfa.then(|| tx.now()));
-        let enrolled = user.has_second_factor();
-        if !(passed_mfa || enrolled || self.ldap.may_lack_factor(&user, origin)) {
-            let fault = "no second factor yet, and not from ldap_enrol_networks";
-            self.throttle.check(&tx, Guess::Key, origin).await?;
-            tx.record(
-                self.refusal(Guess::Key, origin, fault)
-                    .user(&user.name)
-                    .detail(method),
-            );
-            self.throttle.share(&tx).await?;
-            tx.commit().await?;
-            return Err(Error::new(
-                Reason::NetworkNotAllowed,
-                "You have no second factor yet, so you can sign in only from the company's own network. Set one up there, or ask an admin.",
-            ));
-        }
         if passed_mfa || !(enrolled || self.settings.require_mfa) {
             accept(tx, user, &claimed, method).await?;
             return Ok(SignIn::Done(claimed));

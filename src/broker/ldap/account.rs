@@ -59,6 +59,10 @@ impl Account {
         names
     }
 
+    pub fn has_name(&self, name: &str) -> bool {
+        self.name.as_ref().is_ok_and(|own| own.as_str() == name)
+    }
+
     pub fn read(entry: &Entry, settings: &Settings, now: Time) -> Result<Self> {
         let mut faults = Vec::new();
         let standing = match settings.is_active_directory() {

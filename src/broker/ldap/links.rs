@@ -6,7 +6,7 @@ use super::Ldap;
 use super::account::Account;
 use super::connection::Connection;
 use crate::audit::{Change, Event};
-use crate::broker::directory::{end_sign_ins, ensure_group, keep_a_local_admin};
+use crate::broker::directory::{end_sign_ins, ensure_group, keep_a_local_admin, profile_name};
 use crate::broker::{Actor, Directory, PresentAdmin, group_named, user_named};
 use crate::model::parse::{self, excerpt};
 use crate::model::{AuditAction, Error, Reason, Result, Role};
@@ -192,6 +192,10 @@ async fn link(
     // The next sync finds any other standing, and counts it among its removals.
     (user.ldap_id, user.ldap_standing) = (Some(account.id.clone()), Some(Standing::Active));
     user.password_hash = None;
+    // The next sync renames them, and `{user}` must go on meaning the same profile.
+    if user.profile.is_none() && !account.has_name(&user.name) {
+        user.profile = profile_name(&user.name).unwrap_or_default();
+    }
     end_sign_ins(tx, Actor::Operator, &mut user).await?;
     tx.update(&user).await?;
     let event = Event::new(AuditAction::DirectoryLink).by(actor);

@@ -15,6 +15,9 @@ mod plan;
 mod reading;
 mod settings;
 mod sync;
+#[cfg(test)]
+mod tests;
+mod trouble;
 
 use std::sync::Arc;
 
@@ -22,6 +25,7 @@ use self::connection::Servers;
 use self::password::Queues;
 pub(super) use self::password::Verdict;
 pub use self::settings::Settings;
+pub use self::trouble::Trouble;
 use super::Foundation;
 use crate::audit::Trail;
 use crate::model::{Error, Reason};

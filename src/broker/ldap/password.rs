@@ -178,23 +178,28 @@ impl Ldap {
     async fn count_try(&self, user_id: UserId, domain: Option<Lockout>) -> Result<Duration> {
         let rules = || [self.stated_lockout()].into_iter().chain(domain);
         let tx = self.trail.begin().await?;
-        let (failed_at, mut failures) = (tx.shared_now().await?, 1);
+        let (now, mut failures) = (tx.shared_now().await?, 1);
+        let wait = |failures, last| {
+            let waits = rules().map(|rule| rule.wait(failures, last, now));
+            waits.max().unwrap_or_default()
+        };
         if let Some(row) = tx.find::<LdapTriesRow>(user_id).await? {
-            let waits = rules().map(|rule| rule.wait(row.failures, row.failed_at, failed_at));
-            if let Some(wait) = waits.max().filter(|wait| !wait.is_zero()) {
+            let wait = wait(row.failures, row.failed_at);
+            if !wait.is_zero() {
                 return Ok(wait);
             }
-            if rules().any(|rule| !rule.left(row.failed_at, failed_at).is_zero()) {
+            if rules().any(|rule| !rule.left(row.failed_at, now).is_zero()) {
                 failures = row.failures.saturating_add(1);
             }
             tx.delete::<LdapTriesRow>(user_id).await?;
         }
-        tx.insert(&LdapTriesRow {
+        let row = LdapTriesRow {
             user_id,
             failures,
-            failed_at,
-        })
-        .await?;
+            failed_at: now,
+            next_at: now + wait(failures, now),
+        };
+        tx.insert(&row).await?;
         tx.commit().await?;
         Ok(Duration::ZERO)
     }

@@ -246,7 +246,7 @@ impl<'a> Planner<'a> {
                 .extend(step(std::mem::take(&mut edits), removal));
         }
         let Some(account) = account else { return };
-        if !has_name(account, &user.name) {
+        if !account.has_name(&user.name) {
             match self.free_name(account) {
                 Ok(name) => edits.push(Edit::Rename(name)),
                 Err(why) => self
@@ -358,10 +358,6 @@ impl<'a> Planner<'a> {
         losses.extend(dropped.map(|row| Edit::RemoveKey(row.fingerprint.clone())));
         (gains, losses)
     }
-}
-
-fn has_name(account: &Account, name: &str) -> bool {
-    account.name.as_ref().is_ok_and(|own| own.as_str() == name)
 }
 
 impl fmt::Display for Step {

@@ -19,7 +19,7 @@ const READING_TIME: Duration = Duration::from_mins(4);
 pub struct Snapshot {
     pub accounts: BTreeMap<String, Account>,
     /// The accounts in each linked group that was found, at any depth.
-    members: HashMap<String, HashSet<String>>,
+    pub members: HashMap<String, HashSet<String>>,
     /// Whether it showed no group at all, which is more likely a fault than the truth.
     pub has_no_groups: bool,
 }

@@ -8,9 +8,9 @@ use tokio_util::sync::CancellationToken;
 use super::apply::apply;
 use super::plan::{Known, Plan, Step};
 use super::reading::Snapshot;
-use super::{Ldap, not_set_up, unavailable};
+use super::{Ldap, Trouble, not_set_up, unavailable};
 use crate::audit::{Change, Event};
-use crate::broker::{Auditor, PresentAdmin};
+use crate::broker::PresentAdmin;
 use crate::metrics;
 use crate::model::{AuditAction, ClaimId, Result, Time};
 use crate::store::LdapSyncRow;
@@ -23,7 +23,6 @@ const CLAIM_LIFETIME: Duration = Duration::from_secs(20);
 const BATCH: usize = 25;
 /// SQLite gives its lock to whichever process asks first, so a sync must not ask again at once.
 const BETWEEN_BATCHES: Duration = Duration::from_millis(10);
-const OVERDUE: Duration = Duration::from_mins(5);
 
 /// What a sync did, or would do.
 #[derive(Serialize)]
@@ -51,14 +50,11 @@ impl Report {
 
     /// The question to an admin, if the sync has stopped.
     pub fn question(&self) -> Option<String> {
-        (!self.held.is_empty()).then(|| question(self.held.len()))
+        let Trouble {
+            problem, remedy, ..
+        } = Trouble::held(self.held.len())?;
+        Some(format!("{problem} {remedy}"))
     }
-}
-
-fn question(held: usize) -> String {
-    format!(
-        "The sync has stopped short of taking access from {held} of the directory's users. `gate5250 directory check` lists them, and `gate5250 directory sync --allow-removals {held}` goes ahead."
-    )
 }
 
 impl Ldap {
@@ -105,32 +101,6 @@ impl Ldap {
         self.run(claim, allowed, event).await
     }
 
-    /// Why the directory needs an admin's attention, in whole sentences. It calls no server.
-    pub async fn attention(&self, _: &Auditor<'_>) -> Result<Vec<String>> {
-        if !self.settings.is_on() {
-            let text = "Some users come from a directory, but ldap_urls is not set, so their passwords do not work and no leaver is cut off. Set it, or run `gate5250 directory unlink`.";
-            let has_users = self.store.count_ldap_users().await? > 0;
-            return Ok(Vec::from_iter(has_users.then(|| text.into())));
-        }
-        let Some(state) = self.store.ldap_sync().await? else {
-            return Ok(Vec::new());
-        };
-        let limit = OVERDUE.max(self.settings.ldap_sync_interval.saturating_mul(4));
-        let is_overdue = self.store.shared_now().await?.since(state.active_at) > limit;
-        let reasons = [
-            state.failure.map(|cause| format!("The sync is failing, so no leaver is cut off. {cause}")),
-            is_overdue.then(|| format!("No gateway has synced since {}.", state.active_at)),
-            (state.held > 0).then(|| question(state.held)),
-            (state.skipped > 0).then(|| {
-                format!(
-                    "{} of the directory's accounts cannot become users. `gate5250 directory check` says why.",
-                    state.skipped
-                )
-            }),
-        ];
-        Ok(reasons.into_iter().flatten().collect())
-    }
-
     pub(super) async fn make_plan(&self, allowed: usize) -> Result<(Plan, Snapshot, Known)> {
         let look = || async {
             // A user or group that is linked after this is left for the next sync.
@@ -149,7 +119,7 @@ impl Ldap {
     }
 
     /// The right to sync, if nobody has it and the last sync ended at least `pause` ago.
-    async fn claim(&self, pause: Duration) -> Result<Option<ClaimId>> {
+    pub(super) async fn claim(&self, pause: Duration) -> Result<Option<ClaimId>> {
         let is_due = |state: &Option<LdapSyncRow>, now: Time| {
             state.as_ref().is_none_or(|state| {
                 now.apart(state.active_at) >= state.claim.map_or(pause, |_| CLAIM_LIFETIME)
@@ -194,7 +164,7 @@ impl Ldap {
     }
 
     /// Begins a transaction that renews the claim. One who has lost it can write nothing more.
-    async fn begin_with(&self, claim: ClaimId) -> Result<(Change, LdapSyncRow)> {
+    pub(super) async fn begin_with(&self, claim: ClaimId) -> Result<(Change, LdapSyncRow)> {
         let tx = self.trail.begin().await?;
         let state = tx
             .ldap_sync()
