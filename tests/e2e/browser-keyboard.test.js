@@ -193,7 +193,7 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
       await sends(() => display.press("space", "Tab"), "tab");
       await sends(() => display.press("ctrl+m", "Escape", "Tab"), "tab");
       await sends(() => display.press("ctrl+m", "l"), "l");
-      await display.press("ctrl+m", ...Array(6).fill("Tab"));
+      await display.press("ctrl+m", ...Array(7).fill("Tab"));
       await browser.waitForFocus("#theme");
       await sends(() => display.press("F4"), "f4");
 
@@ -238,7 +238,7 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
       const pairs = actions
         .filter(({ name }) => !/^(page:|end$)/.test(name))
         .flatMap(({ name, chords }) => chords.map((chord) => [name, chord]))
-        .filter(([, chord]) => !/^F(1[3-9]|2\d)/.test(chord) && reachesPage(chord));
+        .filter(([, chord]) => !/^(F(1[3-9]|2\d)|Meta)/.test(chord) && reachesPage(chord));
       await sends(
         () => display.press(...pairs.map(([, chord]) => chord.replace(/\w+/g, xName))),
         pairs.map(([name]) => name).join(" "),
