@@ -54,7 +54,7 @@ impl Terminal {
             message_waiting: self.message_waiting,
             queued_keys: self.type_ahead.len() as u16 + u16::from(self.held_aid.is_some()),
             awaiting_input: screen.read.is_some(),
-            unsent: self.edits.are_unsent(),
+            unsent: screen.unsent || !self.edits.is_empty(),
             takes_right_button: screen.gui.mouse.uses(MouseButton::Right),
             fields: (0..screen.fields.len())
                 .map(|index| screen.field_view(index, &stops))

@@ -104,7 +104,7 @@ impl Terminal {
             _ => self.screen.press(key),
         };
         if let Some(before) = before {
-            self.edits.note(&before, &self.screen, Some(key));
+            self.edits.note(&before, &mut self.screen, Some(key));
         }
         let checked = |aid| self.screen.check_before_sending(aid).map(|()| aid);
         let outcome = outcome.transpose().map(|aid| aid.and_then(checked));
@@ -129,13 +129,14 @@ impl Terminal {
     }
 
     /// Takes a changed copy of the screen as one edit.
-    fn adopt(&mut self, screen: Screen) {
-        self.edits.note(&Before::of(&self.screen), &screen, None);
+    fn adopt(&mut self, mut screen: Screen) {
+        self.edits
+            .note(&Before::of(&self.screen), &mut screen, None);
         self.screen = screen;
     }
 
     pub(super) fn send_aid(&mut self, aid: u8, first_event: Option<Position>) {
-        self.edits = Edits::default();
+        (self.edits, self.screen.unsent) = (Edits::default(), false);
         self.screen.lock();
         let Some(read) = self.screen.read.take() else {
             self.held_aid = Some((aid, self.screen.cursor));

@@ -12,8 +12,6 @@ const MOST_STEPS: usize = 50;
 #[derive(Default)]
 pub struct Edits {
     steps: VecDeque<Step>,
-    /// A change has no step, because it is too old or in a non-display field.
-    lasting: bool,
 }
 
 /// The parts of a screen that an edit can change.
@@ -51,12 +49,17 @@ impl Before {
 }
 
 impl Edits {
-    pub fn are_unsent(&self) -> bool {
-        self.lasting || !self.steps.is_empty()
+    pub fn is_empty(&self) -> bool {
+        self.steps.is_empty()
+    }
+
+    /// The host may change the fields, so the steps would no longer fit them.
+    pub(in crate::tn5250::display) fn forget(&mut self, screen: &mut Screen) {
+        screen.unsent |= !std::mem::take(&mut self.steps).is_empty();
     }
 
     /// Notes what an edit changed. A run of typing or of deleting in one field is one step.
-    pub(super) fn note(&mut self, before: &Before, screen: &Screen, key: Option<Key>) {
+    pub(super) fn note(&mut self, before: &Before, screen: &mut Screen, key: Option<Key>) {
         let mut fields = Vec::new();
         for ((index, field), &modified) in screen.fields.iter().enumerate().zip(&before.modified) {
             let bytes = &before.bytes[field.range()];
@@ -65,7 +68,7 @@ impl Edits {
             }
             let partly_hidden = bytes.iter().any(|&byte| is_attribute(byte) && hides(byte));
             if partly_hidden || field.is_hidden(&screen.buffer) {
-                self.lasting = true;
+                screen.unsent = true;
             } else {
                 fields.push(Content {
                     index,
@@ -86,7 +89,7 @@ impl Edits {
         } else if !fields.is_empty() {
             if self.steps.len() == MOST_STEPS {
                 self.steps.pop_front();
-                self.lasting = true;
+                screen.unsent = true;
             }
             self.steps.push_back(Step {
                 cursor: before.cursor,

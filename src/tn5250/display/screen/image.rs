@@ -36,7 +36,7 @@ impl Screen {
         let mut out = vec![
             self.buffer.is_wide().into(),
             self.buffer.leading_attribute,
-            u8::from(self.insert) | u8::from(self.is_overlay) << 1,
+            u8::from(self.insert) | u8::from(self.is_overlay) << 1 | u8::from(self.unsent) << 2,
             index_in(&LOCKS, self.lock),
             index_in(&ENTRIES, self.entry),
             index_in(&READS, self.read),
@@ -90,6 +90,7 @@ impl Screen {
             buffer: Buffer::new(wide != 0, model.ccsid),
             insert: modes & 1 != 0,
             is_overlay: modes & 2 != 0,
+            unsent: modes & 4 != 0,
             lock: entry_in(&LOCKS, lock)?,
             entry: entry_in(&ENTRIES, entry)?,
             read: entry_in(&READS, read)?,

@@ -38,6 +38,8 @@ pub(super) struct Screen {
     pub entry: Entry,
     /// The host began the present fields over an earlier screen, without clearing that.
     pub is_overlay: bool,
+    /// The fields have an edit that the host has not had, and that can no longer be undone.
+    pub unsent: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -87,6 +89,7 @@ impl Screen {
             insert: false,
             entry: Entry::Idle,
             is_overlay: false,
+            unsent: false,
         }
     }
 
@@ -107,6 +110,7 @@ impl Screen {
     pub fn start_header(&mut self, header: Header) {
         self.is_overlay = self.buffer.iter().any(|&byte| byte != NULL);
         self.header = header;
+        self.unsent = false;
         self.fields.clear();
         self.gui.drop_fields();
         self.insert_cursor = None;

@@ -114,7 +114,7 @@ impl Terminal {
     }
 
     fn execute(&mut self, command: Command, opcode: u8) -> Result<(), Fault> {
-        self.edits = Default::default();
+        self.edits.forget(&mut self.screen);
         // Keys that an error stopped have lost some before them, and now their screen as well.
         if self.screen.error.is_some() && command.ends_error() {
             self.discard_type_ahead();
