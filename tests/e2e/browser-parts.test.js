@@ -43,6 +43,18 @@ test("keys wait while a part loads, and go on in order if it never comes", async
   await waitForScreen(page, "471142");
 });
 
+test("keys meant for a dialog that is still loading never reach the host", async (t) => {
+  const page = await atMenu(t);
+  const asked = new Promise((resolve) => page.route("**/parts/menu.js", resolve));
+  await page.keyboard.press("Alt+Enter");
+  await page.keyboard.type("90\n");
+  await (await asked).continue();
+  await waitForText(page, "#notice", "were not sent");
+  await page.keyboard.press("Escape");
+  await page.keyboard.type("2\n");
+  await waitForScreen(page, "Enter an Order");
+});
+
 test("a page from before an upgrade uses no part of the new version", async (t) => {
   const page = await atMenu(t);
   // From now on, the page's version is not the gateway's.

@@ -19,6 +19,7 @@ import {
   waitForScreen,
   waitForText,
 } from "../support/browser.js";
+import { complete, visit } from "../support/console.js";
 import { startFirefox } from "../support/firefox.js";
 import { startGateway } from "../support/gateway.js";
 import { temporaryFolder, waitFor } from "../support/process.js";
@@ -298,7 +299,18 @@ test("Firefox's zoom enlarges the grid, and the cursor stays in view", async (t)
 });
 
 test("a host's label and colour show wherever it is chosen or used", async (t) => {
-  await gateway.addHost("live", gateway.host, "--label", "PRODUCTION", "--colour", "Red");
+  await gateway.addHost("live", gateway.host, "--label", "TEST", "--colour", "Blue");
+  const admin = await newPage(t, browser, gateway.url);
+  await signIn(admin, await gateway.addUser("root", { admin: true, mapped: false }));
+  await visit(admin, "/console/hosts/live");
+  await waitForText(admin, "#view", /TEST.*Blue/s);
+  await complete(
+    admin,
+    "Edit Connection",
+    { Label: "PRODUCTION", Colour: { option: "Red" } },
+    "Save",
+    "Saved",
+  );
   for (const [flag, value, why] of [
     ["--colour", "mauve", /one of: red, yellow/],
     ["--label", "x".repeat(17), /at most 16/],

@@ -1,14 +1,11 @@
 // A table on the clipboard: as HTML, from which a spreadsheet learns what is text and what is a
 // number, and as lines with tabs for other programs.
 
+import { rowsOf } from "./table.js";
 import { escape } from "./workbook.js";
 
 /** @typedef {import("./table.js").Table} Table */
 /** @typedef {import("./numbers.js").Cell} Cell */
-
-/** @type {(table: Table) => Cell[][]} */
-const rowsOf = ({ headings, rows }) =>
-  headings.length ? [headings.map((text) => ({ text })), ...rows] : rows;
 
 /**
  * What a spreadsheet may safely take as typed. A number has no commas between thousands, at which

@@ -23,6 +23,8 @@ import { FRAME } from "../screen/screen.js";
  * @property {string} title What stays the same while the screen shows the same list.
  */
 
+const WHITE = 0x02;
+
 const MORE = /(?:\p{L}+(?:\.\.\.|…)|続く[.．]*)$/u;
 const END = /^(?:Bottom|Fine|Fin|Ende|終わり)$/i;
 const LEGEND = /^(?:(?:P?F|C[AF]|Cmd) ?\d\d? ?[=:＝]|=+>)/i;
@@ -141,6 +143,7 @@ function takeMarker(rows, right) {
     if (!last || last.end < right - 8 || LEGEND.test(textOf(rows[row]))) continue;
     const word = cells.slice(last.start, last.end).join("");
     const alone = phrases.length === 1 && last.end - last.start <= 12;
+    const isWhite = styles[last.start] === WHITE;
     let [start, says] = [last.start, /** @type {Page["marker"]} */ (undefined)];
     if (/(?:^| )\+$/.test(word)) {
       start = last.end - 1;
@@ -148,10 +151,10 @@ function takeMarker(rows, right) {
       const isMessage = row === rows.length - 1 || LEGEND.test(textOf(rows[row - 1]));
       const signs = rows.slice(0, row).filter(({ cells }) => /[+-]/.test(cells[start]));
       if (!isMessage && !signs.some(hasData)) says = "more";
-    } else if (alone || /^(More\.\.\.|Bottom)$/.test(word)) {
+    } else if (alone || (isWhite && /^(More\.\.\.|Bottom)$/.test(word))) {
       if (MORE.test(word)) says = "more";
       else if (END.test(word)) says = "end";
-      else if (styles[start] === 2 && /^[\p{L} ]+$/u.test(word)) says = "unknown";
+      else if (isWhite && /^[\p{L} ]+$/u.test(word)) says = "unknown";
     }
     if (!says) continue;
     cells.fill(" ", start);

@@ -14,6 +14,10 @@ import { withAmounts } from "./numbers.js";
  * @property {number} repeated How many rows the host showed again on the next page.
  */
 
+/** @type {(table: Table) => Table["rows"]} With the headings as the first. */
+export const rowsOf = ({ headings, rows }) =>
+  headings.length ? [headings.map((text) => ({ text })), ...rows] : rows;
+
 /** @param {Row[]} rows What tells one page from another. */
 export const contentOf = (rows) => rows.map(({ cells }) => cells.join("")).join("\n");
 

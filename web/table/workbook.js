@@ -1,6 +1,7 @@
 // A table as an Excel workbook (ECMA-376). Each cell says whether it is text or a number, so no
 // spreadsheet has to guess, and none is a formula.
 
+import { rowsOf } from "./table.js";
 import { zip } from "./zip.js";
 
 const SCHEMAS = "http://schemas.openxmlformats.org";
@@ -59,10 +60,9 @@ function relations(targets) {
  * @param {import("./table.js").Table} table
  * @param {string[]} formats
  */
-function sheet({ headings, rows }, formats) {
-  /** @type {import("./numbers.js").Cell[][]} */
-  const all = headings.length ? [headings.map((text) => ({ text })), ...rows] : rows;
-  const widths = rows[0].map((_, index) => {
+function sheet(table, formats) {
+  const all = rowsOf(table);
+  const widths = all[0].map((_, index) => {
     const width = all.reduce((most, row) => Math.max(most, row[index].text.length), 0) + 3;
     return `<col min="${index + 1}" max="${index + 1}" width="${width}" customWidth="1"/>`;
   });
@@ -73,7 +73,7 @@ function sheet({ headings, rows }, formats) {
         const style = FIRST_AMOUNT + formats.indexOf(amount.format);
         return `<c ${place} s="${style}"><v>${amount.value}</v></c>`;
       }
-      const style = line === 0 && headings.length ? HEADING : TEXT;
+      const style = line === 0 && table.headings.length ? HEADING : TEXT;
       return text && `<c ${place} s="${style}" t="inlineStr"><is><t>${escape(text)}</t></is></c>`;
     });
     return `<row r="${line + 1}">${cells.join("")}</row>`;
