@@ -10,7 +10,7 @@ const ROWS: &[&[&str]] = &[
     &["main", "cli"],
     &["ssh", "http", "simulator"],
     &["session", "printing"],
-    &["recording", "rotation"],
+    &["recording", "rotation", "webhook"],
     &["broker"],
     &["cluster"],
     &["audit"],

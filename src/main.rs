@@ -20,6 +20,7 @@ mod ssh;
 mod store;
 mod tn5250;
 mod vault;
+mod webhook;
 
 fn main() -> std::process::ExitCode {
     cli::main()

@@ -133,7 +133,7 @@ pub(super) fn may_use_reserve(entry: &AuditRow) -> bool {
     entry.action == AuditAction::BackupMake.to_string()
         || matches!(
             verb(entry),
-            "change" | "leave" | "remove" | "stop" | "unlink"
+            "change" | "leave" | "remove" | "revoke" | "stop" | "unlink" | "withdraw"
         )
 }
 

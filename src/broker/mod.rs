@@ -38,12 +38,13 @@ pub use self::keyboards::{Imported, KeyChange, Keyboards, Macro, MacroInfo, Owne
 use self::passwords::Passwords;
 pub use self::settings::Settings;
 pub use self::sign_on::{
-    Ask, Bypass, DeviceFault, Grant, Lease, LiveSession, Outcome, Permit, SignOns,
+    AccessAnswer, AccessForm, AccessNeed, AccessRequest, Ask, Bypass, DeviceFault, Grant, Lease,
+    LiveSession, Outcome, Permit, SignOns, TIME_IS_OVER,
 };
 use crate::audit::{Trail, TrailReader};
 use crate::cluster::Cluster;
-pub use crate::store::PATTERN;
 use crate::store::Store;
+pub use crate::store::{AccessState, PATTERN};
 
 /// The parts that decide, for a front end to choose from. Clones share everything.
 #[derive(Clone)]

@@ -44,7 +44,7 @@ pub struct Args {
 /// Takes out everything that could lead to a real gateway's data.
 pub fn confine(sources: &mut Sources) {
     let names_data = |key: &str| {
-        ["_dir", "_file", "database_url", "ldap_urls"]
+        ["_dir", "_file", "database_url", "webhook_url", "ldap_urls"]
             .iter()
             .any(|end| key.to_lowercase().ends_with(end))
     };

@@ -5,8 +5,8 @@ use axum::extract::State;
 use axum::response::Response;
 
 use super::{App, Page, PageError, Routes, Visitor, render};
-use crate::broker::{Grant, LiveSession};
-use crate::model::{HostLabel, Time, Way};
+use crate::broker::{AccessState, Grant, LiveSession};
+use crate::model::{HostLabel, Search, Time, Way};
 
 pub fn routes() -> Routes {
     Routes::new().get("/", show)
@@ -19,6 +19,8 @@ struct HomePage {
     ssh_command: String,
     grants: Vec<Grant>,
     sessions: Vec<LiveSession>,
+    /// How many access requests wait for this user's answer, if there are any to see.
+    to_answer: Option<usize>,
 }
 
 impl HomePage {
@@ -34,7 +36,15 @@ async fn show(
 ) -> Result<Response, PageError> {
     let grants = app.broker().sign_ons().grants(&identity).await?;
     let sessions = app.broker().sign_ons().own_sessions(&identity).await?;
+    let (sign_ons, search) = (app.broker().sign_ons(), Search::default());
+    let requests = sign_ons
+        .own_access_requests(&identity, &search)
+        .await?
+        .items;
+    let waiting = (requests.iter())
+        .filter(|request| request.state == AccessState::Waiting && request.user != identity.name());
     render(&HomePage {
+        to_answer: (!requests.is_empty()).then(|| waiting.count()),
         page,
         ssh_command: app.0.site.ssh_address.command(identity.name()),
         grants,

@@ -5,6 +5,12 @@ use super::words;
 words! {
     /// The words are stored, and other people's programs filter by them, so they never change.
     pub enum AuditAction {
+        AccessApprove = "access.approve",
+        AccessDeny = "access.deny",
+        AccessRequest = "access.request",
+        AccessRevoke = "access.revoke",
+        AccessUse = "access.use",
+        AccessWithdraw = "access.withdraw",
         BackupMake = "backup.make",
         BackupRestore = "backup.restore",
         DatabaseCopy = "database.copy",
@@ -96,5 +102,6 @@ words! {
         UserChange = "user.change",
         UserInvite = "user.invite",
         UserRemove = "user.remove",
+        WebhookFail = "webhook.fail",
     }
 }

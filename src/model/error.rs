@@ -97,6 +97,7 @@ reasons! {
         NoSuchPrintJob = "no_such_print_job",
         NoSuchInvitation = "no_such_invitation",
         NoSuchApproval = "no_such_approval",
+        NoSuchAccessRequest = "no_such_access_request",
         NoSuchDatabase = "no_such_database",
         NoSuchRoute = "no_such_route",
         NoSuchField = "no_such_field",
@@ -119,6 +120,8 @@ reasons! {
         /// Another client has taken the session over.
         SessionMoved = "session_moved",
         SessionEnded = "session_ended",
+        /// It has been answered already, or is over.
+        AccessRequestClosed = "access_request_closed",
         PrintJobArriving = "print_job_arriving",
         PrintJobDamaged = "print_job_damaged",
     }
@@ -157,6 +160,14 @@ reasons! {
         NextFactorNeeded = "next_factor_needed",
         /// One of the host's password servers refused, or gave no answer.
         PasswordNotChanged = "password_not_changed",
+        /// The sign-on must come with a reason.
+        ReasonNeeded = "reason_needed",
+        /// Someone else must first approve an access request.
+        ApprovalNeeded = "approval_needed",
+        /// The approvers' group is gone, or has nobody else.
+        NoApprover = "no_approver",
+        /// The request is the caller's own, or was made to a group that they are not in.
+        NotAnApprover = "not_an_approver",
         NetworkNotAllowed = "network_not_allowed",
         SecretSuspended = "secret_suspended",
         HostUnconfirmed = "host_unconfirmed",

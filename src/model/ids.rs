@@ -80,6 +80,7 @@ id!(PrinterId);
 id!(JobId);
 id!(PasswordId);
 id!(ClaimId);
+id!(AccessRequestId);
 id! {
     /// A mapping's id. To the users whom it reaches, a mapping is a grant.
     #[schema(as = GrantId)]

@@ -21,6 +21,20 @@ pub struct Interval {
 impl Interval {
     pub const OFF: Self = Self { seconds: 0 };
 
+    pub const fn of(span: Duration) -> Self {
+        let seconds = span.as_secs();
+        Self { seconds }
+    }
+
+    /// For telling someone how long is left: to the nearest minute, unless that is under two.
+    pub fn roughly(span: Duration) -> Self {
+        let seconds = match (span + Duration::from_millis(500)).as_secs() {
+            seconds @ ..120 => seconds.max(1),
+            seconds => (seconds + 30) / 60 * 60,
+        };
+        Self { seconds }
+    }
+
     pub fn span(self) -> Option<Duration> {
         (self.seconds > 0).then(|| Duration::from_secs(self.seconds))
     }

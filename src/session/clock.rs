@@ -7,15 +7,19 @@ use humantime::format_duration;
 use tokio::time::Instant;
 
 use super::{Ending, Settings};
+use crate::broker::TIME_IS_OVER;
 
 /// How long before a limit its warning comes, or halfway for a short limit.
 const WARNING: Duration = Duration::from_mins(1);
+/// The work for which a profile is approved takes longer to bring to an end.
+const APPROVAL_WARNING: Duration = Duration::from_mins(5);
 /// Stands for "never", which an instant cannot hold.
 const FAR_OFF: Duration = Duration::from_hours(24 * 365);
 
 pub struct Clock {
     idle: Limit,
     whole: Limit,
+    approval: Limit,
     keep_alive: Limit,
     hold_time: Duration,
     detached_at: Option<Instant>,
@@ -25,6 +29,8 @@ pub struct Clock {
 pub enum Due {
     KeepAlive,
     Warning(String),
+    /// The approval will soon be over.
+    ApprovalWarning,
     End(Ending),
 }
 
@@ -32,6 +38,7 @@ pub enum Due {
 struct Limit {
     length: Duration,
     since: Instant,
+    notice: Duration,
     warned: bool,
 }
 
@@ -40,15 +47,30 @@ impl Clock {
         let limit = |length| Limit {
             length,
             since: now,
+            notice: WARNING,
             warned: false,
         };
         Self {
             idle: limit(settings.idle_time),
             whole: limit(settings.max_session_time),
+            approval: limit(Duration::ZERO),
             keep_alive: limit(settings.host_keep_alive),
             hold_time: settings.hold_time,
             detached_at: None,
         }
+    }
+
+    /// Ends the session after `time`, if there is one.
+    pub fn approved_for(mut self, time: Option<Duration>) -> Self {
+        if let Some(time) = time {
+            self.approval.length = time.max(Duration::from_millis(1));
+            self.approval.notice = APPROVAL_WARNING;
+        }
+        self
+    }
+
+    pub fn approval_left(&self, now: Instant) -> Option<Duration> {
+        Some(self.approval.end()?.saturating_duration_since(now))
     }
 
     /// Returns whether this answers an idle warning.
@@ -70,6 +92,7 @@ impl Clock {
         let moments = [
             self.idle.next(),
             self.whole.next(),
+            self.approval.next(),
             self.keep_alive.end(),
             self.hold_end(),
         ];
@@ -83,10 +106,15 @@ impl Clock {
         let passed = |moment: Option<Instant>| moment.is_some_and(|moment| moment <= now);
         Some(if passed(self.hold_end()) {
             Due::End(Ending::NotResumed(self.hold_time))
+        } else if passed(self.approval.end()) {
+            Due::End(Ending::Revoked(TIME_IS_OVER.into()))
         } else if passed(self.whole.end()) {
             Due::End(Ending::TimeUp(self.whole.length))
         } else if passed(self.idle.end()) {
             Due::End(Ending::Idle(self.idle.length))
+        } else if passed(self.approval.next()) {
+            self.approval.warned = true;
+            Due::ApprovalWarning
         } else if passed(self.whole.next()) {
             let left = self.whole.warn();
             Due::Warning(format!(
@@ -133,7 +161,7 @@ impl Limit {
     }
 
     fn warning_time(&self) -> Duration {
-        WARNING.min(self.length / 2)
+        self.notice.min(self.length / 2)
     }
 }
 
@@ -200,6 +228,20 @@ mod tests {
             clock.due(start + 60 * MINUTE),
             Some(Due::End(Ending::TimeUp(60 * MINUTE)))
         );
+    }
+
+    #[test]
+    fn an_approval_ends_a_session_after_a_warning_even_if_it_is_held() {
+        let start = Instant::now();
+        let over = Some(Due::End(Ending::Revoked(TIME_IS_OVER.into())));
+        let mut clock = Clock::new(&quiet(), start).approved_for(Some(12 * MINUTE));
+        clock.set_detached(Some(start + 5 * MINUTE));
+        assert_eq!(clock.next(start), start + 7 * MINUTE);
+        assert_eq!(clock.due(start + 7 * MINUTE), Some(Due::ApprovalWarning));
+        assert_eq!(clock.due(start + 11 * MINUTE), None);
+        assert_eq!(clock.due(start + 12 * MINUTE), over);
+        let mut spent = Clock::new(&quiet(), start).approved_for(Some(Duration::ZERO));
+        assert_eq!(spent.due(start + MINUTE), over);
     }
 
     #[test]

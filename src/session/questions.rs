@@ -18,6 +18,8 @@ pub struct Answers {
     /// In place of the profile's password, when that has expired.
     pub new_password: Option<SecretString>,
     pub new_password_again: Option<SecretString>,
+    /// Why the user needs the profile.
+    pub reason: Option<String>,
     /// What a refusal has shown to be needed, though the grant does not ask for it.
     #[serde(skip)]
     wanted: Option<Reason>,
@@ -31,6 +33,13 @@ pub enum Step {
 }
 
 impl Answers {
+    pub fn with_reason(reason: Option<String>) -> Self {
+        Self {
+            reason,
+            ..Self::default()
+        }
+    }
+
     /// Whether the password, the factor, the code and a new password are each still needed.
     pub fn missing(&self, grant: &Grant) -> [bool; 4] {
         // An empty answer is never sent on, since the host would count it against the profile.
@@ -108,6 +117,7 @@ impl Sessions {
         };
         let request = Request {
             new_password: answers.new_password.clone(),
+            reason: answers.reason.clone(),
             ..Request::new(grant.id, answers.password.clone(), answers.factor.clone())
         };
         Ok(Step::Ready(who, request))

@@ -26,6 +26,8 @@ pub struct Request {
     pub typed: Typed,
     /// In place of one that has expired.
     pub new_password: Option<SecretString>,
+    /// Why the user needs the profile.
+    pub reason: Option<String>,
 }
 
 impl Request {
@@ -38,6 +40,7 @@ impl Request {
             grant,
             typed: Typed { password, factor },
             new_password: None,
+            reason: None,
         }
     }
 
@@ -46,6 +49,7 @@ impl Request {
         Ask {
             password,
             factor,
+            reason: self.reason.clone(),
             ..Ask::new(self.grant, session)
         }
     }

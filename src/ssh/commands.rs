@@ -15,6 +15,11 @@ This is a gateway to IBM i screens. It has no shell.
 Commands, after the gateway's name:
   menu                     always choose; takes over a session open elsewhere (ssh -t)
   hosts                    the hosts and profiles that you may open
+  reason TEXT              open a profile that needs a reason or approval
+  access                   your open access requests, and those that you can answer
+  access approve ID [TIME] approve one, perhaps for a shorter time
+  access deny ID [NOTE]    deny one
+  access end ID            withdraw or revoke one
   keys                     your key map
   keys set KEY ACTION      change it, as in: keys set ctrl+g reset
   keys unset KEY           give a key its default meaning

@@ -3,6 +3,7 @@
 //! `connection` speaks to russh and gives each channel a `wire`. `route` decides what the channel
 //! is for, `opening` gets it a session, and `terminal` joins `keys` and `screen` to that session.
 
+mod access;
 mod breaks;
 mod caller;
 mod choices;

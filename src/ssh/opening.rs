@@ -4,6 +4,7 @@ use futures_util::FutureExt;
 use secrecy::SecretString;
 use tokio::sync::mpsc;
 
+use super::access::{self, Patience};
 use super::choices::{Choice, Choices, Menu};
 use super::dialogue::{Answer, CTRL_C, Dialogue, Echo};
 use super::outcome::Failure;
@@ -14,12 +15,14 @@ use crate::broker::{Grant, Identity};
 use crate::model::SessionId;
 use crate::session::{self, Answers, Attachment, Request, Step};
 
-/// `screen` is `None` in line mode.
+/// `screen` is `None` in line mode. `reason` is for a profile that needs one.
 pub async fn open(
     wire: &mut Wire,
     caller: &Caller,
     menu: Menu,
     screen: Option<Abilities>,
+    reason: Option<&str>,
+    patience: &Patience,
 ) -> Result<Attachment, Failure> {
     // A script expects the first screen, not wherever a person left off.
     let mut may_resume = wire.pty().is_some() || menu == Menu::Always;
@@ -31,7 +34,10 @@ pub async fn open(
             (_, _, None) => (menu::in_lines(wire, &choices).await?, true),
         };
         let session = match choice {
-            Choice::Open(grant) => break sign_on(wire, caller, &grant, None).await?,
+            Choice::Open(grant) => {
+                let reason = access::clear(wire, caller, &grant, reason, patience).await?;
+                break sign_on(wire, caller, &grant, reason, None).await?;
+            }
             Choice::Resume(session) => session,
         };
         let resuming = format!(
@@ -48,7 +54,7 @@ pub async fn open(
             Ok(attachment) => break attachment,
             Err(refusal) if refusal.needs_factor() => {
                 let grant = sessions.grant(who, session.grant).await?;
-                break sign_on(wire, caller, &grant, Some(session.id)).await?;
+                break sign_on(wire, caller, &grant, None, Some(session.id)).await?;
             }
             Err(refusal) if picked => return Err(refusal.into()),
             // It has ended, another client was quicker, or its node is down.
@@ -69,9 +75,10 @@ async fn sign_on(
     wire: &mut Wire,
     caller: &Caller,
     grant: &Grant,
+    reason: Option<String>,
     held: Option<SessionId>,
 ) -> Result<Attachment, Failure> {
-    let (mut answers, mut who) = (Answers::default(), caller.identity.clone());
+    let (mut answers, mut who) = (Answers::with_reason(reason), caller.identity.clone());
     loop {
         let refusal = match caller.sessions.prepare(&who, grant.id, &answers).await {
             Ok(Step::Ask(grant)) => {
@@ -170,7 +177,7 @@ async fn wait(
 }
 
 /// An empty answer ends it, or a script would be asked for ever.
-async fn secret(wire: &mut Wire, what: &str) -> Result<SecretString, Failure> {
+pub(super) async fn secret(wire: &mut Wire, what: &str) -> Result<SecretString, Failure> {
     match Dialogue::new(wire)
         .ask(&format!("{what}: "), Echo::Off)
         .await?

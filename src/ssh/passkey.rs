@@ -1,5 +1,6 @@
 //! Offers a passkey, by way of a browser, where someone who is signed in is asked for a code.
 
+use secrecy::SecretString;
 use url::Url;
 
 use super::Caller;
@@ -69,6 +70,19 @@ pub async fn ask_in_lines(
     let Some(offer) = PasskeyOffer::new(caller, who).await? else {
         return Ok(false);
     };
+    match ask_code(wire, offer, who).await? {
+        Some(code) => answers.code = Some(code),
+        None => answers.note_step_up(),
+    }
+    Ok(true)
+}
+
+/// The code that is typed, or `None` if the browser renews the second factor of `who` first.
+pub async fn ask_code(
+    wire: &mut Wire,
+    offer: PasskeyOffer<'_>,
+    who: &mut Identity,
+) -> Result<Option<SecretString>, Failure> {
     let mut dialogue = Dialogue::new(wire);
     dialogue.remark(&offer.text()).await?;
     let typed = async {
@@ -87,12 +101,9 @@ pub async fn ask_in_lines(
             }
         }
     };
-    match offer.or_else(who, typed).await? {
-        Some(code) => answers.code = Some(code.as_str().into()),
-        None => {
-            answers.note_step_up();
-            dialogue.say("").await?;
-        }
+    let code = offer.or_else(who, typed).await?;
+    if code.is_none() {
+        dialogue.say("").await?;
     }
-    Ok(true)
+    Ok(code.map(|code| code.as_str().into()))
 }

@@ -1,13 +1,13 @@
 //! What each channel is for.
 
 use std::panic::AssertUnwindSafe;
-use std::time::Duration;
 
 use futures_util::FutureExt;
 use russh::ChannelOpenFailure;
 use russh::server::ChannelOpenHandle;
 use tokio_util::sync::CancellationToken;
 
+use super::access::{self, Patience};
 use super::caller::SIGNED_OUT;
 use super::choices::Menu;
 use super::dialogue::Dialogue;
@@ -17,9 +17,6 @@ use super::screen::Abilities;
 use super::wire::Wire;
 use super::{Caller, commands, line, native, opening, print, terminal};
 use crate::session::Ending;
-
-/// How long the menu and the questions before a session may take, all told.
-const CHOOSING_TIME: Duration = Duration::from_secs(10 * 60);
 
 /// Serves a session channel. `command` is empty where the client asked for a shell.
 pub async fn session(mut wire: Wire, caller: Caller, command: String, stop: CancellationToken) {
@@ -45,8 +42,14 @@ async fn serve(
     Box::pin(caller.broker().identities().still_valid(&caller.identity)).await?;
     let words: Vec<&str> = command.split_whitespace().collect();
     let report = match words[..] {
-        [] => return display(wire, caller, Menu::IfNeeded, stop).await,
-        ["menu"] => return display(wire, caller, Menu::Always, stop).await,
+        [] => return display(wire, caller, Menu::IfNeeded, None, stop).await,
+        ["menu"] => return display(wire, caller, Menu::Always, None, stop).await,
+        ["reason", ref reason @ ..] if !reason.is_empty() => {
+            return display(wire, caller, Menu::IfNeeded, Some(&reason.join(" ")), stop).await;
+        }
+        ["access", ref arguments @ ..] => {
+            Box::pin(access::command::run(wire, caller, arguments)).await?
+        }
         ["print", ref arguments @ ..] => {
             return Box::pin(print::run(wire, caller, arguments)).await;
         }
@@ -71,20 +74,20 @@ async fn display(
     wire: &mut Wire,
     caller: &Caller,
     menu: Menu,
+    reason: Option<&str>,
     stop: &CancellationToken,
 ) -> Outcome {
     let preferences = Box::pin(Preferences::load(caller)).await?;
     let full_screen = wire.pty().filter(|pty| pty.term != "dumb");
     let abilities = full_screen.map(|pty| Abilities::of(pty, preferences.options));
+    let patience = Patience::new();
     let attachment = tokio::select! {
-        opened = Box::pin(opening::open(wire, caller, menu, abilities)) => opened?,
+        opened = Box::pin(opening::open(wire, caller, menu, abilities, reason, &patience)) => opened?,
         () = stop.cancelled() => return outcome::of_ending(&Ending::Shutdown),
         () = Box::pin(caller.broker().identities().revoked(&caller.identity)) => {
             return Err(Failure::Refused(SIGNED_OUT.into()));
         }
-        () = tokio::time::sleep(CHOOSING_TIME) => {
-            return Err(Failure::Interrupted("No answer came for ten minutes. Connect again.".into()));
-        }
+        sentence = Box::pin(patience.run_out()) => return Err(Failure::Interrupted(sentence)),
     };
     match abilities {
         Some(abilities) => {

@@ -6,8 +6,8 @@ use ipnet::IpNet;
 
 use super::{Reader, Result, SecretRow, ToValue, Writer, args, record};
 use crate::model::{
-    Factor, HostId, MappingId, NodeId, Page, Search, SessionId, SignInId, Time, TokenId, UserId,
-    Way, words,
+    AccessRequestId, Factor, HostId, MappingId, NodeId, Page, Search, SessionId, SignInId, Time,
+    TokenId, UserId, Way, words,
 };
 
 /// How many sessions are checked in one statement.
@@ -52,6 +52,9 @@ record! {
         address: IpAddr,
         started_at: Time,
         detached_at: Option<Time>,
+        has_reason: bool,
+        access_request_id: Option<AccessRequestId>,
+        is_printer: bool,
     }
 }
 

@@ -20,6 +20,10 @@ record! {
         options: String,
         expires_at: Option<Time>,
         created_at: Time,
+        needs_reason: bool,
+        /// The group may have been removed since.
+        approvers_id: Option<GroupId>,
+        approval_time: Option<Interval>,
     }
 }
 
@@ -29,6 +33,8 @@ listing! {
         mapping: MappingRow,
         user_name: Option<String>,
         group_name: Option<String>,
+        approvers_name: Option<String>,
+        host_id: HostId,
         host_name: String,
         host_description: String,
         host_options: String,
@@ -62,6 +68,7 @@ pub struct MappingQuery {
 }
 
 const LISTED: &str = "m.*, u.name AS user_name, g.name AS group_name, h.name AS host_name,
+    s.host_id, (SELECT name FROM user_groups WHERE id = m.approvers_id) AS approvers_name,
     h.description AS host_description, h.options AS host_options,
     h.unconfirmed_at, s.name AS secret_name, s.profile, s.factor,
     s.principal, s.password IS NOT NULL AS has_password, s.keytab IS NOT NULL AS has_keytab,

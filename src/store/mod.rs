@@ -3,6 +3,7 @@
 //! A [`Reader`] runs queries and a [`Writer`] runs changes, and only they know that there are two
 //! drivers. The other files hold the typed queries of one subject each.
 
+mod access_requests;
 mod audit;
 mod bearer_values;
 mod db;
@@ -32,6 +33,7 @@ pub mod testing;
 mod transfer;
 mod users;
 mod value;
+mod webhook;
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -43,6 +45,7 @@ use tokio::sync::{Mutex, Notify};
 use crate::model::tls_failure::{self, TlsPeer};
 use crate::model::{self, Clock, Reason};
 
+pub use self::access_requests::{AccessRequestRow, AccessState, Requirement};
 pub use self::audit::{AuditQuery, AuditRow};
 pub use self::bearer_values::{CookieRow, CookieStage, TicketRow, TokenListing, TokenRow};
 pub use self::db::{Exclusive, Reader, Transaction, Writer};
@@ -65,6 +68,7 @@ pub use self::secrets::{PATTERN, ProfileRow, SecretListing, SecretRow};
 pub use self::sso::SsoLink;
 pub use self::users::{SshKeyRow, UserRow};
 pub use self::value::{Column, ToValue, Value};
+pub use self::webhook::DeliveryRow;
 
 /// How long a caller waits for its turn to write.
 const LOCK_TIME: Duration = Duration::from_secs(60);

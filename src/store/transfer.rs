@@ -137,12 +137,13 @@ impl Writer {
         Ok(files)
     }
 
-    /// Deletes what was true only at the time of a copy: nodes, their sessions, and sign-ins that
-    /// may have been ended since.
+    /// Deletes what was true only at the time of a copy: nodes, their sessions, and sign-ins and
+    /// approvals that may have been ended since.
     pub async fn delete_transient_rows(&self) -> Result<()> {
         for table in ["cookies", "tickets"] {
             self.execute(&format!("DELETE FROM {table}"), &[]).await?;
         }
+        self.void_access_requests().await?;
         self.delete_nodes().await
     }
 

@@ -5,10 +5,11 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 
 use super::printers::{Forwarding, JobFormat, JobState, PrinterMode, PrinterState};
-use super::{Candidate, CookieStage, PasswordSource, SessionStage, Standing};
+use super::{AccessState, Candidate, CookieStage, PasswordSource, SessionStage, Standing};
 use crate::model::{
-    ClaimId, Factor, GroupId, HostId, Interval, JobId, KeyId, MappingId, Name, NodeId, PasswordId,
-    PrinterId, Role, Scope, SecretId, SessionId, SignInId, Time, TokenId, UserId, Way,
+    AccessRequestId, ClaimId, Factor, GroupId, HostId, Interval, JobId, KeyId, MappingId, Name,
+    NodeId, PasswordId, PrinterId, Role, Scope, SecretId, SessionId, SignInId, Time, TokenId,
+    UserId, Way,
 };
 
 /// A bound or fetched value. A null has a kind too, because PostgreSQL types its parameters.
@@ -199,11 +200,13 @@ macro_rules! kept_as {
 kept_as!(i64, |time| time.millis(), |millis| Some(Time::from_millis(millis)); Time);
 kept_as!(
     i64, |id| (*id).into(), |number| Some(number.into());
+    AccessRequestId,
     ClaimId, GroupId, HostId, JobId, KeyId, MappingId, NodeId, PasswordId, PrinterId, SecretId,
     SessionId, SignInId, TokenId, UserId
 );
 kept_as!(
     String, ToString::to_string, |text| text.parse().ok();
+    AccessState,
     Candidate, CookieStage, Factor, Forwarding, Interval, IpAddr, JobFormat, JobState,
     PasswordSource, PrinterMode, PrinterState, Role, Scope, SessionStage, Standing, Way
 );

@@ -95,6 +95,10 @@ const session = async () => {
   return { id: (await terminal.event("attached")).session };
 };
 const robotSession = () => callers["owner's token"].post("/sessions", { host: "prod" });
+const accessRequest = async () => {
+  const { id } = await admin.addMapping({ user: "ann", profile: unique(), approvers: "approvers" });
+  return ann.post("/access-requests", { grant: id, reason: "Testing" });
+};
 const job = async () => {
   const jobs = async () => (await ann.get("/print-jobs")).items;
   return waitFor(async () => (await jobs()).find(({ state }) => state === "complete"), "a job");
@@ -177,6 +181,15 @@ const TABLE = [
   ["PATCH /api/v1/mappings/{id}", writers(), grant, () => ({ description: unique() })],
   ["DELETE /api/v1/mappings/{id}", writers(204), mapping],
 
+  ["GET /access-requests", page(people())],
+  ["GET /api/v1/access-requests", readers()],
+  ["GET /api/v1/account/access-requests", signedIn()],
+  // Her grant needs no approval, which only those who have it are told.
+  ["POST /api/v1/access-requests", { ...jobOwner(400), "read token": 403, "write token": 403 }, null, () => ({ grant: ann.grant, reason: "Testing" })],
+  ["GET /api/v1/access-requests/{id}", only([...READERS, "owner"], 200, 404), accessRequest],
+  ["POST /api/v1/access-requests/{id}/answer", { ...only([], 200), "other user": 404 }, accessRequest, () => ({ approve: true })],
+  ["POST /api/v1/access-requests/{id}/end", { ...only([...WRITERS, "owner"], 200, 404), auditor: 403, "read token": 403 }, accessRequest],
+
   ["GET /api/v1/secrets", readers()],
   ["POST /api/v1/secrets", writers(201), null, newSecret],
   ["GET /api/v1/secrets/{name}", readers(), secret],
@@ -252,6 +265,7 @@ await admin.patch("/hosts/prod", { sign_on_port: gateway.host.sign_on_port });
 const signIn = async (name, form) => Client.signIn(gateway, await admin.addUser(name, form));
 const ann = await signIn("ann");
 const bob = await signIn("bob");
+await admin.post("/groups", { name: "approvers", add_members: [(await user()).name] });
 for (const device of PRINTERS)
   await admin.post("/printers", { device, host: "prod", owner: "ann" });
 const own = { scopes: ["print"], mappings: ["prod"] };

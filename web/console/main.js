@@ -2,6 +2,7 @@
 
 import { Refusal } from "./kit/api.js";
 import { go, show } from "./kit/view.js";
+import { accessRequestPage, accessRequestsPage } from "./pages/access-requests.js";
 import { auditPage } from "./pages/audit.js";
 import { groupPage, groupsPage } from "./pages/groups.js";
 import { hostPage, hostsPage } from "./pages/hosts.js";
@@ -37,6 +38,8 @@ const PAGES = {
   "/printers/*/*": printerPage,
   "/tokens": tokensPage,
   "/sessions": sessionsPage,
+  "/access-requests": accessRequestsPage,
+  "/access-requests/*": accessRequestPage,
   "/devices": devicesPage,
   "/suspended": suspendedPage,
   "/recordings": recordingsPage,

@@ -57,7 +57,8 @@ import { link } from "./kit/dom.js";
 
 /**
  * @typedef {Credential & { id: string, user: string | null, group: string | null, description: string,
- *   secret: string | null, secret_id: string, ccsid: number | null, expires_at: string | null }} Mapping
+ *   secret: string | null, secret_id: string, ccsid: number | null, expires_at: string | null,
+ *   approvers: string | null, needs_reason: boolean }} Mapping
  */
 
 /**

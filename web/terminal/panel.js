@@ -49,7 +49,12 @@ export function drawPanel(session) {
   show("panel-title", asking ? `Sign on to ${question?.host}` : ended && headingOf(session));
   show("panel-text", text);
 
-  if (asking && question) {
+  if (asking && question?.access) {
+    import("../access/asking.js").then(
+      ({ ask }) => ask(session),
+      () => session.tell("The gateway did not send the form. Reload the page."),
+    );
+  } else if (asking && question) {
     const template = /** @type {HTMLTemplateElement} */ (byId("questions"));
     byId("answers").append(template.content.cloneNode(true));
     show("profile", question.profile);

@@ -166,11 +166,14 @@ export class Session {
   /** @param {{ type: string, text: string, reason: string } & Info & Question} message */
   #receive(message) {
     const { type, text, reason } = message;
-    if (type === "attached") this.info = message;
-    else if (type === "progress") this.#become(this.state, text);
+    if (type === "attached") {
+      this.info = message;
+      // A reason is for one sign-on.
+      delete this.request.reason;
+    } else if (type === "progress") this.#become(this.state, text);
     else if (type === "notice") this.tell(text);
     else if (type === "alarm") this.#changed(this, "alarm");
-    else if (type === "ask" || message.new_password) {
+    else if (type === "ask" || message.new_password || message.access) {
       this.#hangUp();
       this.question = message;
       this.#become("asking", text ?? "");

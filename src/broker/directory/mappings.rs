@@ -20,6 +20,9 @@ use crate::store::{HostRow, MappingListing, MappingQuery, MappingRow, PATTERN, R
 use crate::tn5250::Profile;
 use crate::tn5250::ccsid::Ccsid;
 
+/// Shown in place of an approvers' group that was removed.
+const REMOVED_GROUP: &str = "(removed group)";
+
 #[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct MappingInfo {
     pub id: MappingId,
@@ -47,6 +50,12 @@ pub struct MappingInfo {
     /// Empty allows all.
     pub networks: Vec<String>,
     pub expires_at: Option<Time>,
+    pub needs_reason: bool,
+    /// The group from which someone else must approve each use, or `(removed group)`.
+    pub approvers: Option<String>,
+    /// The longest approval. With none, it is an hour.
+    #[schema(value_type = Option<String>)]
+    pub approval_time: Option<Interval>,
     /// The code page, if it is not the host's.
     #[schema(value_type = Option<u32>)]
     pub ccsid: Option<Ccsid>,
@@ -79,6 +88,12 @@ pub struct MappingForm {
     pub networks: Option<Vec<String>>,
     /// A time, a date, a span from now such as `30d`, or `never`.
     pub expires: Option<String>,
+    /// Whether the user must say why at each sign-on. A request for approval always does.
+    pub needs_reason: Option<bool>,
+    /// The group from which someone else must approve each use.
+    pub approvers: Option<String>,
+    /// The longest approval, such as `2h`.
+    pub approval_time: Option<String>,
     /// In place of the host's code page. 0 returns to the host's.
     pub ccsid: Option<u32>,
     /// In place of the host's terminal type.
@@ -326,8 +341,11 @@ impl Directory {
             options: write_options(&options),
             expires_at: None,
             created_at: tx.now(),
+            needs_reason: false,
+            approvers_id: None,
+            approval_time: None,
         };
-        fill(&mut row, form, tx.now())?;
+        fill(tx, &mut row, form).await?;
         tx.insert(&row).await?;
         let added = info(listing(tx, row.id).await?)?;
         tx.record(about(AuditAction::MappingAdd, actor, &added).detail(differences(None, &added)));
@@ -372,7 +390,7 @@ impl Directory {
                     .await?
             }
         }
-        fill(&mut row, form, tx.now())?;
+        fill(tx, &mut row, form).await?;
         tx.update(&row).await?;
         if before.secret.is_none() && row.secret_id != before.secret_id {
             tx.delete::<SecretRow>(before.secret_id).await?;
@@ -480,7 +498,7 @@ async fn shared_secret(db: &Reader, form: &MappingForm) -> Result<Option<SecretR
     }
 }
 
-fn fill(row: &mut MappingRow, form: &MappingForm, now: Time) -> Result<()> {
+async fn fill(db: &Reader, row: &mut MappingRow, form: &MappingForm) -> Result<()> {
     if let Some(text) = &form.description {
         row.description = parse::line("description", text)?;
     }
@@ -488,8 +506,26 @@ fn fill(row: &mut MappingRow, form: &MappingForm, now: Time) -> Result<()> {
         row.networks = parse::networks(networks)?;
     }
     if let Some(text) = &form.expires {
-        row.expires_at = parse::expiry(text, now)?;
+        row.expires_at = parse::expiry(text, db.now())?;
     }
+    row.needs_reason = form.needs_reason.unwrap_or(row.needs_reason);
+    match form.approvers.as_deref().map(str::trim) {
+        None => {}
+        Some("") => row.approvers_id = None,
+        Some(name) => row.approvers_id = Some(group_named(db, name).await?.id),
+    }
+    if let Some(text) = &form.approval_time {
+        row.approval_time = Interval::optional(text)?;
+        if row.approval_time == Some(Interval::OFF) {
+            let text = "An approval is always for a time. Give a span such as 30m or 2h.";
+            return Err(Error::invalid(text));
+        }
+        if row.approval_time.is_some() && row.approvers_id.is_none() {
+            let text = "A time for approvals needs a group of approvers. Name one too.";
+            return Err(Error::new(Reason::MissingValue, text));
+        }
+    }
+    row.approval_time = row.approvers_id.and(row.approval_time);
     Ok(())
 }
 
@@ -521,6 +557,9 @@ fn info(found: MappingListing) -> Result<MappingInfo> {
         take_over: found.take_over,
         networks: row.networks.iter().map(ToString::to_string).collect(),
         expires_at: row.expires_at,
+        needs_reason: row.needs_reason,
+        approvers: (found.approvers_name).or(row.approvers_id.map(|_| REMOVED_GROUP.into())),
+        approval_time: row.approval_time,
         ccsid: options.ccsid,
         terminal_type: options.terminal_type,
         session: options.session,

@@ -382,6 +382,7 @@ async fn a_shared_secret_is_changed_once_and_only_by_an_admin() {
         session: SessionId::random(),
         password: None,
         factor: None,
+        reason: None,
     };
     let login = broker
         .sign_ons()
@@ -426,6 +427,7 @@ async fn a_sealed_password_does_not_open_in_another_row_or_for_another_host() {
             session: SessionId::random(),
             password: None,
             factor: None,
+            reason: None,
         };
         assert!(
             broker

@@ -23,7 +23,7 @@ use crate::tn5250::ccsid::Ccsid;
 /// A profile can be given more authority later, so the host is asked again after this long.
 const APPROVAL_LIFETIME: Duration = Duration::from_hours(24);
 
-fn profile_of(user: &UserRow, ccsid: Ccsid) -> Option<Profile> {
+pub(in crate::broker) fn profile_of(user: &UserRow, ccsid: Ccsid) -> Option<Profile> {
     Profile::spelt(user.profile.as_ref().unwrap_or(&user.name), ccsid).ok()
 }
 

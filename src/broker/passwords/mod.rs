@@ -18,7 +18,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 pub use self::claim::{Claim, Typed};
-pub(super) use self::members::{is_approved, resolve_member};
+pub(super) use self::members::{is_approved, profile_of, resolve_member};
 pub(super) use self::policy::{
     apply_policy, check_reconcile, note_released, reconcile_secret, refuse_reconcile_profile,
     weigh_entry,
@@ -30,7 +30,7 @@ pub use self::tries::Reply;
 use self::tries::SignOn;
 use super::directory::secret_named;
 pub use super::sign_on::MOST_STRIKES;
-use super::sign_on::{is_own_password, usable_mapping};
+use super::sign_on::{is_own_password, require_approval, usable_mapping};
 use super::{Actor, Admin, Foundation, Identities, Identity, PresentAdmin, host_named};
 use crate::audit::{Event, Trail};
 use crate::cluster::{Cluster, markers};
@@ -300,6 +300,8 @@ impl Passwords {
     ) -> Result<(MappingListing, SecretRow)> {
         self.identities.current_user(&self.store, who).await?;
         let found = usable_mapping(&self.store, who, grant).await?;
+        // Whoever chose the profile's password would need the gateway no more.
+        require_approval(&self.store, who, &found).await?;
         let secret = self.store.find(found.mapping.secret_id).await?;
         Ok((found, secret.ok_or_else(secret_gone)?))
     }

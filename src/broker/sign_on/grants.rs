@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::requirements::governing;
 use crate::broker::hosts::read_options;
 use crate::broker::passwords::resolve_member;
 use crate::broker::{HostOptions, Identity, SignOns};
@@ -26,6 +27,10 @@ pub struct Grant {
     pub asks_factor: bool,
     /// The user must first enter a new code for the gateway itself.
     pub asks_code: bool,
+    /// The user must say why.
+    pub needs_reason: bool,
+    /// Someone else must approve the user's access request.
+    pub needs_approval: bool,
     /// The user can replace the stored IBM i password.
     pub own_password: bool,
     /// It cannot be opened until its secret is replaced or released.
@@ -60,7 +65,9 @@ impl SignOns {
         });
         mappings.dedup_by(|a, b| a.host_name == b.host_name && a.profile == b.profile);
         let code_is_stale = self.allow_stored_factor(who, &user) == Err(Error::code_needed());
+        let rules = self.store.requirements(Some(who.user)).await?;
         let grant = |found: MappingListing| {
+            let rule = governing(&rules, &found);
             let host: HostOptions = read_options(&found.host_options)?;
             Ok(Grant {
                 label: host.label_of(&found.host_name),
@@ -69,6 +76,8 @@ impl SignOns {
                 asks_password: found.kind().asks_password() && !found.take_over,
                 asks_factor: found.factor == Factor::Prompt,
                 asks_code: found.factor == Factor::Stored && code_is_stale,
+                needs_reason: rule.is_some(),
+                needs_approval: rule.is_some_and(|rule| rule.approvers_id.is_some()),
                 own_password: is_own_password(&found),
                 suspended: found.suspended_for.is_some() || found.unconfirmed_at.is_some(),
                 description: match found.mapping.description {

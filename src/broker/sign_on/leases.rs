@@ -13,7 +13,7 @@ use super::Verdict;
 use crate::audit::Event;
 use crate::broker::SignOns;
 use crate::model::{
-    AuditAction, Error, MappingId, Origin, Reason, Result, SessionId, SignInId, lock,
+    AuditAction, Error, MappingId, Origin, Reason, Result, SessionId, SignInId, Time, lock,
 };
 use crate::store::{Exclusive, SessionRow, SessionStage};
 
@@ -29,6 +29,7 @@ pub struct Lease {
     pub(super) late_success: Option<Box<Verdict>>,
     /// The host has just taken a typed factor for this mapping, to resume this session.
     pub(super) proves: Option<(SessionId, MappingId)>,
+    pub(super) approved_until: Option<Time>,
 }
 
 /// Something that happened in a live session.
@@ -55,6 +56,7 @@ impl Lease {
             last_entry: LastEntry::default(),
             late_success: None,
             proves: None,
+            approved_until: None,
         }
     }
 
@@ -66,6 +68,11 @@ impl Lease {
     /// Why the session is at the host's sign-on panel, if it is.
     pub fn notice(&self) -> Option<&str> {
         self.notice.as_deref()
+    }
+
+    /// How much is left of the approval that the session was opened with.
+    pub fn approved_time(&self) -> Option<Duration> {
+        Some(self.approved_until?.since(self.sign_ons.store.now()))
     }
 
     /// Whether the host has yet to show that the sign-on worked.

@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::requirements::require_standing;
 use super::usable_mapping;
 use crate::audit::Event;
 use crate::broker::{Actor, Admin, Auditor, Identity, Lease, SignOns};
@@ -101,6 +102,7 @@ impl SignOns {
             return Err(gone());
         }
         usable_mapping(&tx, who, row.mapping_id).await?;
+        require_standing(&tx, &row).await?;
         // An authenticator that is newer than the session may have been added with a stolen password.
         let has_mfa = row.passed_mfa && who.mfa_at.is_some();
         // A key or a password alone must not lead to a screen that a second factor opened.

@@ -1,5 +1,6 @@
 //! Deciding that a secret may be sent to a host, and learning from the answer.
 
+mod access_requests;
 mod devices;
 mod grants;
 mod health;
@@ -10,6 +11,7 @@ mod outcome;
 mod permit;
 mod plan;
 mod printers;
+mod requirements;
 mod revocation;
 #[cfg(test)]
 mod tests;
@@ -23,6 +25,9 @@ use std::time::Duration;
 use secrecy::SecretString;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
+pub use self::access_requests::{
+    AccessAnswer, AccessForm, AccessNeed, AccessRequest, TIME_IS_OVER,
+};
 pub use self::devices::DeviceFault;
 pub(super) use self::devices::device_faults;
 pub use self::grants::Grant;
@@ -38,6 +43,7 @@ pub use self::permit::Permit;
 pub(super) use self::permit::SUSPICION_TIME;
 use self::plan::{Obstacle, Plan};
 pub(super) use self::plan::{is_proven, unusable_secret, without_grouping};
+pub(super) use self::requirements::require_approval;
 pub use self::verdict::MOST_STRIKES;
 pub(super) use self::verdict::{Attempt, PRECAUTION, Verdict};
 use super::hosts::{InUse, write_options};
@@ -81,6 +87,8 @@ pub struct Ask {
     pub password: Option<SecretString>,
     /// For a mapping whose factor is `prompt`.
     pub factor: Option<SecretString>,
+    /// For a profile that needs one.
+    pub reason: Option<String>,
 }
 
 impl Ask {
@@ -91,6 +99,7 @@ impl Ask {
             session,
             password: None,
             factor: None,
+            reason: None,
         }
     }
 }

@@ -87,6 +87,7 @@ impl Permit {
             mut state,
             first_job,
             resumes,
+            clearance,
             ..
         } = plan;
         let profile = row.profile.parse()?;
@@ -124,7 +125,11 @@ impl Permit {
             event = event.detail(format_args!("to resume session {held}"));
         }
         tx.record(event.by(actor).about(&row));
+        if let Some(event) = clearance.event(actor, &row) {
+            tx.record(event);
+        }
         let mut lease = Lease::take(sign_ons, row.clone());
+        lease.approved_until = clearance.ends_at();
         lease.last_entry.reason = "The sign-on was given up.".into();
         tx.commit().await?;
         let is_recent = |at: Time| sign_ons.store.now().since(at) < SUSPICION_TIME;

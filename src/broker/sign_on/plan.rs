@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 
+use super::requirements::{Clearance, require_standing};
 use super::{Ask, Asker, usable_mapping};
 use crate::audit::OPERATOR_NAME;
 use crate::broker::hosts::read_options;
@@ -36,6 +37,7 @@ pub(super) struct Plan<'a> {
     pub resumes: Option<SessionId>,
     /// For an emulator's printer, which sends this and no secret.
     pub printer: Option<&'a Login>,
+    pub clearance: Clearance,
     user: Option<UserRow>,
     ask: &'a Ask,
 }
@@ -66,6 +68,13 @@ impl<'a> Plan<'a> {
             }
             Asker::Tester(_) => (None, db.mapping_listing(ask.grant).await?.ok_or_else(gone)?),
         };
+        let clearance = match asker {
+            Asker::User(who) => Clearance::of(db, who, &found, ask.reason.as_deref()).await?,
+            // These two are checked below, by what their session was opened with.
+            Asker::SecondJob(..) | Asker::Resumer(..) => Clearance::NotNeeded,
+            // Neither is shown a screen of the profile's.
+            Asker::Printer(..) | Asker::Tester(_) => Clearance::NotNeeded,
+        };
         let mapping = found.mapping;
         let secret: SecretRow = db.find(mapping.secret_id).await?.ok_or_else(gone)?;
         let host: HostRow = db.find(secret.host_id).await?.ok_or_else(gone)?;
@@ -87,7 +96,7 @@ impl<'a> Plan<'a> {
             Asker::Resumer(_, held) => Some(held),
             _ => None,
         };
-        let row = SessionRow {
+        let mut row = SessionRow {
             id: ask.session,
             node_id: sign_ons.cluster.node(),
             user_id: who.map_or_else(UserId::random, |who| who.user),
@@ -110,7 +119,22 @@ impl<'a> Plan<'a> {
             address: origin.address,
             started_at: db.now(),
             detached_at: None,
+            has_reason: false,
+            access_request_id: None,
+            is_printer: printer.is_some(),
         };
+        clearance.mark(&mut row);
+        if let Some(session) = first_job.or(resumes) {
+            let is_same = |other: &SessionRow| {
+                (other.user_id, other.mapping_id, &other.profile)
+                    == (row.user_id, row.mapping_id, &row.profile)
+            };
+            if let Some(session) = db.find(session).await?.filter(is_same) {
+                row.has_reason = session.has_reason;
+                row.access_request_id = session.access_request_id;
+            }
+            require_standing(db, &row).await?;
+        }
         let (options, mapping) = (
             read_options(&host.options)?,
             read_options(&mapping.options)?,
@@ -125,6 +149,7 @@ impl<'a> Plan<'a> {
             first_job,
             resumes,
             printer,
+            clearance,
             user,
             ask,
         };

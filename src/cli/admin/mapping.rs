@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::{Args, Subcommand};
 
-use super::input::given;
+use super::input::{given, switch};
 use super::output::{Listing, Output};
 use super::passwords::{Asked, HandBackFlags, RotateFlags};
 use super::secret::CredentialFlags;
@@ -91,6 +91,18 @@ pub struct Flags {
     secret: Option<String>,
     #[command(flatten)]
     credential: CredentialFlags,
+    /// Ask the user why at each sign-on, for the audit trail
+    #[arg(long, help_heading = "Approval")]
+    needs_reason: bool,
+    /// Stop asking why
+    #[arg(long, conflicts_with = "needs_reason", help_heading = "Approval")]
+    no_needs_reason: bool,
+    /// Let it be used only while someone else in this group has approved
+    #[arg(long, value_name = "GROUP", help_heading = "Approval")]
+    approvers: Option<String>,
+    /// The longest approval [default: 1h]
+    #[arg(long, value_name = "SPAN", help_heading = "Approval")]
+    approval_time: Option<String>,
     /// The code page, if it is not the host's; an empty value returns to the host's
     #[arg(long, value_name = "N", value_parser = number_or_none, help_heading = "Sessions")]
     ccsid: Option<u32>,
@@ -178,6 +190,7 @@ impl Command {
                     "secret",
                     "has_password",
                     "factor",
+                    "approvers",
                     "expires_at",
                     "suspended",
                 ];
@@ -306,6 +319,9 @@ impl Flags {
             credential: self.credential.form()?,
             networks: given(self.network),
             expires: self.expires,
+            needs_reason: switch(self.needs_reason, self.no_needs_reason),
+            approvers: self.approvers,
+            approval_time: self.approval_time,
             ccsid: self.ccsid,
             terminal_type: self.terminal_type,
             session: self.session.into(),

@@ -1,5 +1,6 @@
 //! The commands that administer a gateway. They act as the operator, and work while it runs.
 
+mod access;
 mod audit;
 mod data;
 mod directory;
@@ -17,6 +18,7 @@ mod session;
 mod sso;
 mod token;
 mod user;
+mod webhook;
 
 use anyhow::Result;
 use clap::Subcommand;
@@ -41,6 +43,9 @@ pub enum Command {
     /// Who signs on to which host, as which profile
     #[command(subcommand)]
     Mapping(Box<mapping::Command>),
+    /// Requests for approval to use a profile
+    #[command(subcommand)]
+    Access(access::Command),
     /// Stored IBM i credentials, shared or suspended
     #[command(subcommand)]
     Secret(secret::Command),
@@ -70,6 +75,9 @@ pub enum Command {
     /// The audit trail
     #[command(subcommand)]
     Audit(audit::Command),
+    /// The receiver that is told of requests, suspended secrets and hosts that are down
+    #[command(subcommand)]
+    Webhook(webhook::Command),
     /// The master key, which seals everything that is secret
     #[command(subcommand)]
     Key(data::Key),
@@ -117,6 +125,7 @@ impl Command {
                 Self::User(command) => command.run(broker().await?, context).boxed_local(),
                 Self::Group(command) => command.run(broker().await?).boxed_local(),
                 Self::Mapping(command) => command.run(broker().await?).boxed_local(),
+                Self::Access(command) => command.run(broker().await?).boxed_local(),
                 Self::Secret(command) => command.run(broker().await?).boxed_local(),
                 Self::Sso(command) => command
                     .run(broker().await?, base().await?, context)
@@ -131,6 +140,7 @@ impl Command {
                 }
                 Self::Import(command) => command.run(broker().await?).boxed_local(),
                 Self::Audit(command) => command.run(broker().await?).boxed_local(),
+                Self::Webhook(command) => command.run(base().await?, context).boxed_local(),
                 Self::Key(command) => command.run(base().await?).boxed_local(),
                 Self::Backup(command) => command.run(base().await?).boxed_local(),
                 Self::Restore(command) => command.run(context).boxed_local(),

@@ -35,6 +35,7 @@ use crate::net::{Certificates, Drain, Listener, SshAddress};
 use crate::printing::Printers;
 use crate::recording::Recordings;
 use crate::session::Sessions;
+use crate::webhook::{Receiver, Webhook};
 use crate::{http, printing, rotation, ssh};
 
 /// For giving up leases and closing the database, even when the grace time is spent.
@@ -109,6 +110,7 @@ impl Gateway {
         } = context;
         let net = &settings.net;
         net.check()?;
+        let receiver = Receiver::new(&settings.webhook)?;
         settings.ldap.check()?;
         let hang_ups = signal(SignalKind::hangup())?;
 
@@ -138,6 +140,10 @@ impl Gateway {
         )?;
         let passkeys = Passkeys::new(broker.identities().clone(), net.public_url.as_ref());
         let browser_helps = sso.is_some() || passkeys.why_unavailable().is_none();
+        let webhook = match receiver {
+            Some(receiver) => Some(Webhook::start(&base, receiver).await?),
+            None => None,
+        };
         let drain = Drain::default();
         let sessions = Sessions::start(
             &base,
@@ -229,6 +235,11 @@ impl Gateway {
         let (syncing, draining) = (broker.clone(), drain.begun().clone());
         let sync = async move { syncing.ldap().keep_in_sync(&draining).await };
         tokio::spawn(stop.clone().run_until_cancelled_owned(Box::pin(sync)));
+        if let Some(webhook) = webhook {
+            // A draining node may be the only one, so it goes on delivering.
+            let serve = webhook.serve(site.public_url.clone());
+            tokio::spawn(stop.clone().run_until_cancelled_owned(serve));
+        }
         gateway.front_ends.spawn(http::serve(
             web,
             sessions,

@@ -58,6 +58,7 @@ areas! {
     sso: crate::broker::sso::Settings,
     ssh: crate::ssh::Settings,
     printing: crate::printing::Settings,
+    webhook: crate::webhook::Settings,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -11,6 +11,7 @@ use crate::broker::Location;
 use crate::cli::Context;
 use crate::net::Certificates;
 use crate::store::Store;
+use crate::webhook::Receiver;
 
 pub fn show(context: &Context) -> Result<()> {
     context.settings.net.check()?;
@@ -26,6 +27,7 @@ pub fn show(context: &Context) -> Result<()> {
     }
     // These come last, since the lines above show where a wrong path came from.
     context.settings.sso.roots()?;
+    Receiver::new(&context.settings.webhook)?;
     let url = context.settings.general.database_url.as_deref();
     if let Location::Postgres(url) = Location::parse(&context.data_dir, url)? {
         Store::check_postgres_url(url).context("the database cannot be opened")?;

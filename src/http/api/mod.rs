@@ -1,6 +1,7 @@
 //! The REST API under `/api/v1`. The console and the account page are its clients too, so
 //! whatever they can do, a script can.
 
+mod access_requests;
 mod account;
 mod audit;
 mod document;
@@ -29,6 +30,7 @@ use crate::recording::Recordings;
 
 pub fn routes() -> Routes {
     Routes::new()
+        .merge(access_requests::routes())
         .merge(account::routes())
         .merge(audit::routes())
         .merge(document::routes())

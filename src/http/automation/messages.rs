@@ -27,6 +27,8 @@ pub struct SessionRequest {
     /// Only for a mapping whose factor is `prompt`.
     #[schema(value_type = Option<String>, write_only)]
     pub factor: Option<SecretString>,
+    /// Only for a profile that needs one.
+    pub reason: Option<String>,
     /// How long to wait for the first screen.
     #[serde(default)]
     pub timeout_ms: Timeout,

@@ -95,7 +95,10 @@ async fn open_session(
         &request,
     )?
     .id;
-    let request = Request::new(grant, request.password, request.factor);
+    let request = Request {
+        reason: request.reason,
+        ..Request::new(grant, request.password, request.factor)
+    };
     let attachment = Box::pin(app.sessions().open(&robot, request, &|_| ())).await?;
     let info = attachment.info().clone();
     let mut visit = app.0.holds.visit(info.id, &robot).await;

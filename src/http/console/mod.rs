@@ -1,6 +1,7 @@
 //! The console and the account page. Each is a frame that the scripts in `web/console/` fill from
 //! the API.
 
+mod access_requests;
 mod invitation;
 
 use askama::Template;
@@ -17,6 +18,7 @@ pub fn routes() -> Routes {
         .get("/console", console)
         .get("/console/{*page}", console)
         .get("/account", account)
+        .merge(access_requests::routes())
         .merge(invitation::routes())
 }
 

@@ -1,10 +1,10 @@
 //! From a WebSocket's first message to the session that it asks for.
 
 use super::protocol::{self, Event, Opening, Question};
-use crate::broker::{Grant, Identity};
+use crate::broker::{AccessState, Grant, Identity};
 use crate::http::App;
 use crate::model::{MappingId, Reason, SessionId};
-use crate::session::{self, Attachment, Sessions, Step};
+use crate::session::{self, Answers, Attachment, Sessions, Step};
 
 /// Fails with the socket's last message: a refusal, or a question for the user.
 pub async fn attach(
@@ -46,6 +46,10 @@ pub async fn attach(
             },
         },
     };
+
+    if held.is_none() {
+        check_access(sessions, identity, grant, &answers).await?;
+    }
 
     // The socket ends with a question, so the next one brings every answer again.
     let (opened, identity) = match sessions.prepare(identity, grant, &answers).await {
@@ -89,6 +93,37 @@ pub async fn attach(
             question: question(grant.await?),
         },
         _ => refusal.into(),
+    })
+}
+
+/// It comes before the other questions, whose codes would grow old during the wait for approval.
+async fn check_access(
+    sessions: &Sessions,
+    identity: &Identity,
+    grant: MappingId,
+    answers: &Answers,
+) -> Result<(), Event> {
+    let Some(need) = sessions
+        .broker()
+        .sign_ons()
+        .access_need(identity, grant)
+        .await?
+    else {
+        return Ok(());
+    };
+    let text = match (&need.request, &answers.reason) {
+        (Some(request), _) if request.state == AccessState::Approved => return Ok(()),
+        (_, Some(reason)) if need.approvers.is_none() => match need.check_reason(reason) {
+            Ok(()) => return Ok(()),
+            Err(slip) => slip.to_string(),
+        },
+        _ => need.to_string(),
+    };
+    Err(Event::NeedsAccess {
+        reason: protocol::Reason::Refused,
+        text,
+        host: need.host.clone(),
+        access: Box::new(need),
     })
 }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::broker::AccessNeed;
 use crate::model::{self, HostLabel, MappingId, SessionId};
 use crate::session::{self, Answers, Ending};
 use crate::tn5250::display::Key;
@@ -83,6 +84,14 @@ pub enum Event {
         new_password: bool,
         #[serde(flatten)]
         question: Question,
+    },
+    /// Likewise a refusal, unless the client can give a reason or ask for approval.
+    #[serde(rename = "ended")]
+    NeedsAccess {
+        reason: Reason,
+        text: String,
+        host: String,
+        access: Box<AccessNeed>,
     },
 }
 

@@ -1,8 +1,10 @@
-//! Tells a session's user when a draining node will end it.
+//! Tells a session's user when a draining node, or the end of its approval, will end it.
 
 use humantime::format_duration;
+use tokio::time::Instant;
 
 use super::Session;
+use crate::model::Interval;
 use crate::tn5250::compose::Screen;
 use crate::tn5250::display::Keyboard;
 
@@ -32,7 +34,16 @@ impl Session {
 
     /// It fits on an error line.
     fn deadline_warning(&self) -> Option<String> {
-        let left = format_duration(self.drain.time_left()?);
+        let drain = self.drain.time_left();
+        if let Some(left) = self.clock.approval_left(Instant::now())
+            && drain.is_none_or(|drain| left <= drain)
+        {
+            let left = Interval::roughly(left);
+            return Some(format!(
+                "This session ends in {left}, when its approval runs out."
+            ));
+        }
+        let left = format_duration(drain?);
         Some(format!(
             "Maintenance ends this session in {left}. Sign off and connect again."
         ))

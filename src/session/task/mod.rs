@@ -76,7 +76,7 @@ struct Session {
     commands: mpsc::Receiver<Command>,
     clock: Clock,
     drain: Drain,
-    /// A native emulator has yet to be told of the drain's deadline.
+    /// A native emulator has yet to be told of a deadline.
     warning_waits: bool,
     /// Runs while the audience has not been shown the latest state.
     settling: Option<Pin<Box<Sleep>>>,
@@ -205,6 +205,7 @@ impl Session {
         }
         let guard = Guard::new(host.fill_panel.map(|_| Box::new(owner)), ccsid, &view);
         audience.frame.view = view;
+        let approved = signed_on.lease.approved_time();
         let session = Box::new(Self {
             broker: shared.broker.clone(),
             host,
@@ -219,7 +220,7 @@ impl Session {
             tap: Tap::default(),
             player: None,
             commands,
-            clock: Clock::new(&shared.settings, Instant::now()),
+            clock: Clock::new(&shared.settings, Instant::now()).approved_for(approved),
             drain: shared.drain.clone(),
             warning_waits: false,
             settling: None,

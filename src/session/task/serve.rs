@@ -272,6 +272,7 @@ impl Session {
             match due {
                 Due::KeepAlive => self.connection.keep_alive().await?,
                 Due::Warning(text) => self.announce(&text),
+                Due::ApprovalWarning => self.warn_of_deadline().await,
                 Due::End(ending) => return Err(ending),
             }
         }

@@ -1,6 +1,7 @@
 //! Native emulators through `ssh -L`. The gateway is their Telnet server, signs on for them, and
 //! relays whole records.
 
+mod access;
 mod link;
 mod passkey;
 mod screens;
@@ -13,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::link::Link;
 use super::Caller;
+use super::access::Patience;
 use super::caller::SIGNED_OUT;
 use super::outcome::Failure;
 use super::wire::Wire;
@@ -20,8 +22,6 @@ use crate::broker::{Grant, Identity};
 use crate::session::{self, Answers, Ending, Relay, Request, Step};
 use crate::tn5250::StartupCode;
 
-/// How long the questions before a session may take, all told.
-const CHOOSING_TIME: Duration = Duration::from_secs(10 * 60);
 /// A quicker sign-on shows no screen of progress.
 const PATIENCE: Duration = Duration::from_secs(2);
 const NOTICE_TIME: Duration = Duration::from_secs(1);
@@ -45,11 +45,12 @@ async fn serve(
         return Ok(());
     };
     let mut link = link?;
+    let patience = Patience::new();
     let opened = tokio::select! {
-        opened = Box::pin(open(&mut link, caller, grants)) => opened,
+        opened = Box::pin(open(&mut link, caller, grants, &patience)) => opened,
         () = stop.cancelled() => Err(Failure::Refused(Ending::Shutdown.to_string())),
         () = caller.signed_out() => Err(Failure::Refused(SIGNED_OUT.into())),
-        () = sleep(CHOOSING_TIME) => Err(Failure::Refused("No answer came for ten minutes. Connect again.".into())),
+        sentence = patience.run_out() => Err(Failure::Refused(sentence)),
     };
     // The last screen waits for Enter without end, which must not keep a draining gateway running.
     drop(work);
@@ -86,7 +87,12 @@ async fn part(
     }
 }
 
-async fn open(link: &mut Link<'_>, caller: &Caller, grants: &[Grant]) -> Result<Relay, Failure> {
+async fn open(
+    link: &mut Link<'_>,
+    caller: &Caller,
+    grants: &[Grant],
+    patience: &Patience,
+) -> Result<Relay, Failure> {
     let grant = match grants {
         [first, ..] if grants.len() == 1 || link.is_printer() => first,
         _ => screens::choose(link, grants).await?,
@@ -95,7 +101,8 @@ async fn open(link: &mut Link<'_>, caller: &Caller, grants: &[Grant]) -> Result<
         let request = Request::new(grant.id, None, None);
         return Ok(sign_on(link, caller, &caller.identity, request).await??);
     }
-    let (mut answers, mut who) = (Answers::default(), caller.identity.clone());
+    let reason = access::clear(link, caller, grant, patience).await?;
+    let (mut answers, mut who) = (Answers::with_reason(reason), caller.identity.clone());
     let mut why = String::new();
     loop {
         let refusal = match caller.sessions.prepare(&who, grant.id, &answers).await {

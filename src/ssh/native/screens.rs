@@ -138,7 +138,7 @@ pub(super) async fn ask(
     }
 }
 
-async fn exchange(link: &mut Link<'_>, mut screen: Screen) -> Result<Reply, Failure> {
+pub(super) async fn exchange(link: &mut Link<'_>, mut screen: Screen) -> Result<Reply, Failure> {
     match link.ask(screen.text((23, 2), BLUE, "F3=Exit")).await? {
         reply if matches!(reply.aid, aid::F3 | aid::F12) => Err(Failure::cancelled()),
         reply => Ok(reply),

@@ -51,10 +51,11 @@ impl Reader {
         self.one("SELECT revision FROM gateway", &[]).await
     }
 
-    /// When a grant or a token next runs out.
+    /// When a grant, a token or an access request next runs out.
     pub async fn next_expiry(&self, after: Time) -> Result<Option<Time>> {
         let sql = "SELECT min(at) FROM (
             SELECT min(expires_at) AS at FROM mappings WHERE expires_at > $1
+            UNION ALL SELECT min(ends_at) FROM access_requests WHERE ends_at > $1
             UNION ALL SELECT min(expires_at) FROM tokens WHERE expires_at > $1) AS soonest";
         self.one(sql, args![after]).await
     }

@@ -38,6 +38,7 @@ const FILTERS = [
     suggest: [
       "sign-in",
       "sign-in.refuse",
+      "access",
       "secret",
       "secret.use",
       "session",
@@ -86,7 +87,10 @@ function subject({ user, host, profile, device }) {
 function particulars({ action, detail, session }) {
   const opened = session && !isRefusal(action);
   const recording = opened && link(path`/console/recordings/${session}`, "Recording");
-  return (detail || recording) && h("div", "detail", twoLines(detail, recording));
+  const id = action.startsWith("access.") && detail.match(/^request (\w{16})/)?.[1];
+  const request = id && link(path`/console/access-requests/${id}`, "Request");
+  const links = request ? h("span", "row", request, recording) : recording;
+  return (detail || links) && h("div", "detail", twoLines(detail, links));
 }
 
 export function auditPage() {

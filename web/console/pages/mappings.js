@@ -25,7 +25,7 @@ const COLUMNS = [
   ["Host", ({ host }) => hostLink(host)],
   ["Signs on with", credential.describeCredential],
   ["Expires", ({ expires_at }) => when(expires_at)],
-  ["State", (mapping) => row(standing(mapping))],
+  ["State", (mapping) => row(standing(mapping), requirement(mapping))],
 ];
 
 /** @type {import("../kit/fields.js").Field} */
@@ -52,6 +52,38 @@ const LIMITS = {
     NETWORKS,
   ],
 };
+
+/** @type {import("../kit/form.js").Section} */
+const APPROVAL = {
+  title: "Reason and approval",
+  fields: [
+    {
+      name: "approvers",
+      label: "Approvers",
+      blank: "No approval is needed",
+      suggest: "/groups",
+      help: "A group. Someone else in it must approve before the profile is used.",
+    },
+    {
+      name: "approval_time",
+      label: "Longest approval",
+      blank: "1h",
+      help: "Such as 30m or 4h.",
+    },
+    {
+      name: "needs_reason",
+      label: "Ask for a reason at each sign-on",
+      type: "check",
+      help: "A request for approval always has one.",
+    },
+  ],
+};
+
+/** @param {Mapping} mapping */
+function requirement({ approvers, needs_reason }) {
+  if (approvers === "(removed group)") return badge("Approvers removed", "error");
+  return approvers ? badge("Needs approval") : needs_reason && badge("Needs a reason");
+}
 
 /** @param {Mapping} mapping */
 function standing(mapping) {
@@ -134,14 +166,16 @@ export async function addMapping(given) {
     {
       title: "Add a mapping",
       fields,
-      more: [LIMITS, sessionOptions(true)],
+      more: [LIMITS, APPROVAL, sessionOptions(true)],
       values: { kind: given.group ? "group" : "user", host, ccsid: 0, ...given },
       action: "Add mapping",
       submit(_, all) {
         const { user, group, host, profile, description, expires, networks, session } = all;
         const form = { user, group, host, profile, description, expires, networks, session };
         const display = { ccsid: all.ccsid, terminal_type: all.terminal_type };
-        return send("POST", "/mappings", { ...form, ...display, ...secretRequest(all) });
+        const { approvers, approval_time, needs_reason } = all;
+        const needs = { approvers, approval_time, needs_reason };
+        return send("POST", "/mappings", { ...form, ...display, ...needs, ...secretRequest(all) });
       },
     },
     "Added the mapping.",
@@ -172,7 +206,7 @@ export async function mappingPage(id) {
   return [
     heading(`${profile} on ${host}`, {
       up: ["/console/mappings", "Mappings"],
-      badges: standing(mapping),
+      badges: [standing(mapping), requirement(mapping)],
       lead: ["For ", ownerLink(ownerName(user, group)), " on ", hostLink(host), "."],
       actions: removeButton(
         "mapping",
@@ -190,6 +224,7 @@ export async function mappingPage(id) {
       settingsCard(signOn, before, (_, all) => save(secretRequest(all))),
       passwordCard(itsSecret),
       settingsCard(LIMITS, { ...mapping, expires: expires_at }, save),
+      settingsCard(APPROVAL, mapping, save),
       settingsCard(sessionOptions(true), { ...mapping, ccsid: mapping.ccsid ?? 0 }, save),
     ),
   ];

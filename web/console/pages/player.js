@@ -16,6 +16,7 @@ import {
   toast,
 } from "../kit/dom.js";
 import { WAYS, clock, count, when } from "../kit/format.js";
+import { groundsSection } from "./access-requests.js";
 import { Playback, matches, screenOf } from "./playback.js";
 import { pattern } from "./recordings.js";
 
@@ -44,6 +45,7 @@ export async function playerPage(id) {
       actions: link(withQuery("/console/audit", { text: id }), "Audit entries", "button"),
     }),
     player.node,
+    await groundsSection(recording),
   ];
 }
 

@@ -349,6 +349,7 @@ impl Import<'_> {
             ccsid: given_ccsid(row),
             terminal_type: cell("terminal_type"),
             session: session_form(&cell),
+            ..MappingForm::default()
         };
         let profile = profile_of(tx, &host, row.get("profile"), &form).await?;
         let recorded = tx.recorded();

@@ -342,6 +342,7 @@ async fn loading_a_refused_password_again_does_not_retry_it() {
         session: SessionId::random(),
         password: None,
         factor: None,
+        reason: None,
     };
     let permit = fixture
         .broker

@@ -1,4 +1,5 @@
 mod access;
+mod approval;
 mod devices;
 mod lock_out;
 mod nodes;
@@ -79,6 +80,7 @@ fn ask(grant: MappingId) -> Ask {
         session: SessionId::random(),
         password: Some("typed".into()),
         factor: Some("123456".into()),
+        reason: None,
     }
 }
 

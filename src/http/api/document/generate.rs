@@ -8,14 +8,15 @@ use utoipa::PartialSchema;
 
 use crate::audit::AuditFormat;
 use crate::http::api::{
-    account, audit, groups, hosts, import, live_sessions, mappings, passkeys, recordings, secrets,
-    tokens, users,
+    access_requests, account, audit, groups, hosts, import, live_sessions, mappings, passkeys,
+    recordings, secrets, tokens, users,
 };
 use crate::http::{automation, inbox};
 use crate::model::Reason;
 
 const PARTS: &[fn() -> utoipa::openapi::OpenApi] = &[
     super::description,
+    access_requests::description,
     account::description,
     audit::description,
     automation::description,

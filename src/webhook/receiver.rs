@@ -1,0 +1,132 @@
+//! The webhook's settings, and one signed call to its receiver.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use data_encoding::HEXLOWER;
+use hmac::{Hmac, KeyInit, Mac};
+use secrecy::{ExposeSecret, SecretString};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sha2::Sha256;
+use url::{Host, Url};
+
+use crate::host::Certificates;
+use crate::model::Time;
+use crate::model::tls_failure::TlsPeer;
+
+pub(super) const ANSWER_TIME: Duration = Duration::from_secs(10);
+const SHORTEST_SECRET: usize = 16;
+
+const RECEIVER: TlsPeer = TlsPeer {
+    name: "the receiver",
+    ca_setting: "webhook_ca_file",
+};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    /// Turns the webhook on. Receivers often have a key in their address, so it is not shown.
+    #[serde(skip_serializing)]
+    pub webhook_url: Option<SecretString>,
+    /// What calls are signed with.
+    #[serde(skip_serializing)]
+    pub webhook_secret: Option<SecretString>,
+    /// Certificates to trust for the receiver, in place of the system's.
+    pub webhook_ca_file: Option<PathBuf>,
+}
+
+pub struct Receiver {
+    url: Url,
+    secret: SecretString,
+    http: reqwest::Client,
+}
+
+impl Receiver {
+    /// `None` if there is no webhook. It contacts nobody.
+    pub fn new(settings: &Settings) -> Result<Option<Self>> {
+        let Some(url) = &settings.webhook_url else {
+            return Ok(None);
+        };
+        let url = Url::parse(url.expose_secret()).context("webhook_url is not a URL")?;
+        let is_loopback = match url.host() {
+            Some(Host::Ipv4(address)) => address.is_loopback(),
+            Some(Host::Ipv6(address)) => address.is_loopback(),
+            name => name == Some(Host::Domain("localhost")),
+        };
+        ensure!(
+            url.scheme() == "https" || (url.scheme() == "http" && is_loopback),
+            "webhook_url must start with https://, unless the receiver is on this machine's loopback address"
+        );
+        let is_long = |secret: &SecretString| secret.expose_secret().len() >= SHORTEST_SECRET;
+        let secret = settings.webhook_secret.clone().filter(is_long).with_context(|| {
+            format!("webhook_url needs a webhook_secret of at least {SHORTEST_SECRET} characters; `openssl rand -hex 32` makes one")
+        })?;
+        let mut http = reqwest::Client::builder()
+            .redirect(reqwest::redirect::Policy::none())
+            .timeout(ANSWER_TIME)
+            .user_agent("gate5250")
+            .tls_certs_only(settings.roots()?);
+        if is_loopback {
+            // A proxy from the environment would take the call off this machine, perhaps in clear.
+            http = http.no_proxy();
+        }
+        let http = http.build()?;
+        Ok(Some(Self { url, secret, http }))
+    }
+
+    /// `id` is the same for every try of one notice, and is put in the body too.
+    pub async fn send(&self, id: &str, mut notice: Value) -> Result<()> {
+        notice["id"] = id.into();
+        let (body, timestamp) = (notice.to_string(), Time::now().millis() / 1000);
+        let mut mac = Hmac::<Sha256>::new_from_slice(self.secret.expose_secret().as_bytes())?;
+        mac.update(format!("{id}.{timestamp}.{body}").as_bytes());
+        let signature = HEXLOWER.encode(&mac.finalize().into_bytes());
+        let call = (self.http.post(self.url.clone()))
+            .header("content-type", "application/json")
+            .header("gate5250-id", id)
+            .header("gate5250-timestamp", timestamp)
+            .header("gate5250-signature", format!("sha256={signature}"))
+            .body(body);
+        let status = call.send().await.map_err(explain)?.status();
+        ensure!(
+            !status.is_redirection(),
+            "the receiver answered {status}, and no redirect is followed; put its final address in webhook_url"
+        );
+        ensure!(status.is_success(), "the receiver answered {status}");
+        Ok(())
+    }
+}
+
+fn explain(error: reqwest::Error) -> anyhow::Error {
+    if error.is_timeout() {
+        return anyhow!(
+            "the receiver did not answer in {} seconds",
+            ANSWER_TIME.as_secs()
+        );
+    }
+    match RECEIVER.find_failure(&error) {
+        Some(failure) => anyhow!("{failure}"),
+        None => {
+            let error = anyhow::Error::from(error.without_url());
+            anyhow!("the receiver cannot be reached: {}", error.root_cause())
+        }
+    }
+}
+
+impl Settings {
+    fn roots(&self) -> Result<Vec<reqwest::Certificate>> {
+        let roots = match &self.webhook_ca_file {
+            None => rustls_native_certs::load_native_certs().certs,
+            Some(path) => {
+                let read = || anyhow::Ok(Certificates::parse(&std::fs::read(path)?, None)?);
+                let roots = read().with_context(|| format!("cannot read {}", path.display()))?;
+                roots.as_der().to_vec()
+            }
+        };
+        let roots = (roots.iter()).filter(|der| webpki::anchor_from_trusted_cert(der).is_ok());
+        let roots = roots.map(|der| reqwest::Certificate::from_der(der));
+        Ok(roots.collect::<Result<_, _>>()?)
+    }
+}
