@@ -161,7 +161,7 @@ reasons! {
         /// One of the host's password servers refused, or gave no answer.
         PasswordNotChanged = "password_not_changed",
         /// The sign-on must come with a reason.
-        ReasonNeeded = "reason_needed",
+        ExplanationNeeded = "reason_needed",
         /// Someone else must first approve an access request.
         ApprovalNeeded = "approval_needed",
         /// The approvers' group is gone, or has nobody else.

@@ -170,8 +170,9 @@ impl Reader {
 
 impl Writer {
     /// For a copy of the database, whose approvals may have been revoked since it was made.
-    pub async fn void_access_requests(&self) -> Result<()> {
-        let sql = "UPDATE access_requests SET state = 'void'
+    pub async fn revoke_access_requests(&self) -> Result<()> {
+        let sql = "UPDATE access_requests
+            SET state = 'revoked', ended_by = '(restore)', ends_at = $1
             WHERE state IN ('waiting', 'approved') AND ends_at > $1";
         self.execute(sql, args![self.now()]).await.map(drop)
     }

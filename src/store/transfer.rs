@@ -143,7 +143,7 @@ impl Writer {
         for table in ["cookies", "tickets"] {
             self.execute(&format!("DELETE FROM {table}"), &[]).await?;
         }
-        self.void_access_requests().await?;
+        self.revoke_access_requests().await?;
         self.delete_nodes().await
     }
 

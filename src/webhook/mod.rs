@@ -134,3 +134,43 @@ impl Webhook {
 fn pause_after(earlier_tries: u32) -> Duration {
     LONGEST_PAUSE.min(Duration::from_secs(2 << earlier_tries.min(16)))
 }
+
+#[cfg(test)]
+mod tests {
+    use tokio::net::TcpListener;
+
+    use super::*;
+    use crate::broker::testing::Fixture;
+
+    #[tokio::test]
+    async fn a_notice_is_tried_until_it_is_too_old_and_history_is_not_sent() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url: Url = format!("http://{}", listener.local_addr().unwrap())
+            .parse()
+            .unwrap();
+        // Each call is hung up on.
+        tokio::spawn(async move { while listener.accept().await.is_ok() {} });
+        let settings = Settings {
+            webhook_url: Some(url.as_str().into()),
+            webhook_secret: Some("sixteen-letters!".into()),
+            webhook_ca_file: None,
+        };
+        let fixture = Fixture::new().await;
+        let (db, trail) = (&fixture.base.store, &fixture.base.trail);
+        trail
+            .record(Event::new(AuditAction::HostDown))
+            .await
+            .unwrap();
+        let receiver = Receiver::new(&settings).unwrap().unwrap();
+        let webhook = Webhook::start(&fixture.base, receiver).await.unwrap();
+        assert!(!webhook.deliver_next(&url).await.unwrap());
+
+        trail.record(Event::new(AuditAction::HostUp)).await.unwrap();
+        for (later, waiting) in [(Duration::ZERO, 1), (LONGEST_PAUSE, 1), (LIFETIME, 0)] {
+            fixture.clock().advance(later);
+            assert!(webhook.deliver_next(&url).await.unwrap());
+            assert_eq!(db.count_deliveries().await.unwrap(), waiting);
+        }
+        assert_eq!(fixture.audit("webhook.fail").await.len(), 1);
+    }
+}

@@ -82,7 +82,7 @@ pub(in crate::broker) async fn require_approval(
     found: &MappingListing,
 ) -> Result<()> {
     match Clearance::of(db, who, found, None).await {
-        Err(refusal) if refusal.reason != Reason::ReasonNeeded => Err(refusal),
+        Err(refusal) if refusal.reason != Reason::ExplanationNeeded => Err(refusal),
         _ => Ok(()),
     }
 }
@@ -196,7 +196,7 @@ pub(super) async fn require_standing(db: &Reader, session: &SessionRow) -> Resul
 pub(super) fn read_reason(text: &str, what: &str) -> Result<String> {
     read_text("reason", text)?.ok_or_else(|| {
         let text = format!("{what} needs a reason. Say why you need it.");
-        Error::new(Reason::ReasonNeeded, text)
+        Error::new(Reason::ExplanationNeeded, text)
     })
 }
 

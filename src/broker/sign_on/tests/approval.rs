@@ -151,7 +151,7 @@ async fn no_other_mapping_to_the_profile_gets_round_the_requirement() {
         .await;
     assert_eq!(
         reason(permit(&shop.broker, &bob, own).await),
-        Reason::ReasonNeeded
+        Reason::ExplanationNeeded
     );
 }
 
@@ -249,7 +249,10 @@ async fn a_new_requirement_ends_the_sessions_that_lack_it_and_no_printer() {
         };
         sign_ons.permit(&shop.ann, ask, &|_| ())
     };
-    assert_eq!(reason(because(" \u{202e}").await), Reason::ReasonNeeded);
+    assert_eq!(
+        reason(because(" \u{202e}").await),
+        Reason::ExplanationNeeded
+    );
     assert_refused(because("two\nlines").await, "one line");
     let _told = because("a\"; approved by bob")
         .await
@@ -287,4 +290,13 @@ async fn one_user_cannot_flood_the_approvers() {
         assert_eq!(ended.await.unwrap().state, AccessState::Withdrawn);
     }
     assert_eq!(reason(shop.request(&shop.ann).await), Reason::TooMany);
+}
+
+#[tokio::test]
+async fn a_restored_database_brings_no_approval_back() {
+    let (shop, bob) = guarded().await;
+    shop.approved(&bob).await;
+    let writer = shop.broker.store().writer();
+    writer.delete_transient_rows().await.unwrap();
+    assert_eq!(reason(shop.permit().await), Reason::ApprovalNeeded);
 }
