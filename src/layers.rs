@@ -9,6 +9,7 @@ use regex::Regex;
 const ROWS: &[&[&str]] = &[
     &["main", "cli"],
     &["ssh", "http", "simulator"],
+    &["attention"],
     &["session", "printing"],
     &["recording", "rotation", "webhook"],
     &["broker"],

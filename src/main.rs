@@ -1,5 +1,6 @@
 //! A gateway to IBM i 5250 screens and printers. `docs/architecture.md` maps these modules.
 
+mod attention;
 mod audit;
 mod broker;
 mod cli;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{AuditQuery, Trail};
-use crate::model::{Error, Page, Result, Search, Time};
+use crate::model::{Error, Page, Result, Search, Time, csv};
 use crate::store::{AuditRow, Store};
 
 const MOST_FAULTS: usize = 100;
@@ -101,7 +101,7 @@ impl AuditExport {
             .await?;
         let mut text = String::new();
         if self.after.is_none() && self.format == AuditFormat::Csv {
-            text = COLUMNS.join(",") + "\r\n";
+            text = csv::heading(&COLUMNS);
         }
         self.after = rows
             .last()
@@ -112,36 +112,10 @@ impl AuditExport {
             let entry = serde_json::json!(AuditEntry::from(row));
             text += &match self.format {
                 AuditFormat::Jsonl => format!("{entry}\n"),
-                AuditFormat::Csv => {
-                    let cell = |column| {
-                        entry[column]
-                            .as_str()
-                            .map_or_else(|| entry[column].to_string(), csv_cell)
-                    };
-                    COLUMNS.map(cell).join(",") + "\r\n"
-                }
+                AuditFormat::Csv => csv::line(&COLUMNS, &entry),
             };
         }
         Ok((!text.is_empty()).then_some(text))
-    }
-}
-
-/// Quotes a cell, and puts an apostrophe wherever a spreadsheet might see a formula start. That
-/// includes after a semicolon, at which some split a line whatever the quotes say.
-fn csv_cell(text: &str) -> String {
-    let mut cell = String::new();
-    let mut at_start = true;
-    for c in text.chars() {
-        if at_start && "=+-@＝＋－＠".contains(c) {
-            cell.push('\'');
-        }
-        at_start = c == ';' || c.is_control() || (at_start && (c.is_whitespace() || c == '"'));
-        cell.push(c);
-    }
-    if cell.contains([',', ';', '"']) || cell.contains(char::is_control) {
-        format!("\"{}\"", cell.replace('"', "\"\""))
-    } else {
-        cell
     }
 }
 

@@ -28,6 +28,8 @@ const USER: &str = "demo";
 const HOST: &str = "practice";
 const PROFILE: &str = "DEMO";
 const PRINTER: &str = "PRT01";
+/// This code page has Latin letters as well, so one session can show every screen.
+const JAPANESE: u32 = 1399;
 const WEB_PORT: u16 = 5250;
 const SSH_PORT: u16 = 2222;
 const STEP: u64 = 30;
@@ -194,6 +196,7 @@ async fn set_up(base: &Foundation, password: &str) -> Result<(simulator::Running
             &key,
             MappingForm {
                 credential,
+                ccsid: Some(JAPANESE),
                 ..Default::default()
             },
         )

@@ -6,13 +6,24 @@ use std::process::ExitCode;
 /// What a shell reports for a program that SIGPIPE ended.
 const CLOSED_PIPE: u8 = 141;
 
+/// The status to exit with. Alone it prints nothing, and as a context it prints the failure.
+#[derive(Debug, thiserror::Error)]
+#[error("exit status {0}")]
+pub struct Exit(pub u8);
+
 pub fn report(outcome: anyhow::Result<()>) -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::from(CLOSED_PIPE),
         Err(error) => {
-            let _ = writeln!(io::stderr(), "gate5250: {}", sentence(&error));
-            ExitCode::FAILURE
+            let (status, told) = match error.downcast_ref::<Exit>() {
+                Some(Exit(status)) => (*status, error.source().map(ToString::to_string)),
+                None => (1, Some(sentence(&error))),
+            };
+            if let Some(told) = told {
+                let _ = writeln!(io::stderr(), "gate5250: {told}");
+            }
+            ExitCode::from(status)
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use askama::Template;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Redirect, Response};
 
 use super::{App, Page, PageError, Routes, Visitor, render};
 use crate::broker::{AccessState, Grant, LiveSession};
@@ -17,6 +17,7 @@ pub fn routes() -> Routes {
 struct HomePage {
     page: Page,
     ssh_command: String,
+    is_admin: bool,
     grants: Vec<Grant>,
     sessions: Vec<LiveSession>,
     /// How many access requests wait for this user's answer, if there are any to see.
@@ -35,6 +36,13 @@ async fn show(
     Visitor { identity, page }: Visitor,
 ) -> Result<Response, PageError> {
     let grants = app.broker().sign_ons().grants(&identity).await?;
+    let admin = app.admin(&identity).ok();
+    if let Some(admin) = admin.filter(|_| grants.is_empty()) {
+        let (directory, all) = (app.broker().directory(), Search::default());
+        if directory.hosts(&admin, &all).await?.total == 0 {
+            return Ok(Redirect::to("/console/add-host").into_response());
+        }
+    }
     let sessions = app.broker().sign_ons().own_sessions(&identity).await?;
     let (sign_ons, search) = (app.broker().sign_ons(), Search::default());
     let requests = sign_ons
@@ -47,6 +55,7 @@ async fn show(
         to_answer: (!requests.is_empty()).then(|| waiting.count()),
         page,
         ssh_command: app.0.site.ssh_address.command(identity.name()),
+        is_admin: admin.is_some(),
         grants,
         sessions,
     })

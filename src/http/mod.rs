@@ -28,6 +28,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use url::Url;
 
+use crate::attention::Attention;
 use crate::broker::sso::Sso;
 use crate::broker::{Admin, Broker, Identity, Passkeys};
 use crate::printing::Printers;
@@ -64,6 +65,7 @@ pub struct Site {
     pub ssh_address: net::SshAddress,
     pub requires_mfa: bool,
     pub sso: Option<Sso>,
+    pub attention: Attention,
     pub passkeys: Passkeys,
     /// Health checks, which are served beside the pages.
     pub probes: Router,

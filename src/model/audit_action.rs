@@ -101,6 +101,7 @@ words! {
         UserAdd = "user.add",
         UserChange = "user.change",
         UserInvite = "user.invite",
+        UserRelease = "user.release",
         UserRemove = "user.remove",
         WebhookFail = "webhook.fail",
     }

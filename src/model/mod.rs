@@ -4,6 +4,7 @@ mod address;
 mod audit_action;
 pub mod certificate_file;
 mod credential;
+pub mod csv;
 mod error;
 pub mod help;
 mod ids;

@@ -27,6 +27,21 @@ impl Search {
         }
     }
 
+    /// For reading the whole of a list.
+    pub fn pages() -> Pages {
+        Pages(Some(0))
+    }
+
+    /// The wanted part of a list that is in memory. `text` gives what is searched in an item.
+    pub fn pick<T>(&self, mut all: Vec<T>, text: impl Fn(&T) -> String) -> Page<T> {
+        let wanted = self.text.trim().to_lowercase();
+        all.retain(|item| text(item).to_lowercase().contains(&wanted));
+        let total = all.len() as u64;
+        let rest = all.into_iter().skip(self.offset as usize);
+        let items = rest.take(self.size() as usize).collect();
+        Page { items, total }
+    }
+
     /// The text as a pattern for `lower(...) LIKE lower($n) ESCAPE '!'`.
     pub fn pattern(&self) -> String {
         let literal = self
@@ -36,6 +51,25 @@ impl Search {
             .replace('%', "!%")
             .replace('_', "!_");
         format!("%{literal}%")
+    }
+}
+
+/// Where the next page of a list starts, until the last has been taken.
+pub struct Pages(Option<u32>);
+
+impl Pages {
+    pub fn wanted(&self) -> Option<Search> {
+        Some(Search {
+            text: String::new(),
+            offset: self.0?,
+            limit: Search::MAX_LIMIT,
+        })
+    }
+
+    pub fn take<T>(&mut self, page: Page<T>) -> Vec<T> {
+        let next = self.0.map(|offset| offset + Search::MAX_LIMIT);
+        self.0 = next.filter(|&offset| u64::from(offset) < page.total);
+        page.items
     }
 }
 

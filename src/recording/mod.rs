@@ -9,6 +9,7 @@ mod search;
 pub mod step;
 #[cfg(test)]
 mod tests;
+mod visits;
 
 use std::net::IpAddr;
 
@@ -19,6 +20,7 @@ pub use self::chunk::Chunk;
 pub use self::playback::{Step, StepKind};
 pub use self::recorder::{Archive, Recorder};
 pub use self::search::{Hit, Hits, ScreenSearch};
+pub use self::visits::VisitExport;
 use crate::audit::{Event, Trail};
 use crate::broker::{Auditor, Foundation};
 use crate::model::{AuditAction, Error, Page, Reason, Result, Search, SessionId, Time, Way};
@@ -148,6 +150,10 @@ impl Recordings {
     /// Newest first. The search's text is looked for in the user, host, profile and device.
     pub async fn recordings(&self, _: &Auditor<'_>, search: &Search) -> Result<Page<Recording>> {
         Ok(self.store.recordings(search).await?.map(Recording::from))
+    }
+
+    pub async fn has_recording(&self, _: &Auditor<'_>, id: SessionId) -> Result<bool> {
+        Ok(self.store.find::<RecordingRow>(id).await?.is_some())
     }
 
     pub async fn recording(&self, _: &Auditor<'_>, id: SessionId) -> Result<Recording> {

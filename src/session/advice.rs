@@ -238,6 +238,9 @@ fn advise(
         | Reason::NeedsTls => stop(format!(
             "The gateway could not get your password for {host} ready."
         )),
+        Reason::NoApprover => stop(format!(
+            "Your access to {host} needs approval, and there is nobody to give it."
+        )),
         Reason::NodeUnreachable => Some((
             "The gateway that holds that session cannot be reached.".into(),
             LATER,
@@ -254,6 +257,9 @@ fn advise(
     let is_outdated = matches!(
         refusal.reason,
         Reason::SecretSuspended | Reason::PasswordExpired
+    ) && !matches!(
+        trouble,
+        Some(Trouble::Refused(_) | Trouble::Disabled | Trouble::NoAnswer)
     );
     if is_outdated && grant.is_some_and(|grant| grant.own_password) {
         let renew = "If you have a new IBM i password, store it on your account page.";

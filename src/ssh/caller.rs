@@ -7,7 +7,7 @@ use url::Url;
 use super::Server;
 use super::outcome::Failure;
 use crate::broker::{Broker, Grant, Identity};
-use crate::model::Name;
+use crate::model::{Name, help};
 use crate::printing::Printers;
 use crate::session::Sessions;
 
@@ -65,10 +65,10 @@ impl Caller {
             return Ok(wanted);
         }
         if others.is_empty() {
-            return Err(Failure::Refused(
-                "You have no host to open. Ask an administrator to map you to a profile on one."
-                    .into(),
-            ));
+            return Err(Failure::Refused(format!(
+                "You have no host to open. Ask {} for access to one.",
+                help::contact()
+            )));
         }
         let profile = self
             .profile

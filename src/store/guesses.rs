@@ -1,12 +1,23 @@
 //! The throttle's counts.
 
-use super::{Result, Writer, args, record};
+use super::{Reader, Result, UserRow, Writer, args, record};
 use crate::model::Time;
 
 record! {
     pub struct DebtRow in "guess_debts" {
         digest: Vec<u8>,
         paid_at: Time,
+    }
+}
+
+impl Reader {
+    pub async fn debts_beyond(&self, time: Time) -> Result<Vec<DebtRow>> {
+        self.select("WHERE paid_at > $1", args![time]).await
+    }
+
+    /// Those whose sign-ins a debt can hold up.
+    pub async fn enabled_users(&self) -> Result<Vec<UserRow>> {
+        self.select("WHERE disabled = 0 ORDER BY name", &[]).await
     }
 }
 

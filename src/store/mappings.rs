@@ -29,6 +29,7 @@ record! {
 
 listing! {
     /// A mapping with what may be shown of its secret and host. One to `{user}` is `by_name`.
+    #[derive(Clone)]
     pub struct MappingListing {
         mapping: MappingRow,
         user_name: Option<String>,

@@ -3,6 +3,7 @@
 //! A [`Reader`] runs queries and a [`Writer`] runs changes, and only they know that there are two
 //! drivers. The other files hold the typed queries of one subject each.
 
+mod access;
 mod access_requests;
 mod audit;
 mod bearer_values;
@@ -42,6 +43,7 @@ use std::time::Duration;
 use sqlx::migrate::MigrateError;
 use tokio::sync::{Mutex, Notify};
 
+use crate::model::help::Reference;
 use crate::model::tls_failure::{self, TlsPeer};
 use crate::model::{self, Clock, Reason};
 
@@ -209,10 +211,14 @@ impl From<MigrateError> for Error {
 impl From<Error> for model::Error {
     fn from(cause: Error) -> Self {
         // The cause may name servers and files, which users have no need to know.
-        tracing::error!(%cause, "the database failed");
+        let reference = Reference::of_cause(&cause);
+        tracing::error!(%cause, %reference, "the database failed");
         Self::new(
             Reason::DatabaseUnavailable,
-            "The gateway's database is not available. Try again shortly; the gateway's log has the cause.",
+            format!(
+                "The gateway's database is not available. Try again shortly. {}",
+                reference.or_ask()
+            ),
         )
     }
 }

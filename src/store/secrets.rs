@@ -126,6 +126,17 @@ impl Reader {
         self.all(&sql, &[]).await
     }
 
+    /// Those that are suspended or failing, and those of several people that expire before `soon`.
+    pub async fn troubled_secrets(&self, soon: Time) -> Result<Vec<SecretListing>> {
+        let sql = format!(
+            "SELECT {LISTED} {JOINED} WHERE h.unconfirmed_at IS NULL AND (s.suspended_at IS NOT NULL
+                OR (s.password IS NOT NULL OR s.take_over = 1) AND (p.failure IS NOT NULL
+                    OR p.expires_at < $1 AND (s.name IS NOT NULL OR m.group_id IS NOT NULL)))
+            ORDER BY h.name, s.profile, s.id"
+        );
+        self.all(&sql, args![soon]).await
+    }
+
     pub async fn count_secrets(&self, host: HostId) -> Result<u64> {
         self.one(
             "SELECT count(*) FROM secrets WHERE host_id = $1",

@@ -19,6 +19,7 @@ import {
 } from "../support/browser.js";
 import { makeCertificate } from "../support/certificate.js";
 import {
+  checkNewHost,
   complete,
   dialogOf,
   fillIn,
@@ -58,30 +59,19 @@ test("from an empty gateway to an invited user's recorded session", async (t) =>
   await empty.start();
   const page = await newPage(t, browser, empty.url);
   await signIn(page, { ...root, code: await root.code() });
-  await page.getByRole("link", { name: "Console", exact: true }).click();
+  await page.getByRole("link", { name: "Overview" }).click();
+  await waitForText(page, "h1", "Overview");
   await settled(page);
   await inspect(page, "first-steps");
 
   await press(page, "Add host");
-  await fillIn(page, {
-    Name: "prod",
-    Address: `127.0.0.1:${host.port}`,
-    Description: "Orders and stock",
-  });
-  await inspect(page, "add-host");
-  await dialogOf(page).getByText("Sign-on", { exact: true }).click();
-  await fillIn(
-    page,
-    {
-      "Sign-on server's port": `${host.sign_on_port}`,
-      "Command server's port": `${host.command_port}`,
-    },
-    "Add host",
-  );
-  await dialogOf(page).getByText("No password level was given").waitFor();
-  await inspect(page, "add-host-refused");
-  await fillIn(page, { "Password level": { option: "4 (PBKDF2)" } }, "Add host");
+  await checkNewHost(page, "prod", host);
+  await press(page, "Trust this certificate");
+  await press(page, "Add host");
+  await page.getByRole("link", { name: "Skip this" }).click();
   await waitForText(page, "h1", "prod");
+  const roots = { Security: { option: "TLS, with the system's root certificates" } };
+  await complete(page, "Edit Connection", roots, "Save", "Saved");
   await press(page, "Check");
   await waitForText(page, ".report", "The check failed");
   await inspect(page, "check-failed");
@@ -308,7 +298,9 @@ test("a group shares a secret, which is suspended, released and replaced", async
     (await openSocket(t, gateway, await Client.signIn(gateway, user))).event("ended");
   await refused();
   await visit(page, "/console");
-  await page.getByRole("link", { name: "See why" }).click();
+  await waitForText(page, ".concerns", "The secret for DESK on prod is suspended");
+  await page.getByRole("link", { name: "Suspended secrets" }).click();
+  await waitForText(page, "h1", "Suspended");
   await rowOf(page, "desk").waitFor();
   await complete(page, "Release", {}, "Release secret", "Released");
   await waitForText(page, ".empty", "No secret is suspended");
@@ -523,6 +515,7 @@ async function furnish(t, name, text) {
     mapping: `/mappings/${mapping.id}`,
     secret: `/secrets/${name}`,
     printer: `/printers/${host}/${device}`,
+    reach: `/access?user=${name}`,
     search,
     recording: `/recordings/${terminal.id}?step=${step + 1}&text=${encodeURIComponent(text)}`,
     missing: `/users/${encodeURIComponent(text)}`,
@@ -569,12 +562,14 @@ test("an auditor sees every page and is offered no change, and hostile text stay
   assert.deepEqual([...offered].sort(), [
     "Copy text",
     "Export",
+    "Look up",
     "Next",
     "Next hit",
     "Play",
     "Previous",
     "Previous hit",
     "Search",
+    "Show",
     "Verify",
   ]);
   const withoutFreeText = ["secrets", "tokens", "sessions", "suspended", "recordings", "secret"];

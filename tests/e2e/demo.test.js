@@ -4,7 +4,14 @@ import assert from "node:assert/strict";
 import { existsSync, readdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
-import { launchBrowser, newPage, signIn, waitForScreen } from "../support/browser.js";
+import {
+  choose,
+  launchBrowser,
+  newPage,
+  screenshot,
+  signIn,
+  waitForScreen,
+} from "../support/browser.js";
 import { BINARY, environment } from "../support/gateway.js";
 import { run, start, temporaryFolder, waitFor } from "../support/process.js";
 import { askpass } from "../support/ssh.js";
@@ -55,6 +62,15 @@ test("the printed URL ends at the main menu, with a report in the inbox", async 
   await signIn(page, { ...demo, code: await demo.code() });
   await page.locator("a[href*='open=']").click();
   await waitForScreen(page, "Main Menu");
+  for (const [option, title] of [
+    [4, "Stock by Warehouse"],
+    [5, "届け先の登録"],
+  ]) {
+    await choose(page, option, title);
+    await screenshot(page, `demo-option-${option}`);
+    await page.keyboard.press("F3");
+    await waitForScreen(page, "Main Menu");
+  }
 
   const { items } = await (await page.request.get("/api/v1/secrets")).json();
   assert.ok(items[0].generated && items[0].rotates_at, "the demo has rotated its password");

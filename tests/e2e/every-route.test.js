@@ -53,6 +53,10 @@ const newHost = () => ({
   address: `127.0.0.1:${gateway.host.port}`,
   password_level: 4,
 });
+const ownPorts = () => {
+  const { pin, sign_on_port, command_port } = gateway.host;
+  return { pin, sign_on_port, command_port };
+};
 const newSecret = () => ({
   name: unique(),
   host: "prod",
@@ -157,6 +161,8 @@ const TABLE = [
   ["PATCH /api/v1/hosts/{name}", writers(), host, () => ({ description: "changed" })],
   ["DELETE /api/v1/hosts/{name}", writers(204), host],
   ["POST /api/v1/hosts/{name}/check", writers(), named("prod")],
+  ["POST /api/v1/host-checks", writers(), null, () => ({ ...newHost(), ...ownPorts() })],
+  ["GET /api/v1/attention", readers()],
   ["POST /api/v1/hosts/{name}/profiles", writers(403), host],
 
   ["GET /api/v1/users", readers()],
@@ -165,6 +171,7 @@ const TABLE = [
   ["PATCH /api/v1/users/{name}", writers(), named("ann"), () => ({ display_name: unique() })],
   ["DELETE /api/v1/users/{name}", writers(204), user],
   ["POST /api/v1/users/{name}/invitation", writers(201), named("ann")],
+  ["POST /api/v1/users/{name}/release", writers(204), named("ann")],
   ["GET /api/v1/users/{name}/sso-links", readers(), named("ann")],
   ["DELETE /api/v1/users/{name}/sso-links", writers(204), linkedUser],
   ["POST /api/v1/import", writers(), null, () => `user\n${unique()}`],
@@ -179,6 +186,7 @@ const TABLE = [
   ["POST /api/v1/mappings", writers(201), null, () => ({ user: "auditor", host: "prod", profile: unique() })],
   ["GET /api/v1/mappings/{id}", readers(), grant],
   ["PATCH /api/v1/mappings/{id}", writers(), grant, () => ({ description: unique() })],
+  ["POST /api/v1/mappings/{id}/check", writers(), grant, () => ({})],
   ["DELETE /api/v1/mappings/{id}", writers(204), mapping],
 
   ["GET /access-requests", page(people())],
@@ -210,11 +218,14 @@ const TABLE = [
 
   ["GET /api/v1/recordings", readers()],
   ["GET /api/v1/recordings/search?text=menu", readers()],
+  ["GET /api/v1/recordings/search/export?text=menu", readers()],
   ["GET /api/v1/recordings/{id}", readers(), session],
   ["GET /api/v1/recordings/{id}/steps", readers(), session],
   ["GET /api/v1/audit", readers()],
   ["GET /api/v1/audit/export", readers()],
   ["GET /api/v1/audit/verify", readers()],
+  ["GET /api/v1/access?user=ann", readers()],
+  ["GET /api/v1/access/export?user=ann", readers()],
 
   ["POST /api/v1/sessions", only(["owner's token", "other user's token"], 201), null, () => ({ host: "prod" })],
   ["GET /api/v1/sessions", only(TOKENS, 200)],

@@ -50,6 +50,18 @@ export async function complete(page, opener, values, action, news) {
   await settled(page);
 }
 
+/** Fills in the first step of "Add a host" for a practice host, and starts the check. */
+export async function checkNewHost(page, name, { port, sign_on_port, command_port }) {
+  await page.getByLabel("Name", { exact: true }).fill(name);
+  await page.getByLabel("Address").fill(`127.0.0.1:${port}`);
+  const fold = page.locator("summary", { hasText: /^Sign-on$/ });
+  await fold.click();
+  await page.getByLabel("Sign-on server's port").fill(`${sign_on_port}`);
+  await page.getByLabel("Command server's port").fill(`${command_port}`);
+  await fold.click();
+  await press(page, "Check");
+}
+
 /** Checks the page with axe-core, and keeps a picture of it. */
 export async function inspect(page, name) {
   await assertAccessible(page);

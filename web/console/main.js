@@ -3,6 +3,8 @@
 import { Refusal } from "./kit/api.js";
 import { go, show } from "./kit/view.js";
 import { accessRequestPage, accessRequestsPage } from "./pages/access-requests.js";
+import { holdersPage, reachPage } from "./pages/access.js";
+import { addHostPage } from "./pages/add-host.js";
 import { auditPage } from "./pages/audit.js";
 import { groupPage, groupsPage } from "./pages/groups.js";
 import { hostPage, hostsPage } from "./pages/hosts.js";
@@ -23,6 +25,7 @@ import { userPage, usersPage } from "./pages/users.js";
  */
 const PAGES = {
   "/": overviewPage,
+  "/add-host": addHostPage,
   "/hosts": hostsPage,
   "/hosts/*": hostPage,
   "/profiles/*": profilesPage,
@@ -46,6 +49,8 @@ const PAGES = {
   "/recordings/search": screenSearchPage,
   "/recordings/*": playerPage,
   "/audit": auditPage,
+  "/access": reachPage,
+  "/access/profile": holdersPage,
 };
 
 function route() {

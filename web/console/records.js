@@ -19,6 +19,7 @@ import { link } from "./kit/dom.js";
  * @property {string | null} learned_panel
  * @property {boolean} ignores_bypass
  * @property {{ device: string, code: string, detail: string, at: string }[]} device_faults
+ * @property {{ state: "up" | "down", since: string, cause: string | null, remedy: string | null } | null} health
  * @property {string | null} unconfirmed_at
  * @property {string[]} warnings
  */
@@ -85,7 +86,7 @@ import { link } from "./kit/dom.js";
 
 /**
  * @typedef {{ recording: string, step: number, at: string, user: string, host: string,
- *   profile: string, row: number, typed: boolean, line: string }} Hit
+ *   profile: string, device: string | null, row: number, typed: boolean, line: string }} Hit
  */
 
 /**
@@ -96,7 +97,8 @@ import { link } from "./kit/dom.js";
 
 /**
  * @typedef {{ sequence: number, at: string, action: string, actor: string, way: string, address: string,
- *   user: string, host: string, profile: string, device: string, session: string, detail: string }} AuditEntry
+ *   user: string, host: string, profile: string, device: string, session: string, detail: string,
+ *   has_recording: boolean }} AuditEntry
  */
 
 /** @type {(name: string) => HTMLElement} */

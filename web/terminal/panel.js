@@ -20,7 +20,7 @@ export function drawStatus({ screen, state, text, info, notice, watching, touche
     return key ? `${name} (${key})` : name;
   });
   const greeting = info?.recorded && !touched ? "Ready. This session is recorded." : "Ready";
-  const ready = watching ? "Watching. Your keys are not sent." : greeting;
+  const ready = watching ? `Watching ${info?.user}. Your keys are not sent.` : greeting;
   const locked = screen.keyboard !== "ready" && !watching;
   byId("status").className = live ? screen.keyboard : state;
   byId("keyboard").textContent = live ? (locked ? explanation : ready) : info ? text : "";

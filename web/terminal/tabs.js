@@ -105,7 +105,7 @@ export function closeTab(session, quit) {
 /** @param {Session} session */
 export function titleOf({ info, question, watching }) {
   if (!info) return question?.host ?? "New session";
-  return `${watching ? "Watching " : ""}${info.host} · ${info.device || info.profile}`;
+  return `${watching ? `Watching ${info.user} on ` : ""}${info.host} · ${info.device || info.profile}`;
 }
 
 export function drawTabs() {

@@ -11,7 +11,7 @@ use crate::audit::Trail;
 use crate::broker::hosts::read_options;
 use crate::broker::sign_on::{is_own_password, usable_mapping};
 use crate::broker::{Foundation, Identities, Identity, MappingOptions, Settings};
-use crate::model::{Error, MappingId, Name, Reason, Result};
+use crate::model::{Error, MappingId, Name, Reason, Result, help};
 use crate::store::{SecretRow, Store, UserRow};
 use crate::vault::Vault;
 
@@ -58,7 +58,10 @@ impl Accounts {
         if user.password_hash.is_none() {
             return Err(Error::new(
                 Reason::NoOwnPassword,
-                "You have no gateway password. An admin can invite you to set one.",
+                format!(
+                    "You have no gateway password. Ask {} for an invitation to set one.",
+                    help::contact()
+                ),
             ));
         }
         let name = Name::new(who.name());
@@ -172,13 +175,18 @@ impl Accounts {
         let secret = secret.ok_or_else(|| {
             Error::new(
                 Reason::NoOwnPassword,
-                "This grant has no stored password that is yours alone. Ask an admin.",
+                format!(
+                    "This grant has no stored password that is yours alone. Ask {}.",
+                    help::contact()
+                ),
             )
         })?;
         let known = tx.password(secret.host_id, &secret.profile).await?;
         if known.is_some_and(|known| known.is_irreplaceable()) {
-            let text =
-                "The gateway has changed this password itself, so it keeps that one. Ask an admin.";
+            let text = format!(
+                "The gateway has changed this password itself, so it keeps that one. Ask {}.",
+                help::contact()
+            );
             return Err(Error::new(Reason::NoOwnPassword, text));
         }
         let form = CredentialForm {
@@ -201,7 +209,10 @@ impl Accounts {
         {
             return Err(Error::new(
                 Reason::InvalidPassword,
-                "That password is the one that is suspended. Enter the new one, or ask an admin to release it.",
+                format!(
+                    "That password is the one that is suspended. Enter the new one, or ask {} to release it.",
+                    help::contact()
+                ),
             ));
         }
         tx.commit_change().await

@@ -108,6 +108,22 @@ impl Directory {
         Ok(self.draft_host(&self.store, name, form).await?.1.servers)
     }
 
+    /// A host that is not added yet, for the caller to check.
+    pub async fn draft_to_check(
+        &self,
+        admin: &PresentAdmin<'_>,
+        name: &str,
+        form: &HostForm,
+    ) -> Result<Host> {
+        let mut tx = self.identities.begin_as(admin).await?;
+        let (_, host) = self.draft_host(&tx, name, form).await?;
+        let event = Event::new(AuditAction::HostCheck).by(admin.actor());
+        let detail = format!("at {}, before it is added", host.target);
+        tx.record(event.host(&host.name).detail(detail));
+        tx.commit().await?;
+        Ok(host)
+    }
+
     /// A host for the caller to check, with its settings.
     pub async fn host_to_check(&self, admin: &Admin<'_>, name: &str) -> Result<(Host, HostInfo)> {
         let mut tx = self.identities.begin_as(admin).await?;

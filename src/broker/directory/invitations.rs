@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::users::end_sign_ins;
 use crate::audit::Event;
 use crate::broker::{Accounts, Actor, Directory, PresentAdmin, SignIn, user_named};
-use crate::model::{AuditAction, Error, Origin, Reason, Result, Time};
+use crate::model::{AuditAction, Error, Origin, Reason, Result, Time, help};
 use crate::store::{Reader, TicketRow, UserRow};
 use crate::vault::bearer_value;
 
@@ -105,7 +105,10 @@ impl Accounts {
             .ok_or_else(|| {
                 Error::new(
                     Reason::NoSuchInvitation,
-                    "This invitation has expired or has been used. Ask an admin for a new one.",
+                    format!(
+                        "This invitation has expired or has been used. Ask {} for a new one.",
+                        help::contact()
+                    ),
                 )
             })
     }

@@ -3,6 +3,7 @@
 //! A form serves both to add a thing and to change it. What it leaves out stays as it is, and
 //! empty text clears a value.
 
+mod access;
 mod account;
 mod credentials;
 mod from_ldap;
@@ -22,6 +23,7 @@ mod users;
 
 use std::sync::Arc;
 
+pub use self::access::{Access, AccessQuery};
 pub use self::account::Accounts;
 pub use self::credentials::CredentialForm;
 pub(super) use self::credentials::create_secret;

@@ -120,6 +120,12 @@ impl Directory {
             .map(Into::into))
     }
 
+    /// Those of a host that awaits confirmation are left out, as all of them are suspended alike.
+    pub async fn troubled_secrets(&self, _: &Auditor<'_>, soon: Time) -> Result<Vec<SecretInfo>> {
+        let found = self.store.troubled_secrets(soon).await?;
+        Ok(found.into_iter().map(Into::into).collect())
+    }
+
     pub async fn secret(&self, _: &Auditor<'_>, which: &str) -> Result<SecretInfo> {
         let secret = secret_named(&self.store, which).await?;
         Ok(self.store.secret_listing(secret.id).await?.into())

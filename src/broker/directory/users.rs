@@ -369,9 +369,18 @@ pub fn info(user: &UserRow, groups: Vec<String>) -> UserInfo {
 }
 
 pub async fn user_named(db: &Reader, name: &str) -> Result<UserRow> {
-    db.user_by_name(&Name::new(name))
-        .await?
-        .ok_or_else(|| parse::missing(Reason::NoSuchUser, "user", name))
+    let wanted = Name::new(name);
+    if let Some(user) = db.user_by_name(&wanted).await? {
+        return Ok(user);
+    }
+    let missing = parse::missing(Reason::NoSuchUser, "user", name);
+    Err(match db.group_by_name(&wanted).await? {
+        Some(group) => Error::new(
+            missing.reason,
+            format!("{missing} Did you mean the group, @{}?", group.name),
+        ),
+        None => missing,
+    })
 }
 
 /// Adds a user who has no password, as part of a larger change.

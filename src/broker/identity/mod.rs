@@ -7,6 +7,7 @@ mod directory_password;
 mod hasher;
 mod passkeys;
 mod proofs;
+mod release;
 mod revocation;
 #[cfg(test)]
 mod tests;
@@ -32,7 +33,7 @@ use super::ldap::Ldap;
 use super::{Foundation, Settings};
 use crate::audit::{Change, Event, Trail};
 use crate::cluster::Cluster;
-use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, UserId, allows};
+use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, UserId, allows, help};
 use crate::store::{Store, UserRow};
 use crate::vault::Vault;
 
@@ -239,7 +240,10 @@ impl Identities {
                 "no second factor yet, and not from ldap_enrol_networks",
                 Error::new(
                     Reason::NetworkNotAllowed,
-                    "You have no second factor yet, so you can sign in only from the company's own network. Set one up there, or ask an admin.",
+                    format!(
+                        "You have no second factor yet, so you can sign in only from the company's own network. Set one up there, or ask {}.",
+                        help::contact()
+                    ),
                 ),
             )),
         };

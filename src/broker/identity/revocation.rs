@@ -76,6 +76,8 @@ impl Identities {
     pub(in crate::broker) async fn watch_sign_ins(&self) {
         let mut changes = self.cluster.changes();
         while changes.changed().await.is_ok() {
+            // The change may be the release of a throttled user.
+            self.throttle.forget();
             if self.valid.receiver_count() == 0 {
                 continue;
             }

@@ -120,6 +120,26 @@ impl Throttle {
         }
     }
 
+    /// The counts that would hold up a user, on whichever nodes, each with the wait.
+    pub async fn waits(&self, db: &Reader) -> Result<HashMap<Key, Duration>> {
+        let Some(Rule { credit, .. }) = self.users else {
+            return Ok(HashMap::new());
+        };
+        let now = db.now();
+        let wait = |row: DebtRow| {
+            let wait = self.debt_in(Some(&row), now).checked_sub(credit)?;
+            Some((row.digest, wait))
+        };
+        let debts = db.debts_beyond(now + credit).await?;
+        Ok(debts.into_iter().filter_map(wait).collect())
+    }
+
+    /// Has the counts read from the database again, apart from those that it does not have yet.
+    pub fn forget(&self) {
+        let unshared = lock(&self.unshared);
+        lock(&self.debts).retain(|key, _| unshared.contains_key(key));
+    }
+
     pub fn has_unshared(&self) -> bool {
         !lock(&self.unshared).is_empty()
     }
@@ -158,21 +178,29 @@ impl Throttle {
         *paid = now + change(paid.saturating_duration_since(now));
     }
 
-    fn rules(&self, guess: Guess<'_>, origin: Origin) -> Vec<(&Rule, Key)> {
+    /// Where the failures at one user's password or code are counted.
+    pub fn key_of(&self, guess: Guess<'_>) -> Option<Key> {
         let target = match guess {
             Guess::Password(name, epoch) => Some(format!("password {epoch} {name}")),
             Guess::Code(name, epoch) => Some(format!("code {epoch} {name}")),
             Guess::Key => None,
         };
+        target.map(|name| self.vault.digest("throttle", &name))
+    }
+
+    fn rules(&self, guess: Guess<'_>, origin: Origin) -> Vec<(&Rule, Key)> {
         let source = match origin.address.to_canonical() {
             IpAddr::V4(address) => format!("address {address}"),
             IpAddr::V6(address) => format!("network {:x}", address.to_bits() >> 64),
         };
-        [(&self.users, target), (&self.addresses, Some(source))]
-            .into_iter()
-            .filter_map(|(rule, name)| rule.as_ref().zip(name))
-            .filter(|(rule, _)| !within(&rule.exempt, origin.address))
-            .map(|(rule, name)| (rule, self.vault.digest("throttle", &name)))
-            .collect()
+        let source = self.vault.digest("throttle", &source);
+        [
+            (&self.users, self.key_of(guess)),
+            (&self.addresses, Some(source)),
+        ]
+        .into_iter()
+        .filter_map(|(rule, key)| rule.as_ref().zip(key))
+        .filter(|(rule, _)| !within(&rule.exempt, origin.address))
+        .collect()
     }
 }

@@ -13,6 +13,7 @@ use super::account::{Account, windows_time};
 use super::connection::{Connection, INVALID_CREDENTIALS, can_bind_with, describe};
 use super::entry::domain_of;
 use super::{Ldap, unavailable};
+use crate::model::help::Reference;
 use crate::model::{Error, Origin, Reason, Result, Time, UserId, allows};
 use crate::store::{LdapTriesRow, Standing, UserRow};
 
@@ -89,8 +90,9 @@ impl Ldap {
             if cause.reason == Reason::DatabaseUnavailable {
                 return cause;
             }
-            tracing::warn!(user = user.name, %cause, "the directory could not check a password");
-            cannot_ask()
+            let reference = Reference::of_cause(&cause);
+            tracing::warn!(user = user.name, %cause, %reference, "the directory could not check a password");
+            unavailable(format!("{} {}", cannot_ask(), reference.or_ask()))
         })
     }
 

@@ -65,7 +65,11 @@ fn not_by_name(profile: &Profile, cause: &str) -> Error {
 }
 
 /// The rules that need no answer from the host.
-async fn check_member(db: &Reader, user: &UserRow, found: &MappingListing) -> Result<Profile> {
+pub(in crate::broker) async fn check_member(
+    db: &Reader,
+    user: &UserRow,
+    found: &MappingListing,
+) -> Result<Profile> {
     let ccsid = ccsid_of(found)?;
     let profile = profile_of(user, ccsid).ok_or_else(|| {
         let text = "Your name is not one that an IBM i profile can have. Ask an admin to store your profile's name.";

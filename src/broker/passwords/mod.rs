@@ -18,7 +18,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 pub use self::claim::{Claim, Typed};
-pub(super) use self::members::{is_approved, profile_of, resolve_member};
+pub(super) use self::members::{check_member, is_approved, profile_of, resolve_member};
 pub(super) use self::policy::{
     apply_policy, check_reconcile, note_released, reconcile_secret, refuse_reconcile_profile,
     weigh_entry,

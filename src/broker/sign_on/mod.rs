@@ -43,7 +43,7 @@ pub use self::permit::Permit;
 pub(super) use self::permit::SUSPICION_TIME;
 use self::plan::{Obstacle, Plan};
 pub(super) use self::plan::{is_proven, unusable_secret, without_grouping};
-pub(super) use self::requirements::require_approval;
+pub(super) use self::requirements::{needs_approval, require_approval};
 pub use self::verdict::MOST_STRIKES;
 pub(super) use self::verdict::{Attempt, PRECAUTION, Verdict};
 use super::hosts::{InUse, write_options};

@@ -12,6 +12,7 @@ use crate::broker::{Actor, HostOptions, Identity};
 use crate::model::{AuditAction, Error, HostId, Interval, Reason, Result, Time, parse};
 use crate::store::{
     AccessRequestRow, AccessState, MappingListing, PATTERN, Reader, Requirement, SessionRow,
+    UserRow,
 };
 
 /// The longest approval under a mapping that sets no time.
@@ -73,6 +74,15 @@ pub(super) fn governing<'a>(
     found: &MappingListing,
 ) -> Option<&'a Requirement> {
     (of_user.iter()).find(|rule| rule.binds(found.host_id, &found.profile))
+}
+
+pub(in crate::broker) async fn needs_approval(
+    db: &Reader,
+    user: &UserRow,
+    found: &MappingListing,
+) -> Result<bool> {
+    let rules = db.requirements(Some(user.id)).await?;
+    Ok(governing(&rules, found).is_some_and(|rule| rule.approvers_id.is_some()))
 }
 
 /// Refuses a user who lacks the approval that this mapping's profile needs.

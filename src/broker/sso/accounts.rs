@@ -5,7 +5,7 @@ use super::{Claims, Sso, SsoLink};
 use crate::audit::{Change, Event};
 use crate::broker::directory::{add_vouched_user, end_sign_ins};
 use crate::broker::{Actor, Auditor, Directory, PresentAdmin, user_named};
-use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId};
+use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId, help};
 use crate::store::UserRow;
 
 const GROUPS_WITHHELD: &str = "kept as they were, because the provider left them out of the token, as Entra ID does above 200; have it send only the groups that are assigned to the application";
@@ -38,7 +38,10 @@ impl Sso {
             Err(why) => {
                 drop(tx);
                 let subject = claims.text("sub").unwrap_or_default();
-                let text = format!("{why} Ask an admin to link the subject {subject} to you.");
+                let text = format!(
+                    "{why} Ask {} to link the subject {subject} to you.",
+                    help::contact()
+                );
                 return self
                     .refuse(origin, &format!("{subject}: {why}"), &text)
                     .await;

@@ -25,6 +25,7 @@ use self::settings::ProviderMfa;
 pub use self::settings::Settings;
 use super::identity::Guess;
 use super::{Foundation, Identities, SignIn};
+use crate::model::help::Reference;
 use crate::model::{Error, Origin, Reason, Result};
 pub use crate::store::SsoLink;
 use crate::vault::Purpose;
@@ -119,12 +120,13 @@ impl Sso {
         identities.check_address(origin).await?;
         let begun = Box::pin(provider.begin("", self.max_age())).await;
         let (url, flow) = begun.map_err(|cause| {
-            tracing::error!(
-                cause = format!("{cause:#}"),
-                "the single sign-on provider failed"
+            let cause = format!("{cause:#}");
+            let reference = Reference::of_cause(&cause);
+            tracing::error!(cause, %reference, "the single sign-on provider failed");
+            let text = format!(
+                "The single sign-on provider is not answering as it should. Try again shortly. {}",
+                reference.or_ask()
             );
-            let text = "The single sign-on provider is not answering as it should. Try again \
-                shortly; the gateway's log has the cause.";
             Error::new(Reason::ProviderUnavailable, text)
         })?;
         let flow_cookie = FlowCookie {
@@ -176,11 +178,15 @@ impl Sso {
         let claims = match Box::pin(verified).await {
             Ok(claims) => claims,
             Err(cause) => {
-                tracing::warn!(cause = format!("{cause:#}"), "a single sign-on failed");
-                let text = "The provider's answer could not be verified. Start again; if it \
-                    happens again, the gateway's log has the cause.";
+                let cause = format!("{cause:#}");
+                let reference = Reference::of_cause(&cause);
+                tracing::warn!(cause, %reference, "a single sign-on failed");
+                let text = format!(
+                    "The provider's answer could not be verified. Start again. {}",
+                    reference.or_ask()
+                );
                 return self
-                    .refuse(origin, "the provider's answer was not verified", text)
+                    .refuse(origin, "the provider's answer was not verified", &text)
                     .await;
             }
         };

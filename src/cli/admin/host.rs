@@ -142,6 +142,7 @@ impl Command {
                 let columns = [
                     "name",
                     "address",
+                    "health.state",
                     "password_level",
                     "ccsid",
                     "description",

@@ -47,31 +47,26 @@ impl Listing {
         columns: &[&str],
         fetch: impl AsyncFn(&Search) -> model::Result<Page<T>>,
     ) -> Result<()> {
-        let mut search = Search {
-            text: self.search.clone(),
-            offset: 0,
-            limit: Search::MAX_LIMIT,
-        };
-        let mut items = Vec::new();
-        loop {
-            let page = fetch(&search).await?;
-            items.extend(page.items.iter().map(|item| json!(item)));
-            search.offset += search.limit;
-            if u64::from(search.offset) >= page.total {
-                self.output.table(columns, items);
-                return Ok(());
-            }
+        let (mut pages, mut items) = (Search::pages(), Vec::new());
+        while let Some(mut search) = pages.wanted() {
+            search.text.clone_from(&self.search);
+            let page = pages.take(fetch(&search).await?);
+            items.extend(page.iter().map(|item| json!(item)));
         }
+        self.output.table(columns, items);
+        Ok(())
     }
 }
 
 impl Output {
+    /// A column may name a member of a member, as in `health.state`.
     pub fn table(self, columns: &[&str], items: Vec<Value>) {
         if self.json {
             return println!("{:#}", Value::Array(items));
         }
         let heading = |column: &&str| {
             column
+                .trim_end_matches(".state")
                 .trim_start_matches("has_")
                 .trim_end_matches("_at")
                 .replace('_', " ")
@@ -81,7 +76,13 @@ impl Output {
         rows.extend(items.iter().map(|item| {
             columns
                 .iter()
-                .map(|column| shorten(shown(&item[column])))
+                .map(|column| match *column {
+                    // No other command shows an audit entry whole.
+                    "detail" => shown(&item[column]),
+                    _ => shorten(shown(
+                        column.split('.').fold(item, |part, name| &part[name]),
+                    )),
+                })
                 .collect()
         }));
         print_aligned(&rows);

@@ -58,6 +58,8 @@ pub enum Command {
     Totp(Named),
     /// Print a link with which a user sets their own password
     Invite(Named),
+    /// Let a throttled user try to sign in again at once
+    Release(Named),
     /// Let a locked-out admin back in, with a new password and no second factor or network limit
     Recover {
         #[command(flatten)]
@@ -193,6 +195,11 @@ impl Command {
                 }
                 let shown = json!({ "user": invitation.user, "link": link, "expires_at": invitation.expires_at });
                 output.done(&shown, format_args!("{link}"));
+            }
+            Self::Release(Named { name, output }) => {
+                broker.identities().release_user(OPERATOR, &name).await?;
+                let released = serde_json::json!({ "released": name });
+                output.done(&released, format_args!("{name} can try to sign in again."));
             }
             Self::Recover {
                 user: Named { name, output },

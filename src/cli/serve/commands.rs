@@ -8,12 +8,12 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, Subcommand};
 use humantime::{format_duration, parse_duration};
-use serde_json::json;
 use tokio::net::UnixStream;
 use tokio::time::timeout;
 
 use super::channel::Channel;
 use super::control::{Answer, Request, Status, address};
+use super::status;
 use crate::cli::admin::output::Output;
 use crate::cluster::markers::running_nodes;
 use crate::model::NodeId;
@@ -26,7 +26,8 @@ const LONGEST_SPAN: Duration = Duration::from_hours(30 * 24);
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// List the gateway's processes on this machine, and whether each is draining
+    /// List the gateway's processes on this machine and what needs attention; exit with 1 for a
+    /// warning and 2 for an error
     Status(Output),
     /// Take no new sessions, and exit when the last one has ended
     Drain {
@@ -63,21 +64,22 @@ pub struct Ending {
 
 impl Command {
     pub async fn run(self, data_dir: &Path) -> Result<()> {
-        let mut running = running(data_dir).await?;
         match self {
             Self::Status(output) => {
-                let columns = [
-                    "pid",
-                    "version",
-                    "draining",
-                    "sessions",
-                    "seconds_left",
-                    "replaced_by",
-                ];
-                let rows = running.iter().map(|(_, status)| json!(status));
-                output.table(&columns, rows.collect());
+                let (running, is_complete) = running(data_dir).await.context(status::ERROR)?;
+                let mut processes = Vec::new();
+                for (node, _) in running {
+                    match ask(node, Request::Attention).await {
+                        Ok((status, _)) => processes.push(status),
+                        // It has drained meanwhile.
+                        Err(_) if !running_nodes(data_dir).contains(&node) => {}
+                        Err(error) => return Err(error.context(status::ERROR)),
+                    }
+                }
+                status::report(&processes, is_complete, output)?;
             }
             Self::Drain { ending, wait } => {
+                let (mut running, _) = running(data_dir).await?;
                 running.retain(|(_, status)| ending.picks(status));
                 ensure!(!running.is_empty(), "{NO_SUCH_PROCESS}");
                 // Older processes drain with their successor, but separate nodes are named.
@@ -100,6 +102,7 @@ impl Command {
                 program,
                 timeout,
             } => {
+                let (mut running, _) = running(data_dir).await?;
                 running.retain(|(_, status)| status.replaced_by.is_none());
                 let request = Request::Upgrade {
                     program: program.map_or_else(std::env::current_exe, std::path::absolute)?,
@@ -132,8 +135,9 @@ impl Ending {
     }
 }
 
-async fn running(data_dir: &Path) -> Result<Vec<(NodeId, Status)>> {
-    let mut found = Vec::new();
+/// The processes that answer, and whether that is all of them.
+async fn running(data_dir: &Path) -> Result<(Vec<(NodeId, Status)>, bool)> {
+    let (mut found, mut is_complete) = (Vec::new(), true);
     for node in running_nodes(data_dir) {
         match ask(node, Request::Status).await {
             Ok((status, _)) => found.push((node, status)),
@@ -141,6 +145,7 @@ async fn running(data_dir: &Path) -> Result<Vec<(NodeId, Status)>> {
             Err(error) if has_no_socket(&error) => {}
             // One that is frozen must not keep the others from being upgraded.
             Err(error) => {
+                is_complete = false;
                 eprintln!("Warning: The process of node {node} is left out, because {error}.")
             }
         }
@@ -151,7 +156,7 @@ async fn running(data_dir: &Path) -> Result<Vec<(NodeId, Status)>> {
         data_dir.display()
     );
     found.sort_by_key(|(_, status)| (status.replaced_by.is_some(), status.pid));
-    Ok(found)
+    Ok((found, is_complete))
 }
 
 fn has_no_socket(error: &anyhow::Error) -> bool {
@@ -165,7 +170,7 @@ fn has_no_socket(error: &anyhow::Error) -> bool {
 async fn ask(node: NodeId, request: Request) -> Result<(Status, Channel)> {
     let patience = match request {
         Request::Upgrade { timeout, .. } => timeout + ANSWER_TIME,
-        Request::Drain { .. } => ANSWER_TIME,
+        Request::Drain { .. } | Request::Attention => ANSWER_TIME,
         Request::Status => STATUS_TIME,
     };
     let mut channel = Channel::new(UnixStream::connect(address(node)).await?);

@@ -1,5 +1,5 @@
-//! The socket on which a gateway takes `status`, `drain` and `upgrade`. It needs no database, and
-//! answers only the gateway's own account and root.
+//! The socket on which a gateway takes `status`, `drain` and `upgrade`. It works without the
+//! database, and answers only the gateway's own account and root.
 
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
@@ -8,22 +8,29 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use rustix::process::geteuid;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
-use super::channel::Channel;
+use super::channel::{Channel, MAX_MESSAGE};
 use super::handover::{PrivateLink, hand_over};
 use super::listeners::Port;
+use crate::attention::{Attention, Concern, ConcernKind};
+use crate::broker::OPERATOR;
 use crate::cluster::markers::running_nodes;
 use crate::model::NodeId;
 use crate::net::SharedSocket;
 use crate::session::Sessions;
 
+const DATABASE_TIME: Duration = Duration::from_secs(20);
+
 #[derive(Serialize, Deserialize)]
 pub enum Request {
     Status,
+    /// The status, with what needs attention. Only this reads the database.
+    Attention,
     Drain {
         deadline: Option<Duration>,
     },
@@ -47,6 +54,12 @@ pub struct Status {
     pub seconds_left: Option<u64>,
     /// The process that took the ports.
     pub replaced_by: Option<u32>,
+    /// Kept as JSON, since a later version may know more kinds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub attention: Option<Vec<Value>>,
+    /// How many more need attention than a message has room for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub not_listed: Option<usize>,
 }
 
 /// On Linux it is an abstract name, which leaves no file behind. The node's marker in the data
@@ -60,6 +73,7 @@ pub fn address(node: NodeId) -> PathBuf {
 }
 
 pub struct Control {
+    pub attention: Attention,
     pub sessions: Sessions,
     pub data_dir: PathBuf,
     /// Locked during an upgrade, and empty after one.
@@ -101,23 +115,53 @@ impl Control {
 
     async fn answer(self: Arc<Self>, mut channel: Channel) {
         let request = channel.receive().await;
+        let wants_attention = matches!(request, Ok(Request::Attention));
         let done = match request.context("the running gateway does not know that request") {
             Ok(request) => self.obey(request).await,
             Err(error) => Err(error),
         };
-        let answer: Answer = done
+        let mut answer: Answer = done
             .map(|()| self.status())
             .map_err(|error| format!("{error:#}"));
+        if let Some(status) = answer.as_mut().ok().filter(|_| wants_attention) {
+            self.add_concerns(status).await;
+        }
         // It is left open, so that a caller can wait for this process to end.
         if channel.send(&answer).await.is_ok() {
             channel.closed().await;
         }
     }
 
+    async fn add_concerns(&self, status: &mut Status) {
+        let listed = tokio::time::timeout(DATABASE_TIME, Box::pin(self.attention.list(OPERATOR)));
+        let concerns = listed.await.ok().and_then(Result::ok).unwrap_or_else(|| {
+            let problem = "The gateway cannot read its database, so nobody can sign in.".into();
+            let remedy = "The gateway's log has the cause.";
+            vec![Concern::error(
+                ConcernKind::Gateway,
+                "database",
+                problem,
+                remedy,
+            )]
+        });
+        let mut room = MAX_MESSAGE - MAX_MESSAGE / 16;
+        let fits = |concern: &Value| {
+            room = room.saturating_sub(concern.to_string().len() + 1);
+            room > 0
+        };
+        let listed: Vec<_> = concerns
+            .iter()
+            .map(|it| json!(it))
+            .take_while(fits)
+            .collect();
+        status.not_listed = Some(concerns.len() - listed.len()).filter(|&more| more > 0);
+        status.attention = Some(listed);
+    }
+
     async fn obey(&self, request: Request) -> Result<()> {
         let drain = self.sessions.drain();
         let deadline = match request {
-            Request::Status => return Ok(()),
+            Request::Status | Request::Attention => return Ok(()),
             Request::Drain { deadline } => {
                 if self.replaced_by.get().is_none() {
                     drain.begin_refusing();
@@ -188,6 +232,8 @@ impl Control {
     fn status(&self) -> Status {
         let drain = self.sessions.drain();
         Status {
+            attention: None,
+            not_listed: None,
             pid: std::process::id(),
             version: env!("CARGO_PKG_VERSION").into(),
             draining: drain.begun().is_cancelled(),

@@ -7,6 +7,7 @@ mod handover;
 mod listeners;
 mod probes;
 mod signals;
+mod status;
 mod systemd;
 
 use std::io::Write;
@@ -28,6 +29,7 @@ use self::listeners::Listeners;
 use self::probes::Probes;
 pub use self::signals::StopSignals;
 use super::Context;
+use crate::attention::Attention;
 use crate::broker::sso::Sso;
 use crate::broker::{Broker, Passkeys};
 use crate::cluster::markers::running_nodes;
@@ -174,7 +176,9 @@ impl Gateway {
         } = listeners;
         let (ssh_socket, web_socket) = (ssh.local_addr(), web.local_addr());
         let metrics_socket = metrics.as_ref().map(Listener::local_addr);
+        let attention = Attention::new(broker.clone(), printers.clone(), net.clone());
         let site = http::Site {
+            attention: attention.clone(),
             public_url: net.url(web_socket)?,
             ssh_address: net.ssh_address(ssh_socket),
             tls: certificates
@@ -201,6 +205,7 @@ impl Gateway {
             sessions.answer_link(listener, Vec::new());
         }
         let control = Arc::new(Control {
+            attention,
             sessions: sessions.clone(),
             data_dir: data_dir.clone(),
             sockets: shared.into(),

@@ -77,7 +77,7 @@ impl Report {
                 format!(
                     "The gateway is set to level {configured} and the host has {actual}, so every sign-on would be a bad try"
                 ),
-                format!("Set the host's --password-level to {actual}."),
+                format!("Set the host's password level to {actual} (--password-level {actual})."),
             );
             self.add("Password level", Outcome::Failed, problem);
         }

@@ -1,24 +1,27 @@
-//! The audit trail.
+//! The audit trail, and the reports of access.
+
+use std::collections::HashSet;
 
 use axum::Json;
 use axum::body::Body;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use futures_util::stream;
-use serde::Deserialize;
-use utoipa::IntoParams;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
 use super::request::Filtered;
-use super::{Answer, Call, Params};
+use super::{Answer, Call, Params, csv_file};
 use crate::audit::{AuditEntry, AuditExport, AuditFormat, AuditQuery, Verification};
+use crate::broker::{Access, AccessQuery};
 use crate::http::{ApiError, api_routes};
-use crate::model::{self, Page};
+use crate::model::{self, Page, SessionId, csv};
 
 api_routes! {
     "Audit" {
         /// List audit entries, the newest first
         get "/api/v1/audit" => list_audit {
-            params(AuditQuery, Search), responses((status = OK, body = Page<AuditEntry>))
+            params(AuditQuery, Search), responses((status = OK, body = Page<ListedEntry>))
         }
 
         /// Export audit entries, the oldest first
@@ -31,19 +34,45 @@ api_routes! {
         get "/api/v1/audit/verify" => verify_audit {
             params(Earlier), responses((status = OK, body = Verification))
         }
+
+        /// List what a user can reach, or who can sign on as a profile
+        get "/api/v1/access" => list_access {
+            params(AccessQuery, Search), responses((status = OK, body = Page<Access>))
+        }
+
+        /// Export what a user can reach, or who can sign on as a profile
+        get "/api/v1/access/export" => export_access {
+            params(AccessQuery), responses((status = OK, content(("text/csv"))))
+        }
     }
+}
+
+#[derive(Serialize, ToSchema)]
+struct ListedEntry {
+    #[serde(flatten)]
+    entry: AuditEntry,
+    /// Whether its session was recorded, and the recording is still kept.
+    has_recording: bool,
 }
 
 async fn list_audit(
     call: Call,
     Filtered(query, search): Filtered<AuditQuery>,
-) -> Answer<Page<AuditEntry>> {
-    Ok(Json(
-        call.broker()
-            .audit(&call.auditor()?)
-            .entries(&query, &search)
-            .await?,
-    ))
+) -> Answer<Page<ListedEntry>> {
+    let auditor = call.auditor()?;
+    let trail = call.broker().audit(&auditor);
+    let page = trail.entries(&query, &search).await?;
+    let sessions = page.items.iter().filter_map(|it| it.session.parse().ok());
+    let mut recorded = HashSet::new();
+    for id in sessions.collect::<HashSet<SessionId>>() {
+        if call.recordings().has_recording(&auditor, id).await? {
+            recorded.insert(id.to_string());
+        }
+    }
+    Ok(Json(page.map(|entry| ListedEntry {
+        has_recording: recorded.contains(&entry.session),
+        entry,
+    })))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -92,4 +121,22 @@ async fn verify_audit(
             .verify(anchor.as_ref())
             .await?,
     ))
+}
+
+async fn list_access(
+    call: Call,
+    Filtered(query, search): Filtered<AccessQuery>,
+) -> Answer<Page<Access>> {
+    let all = Box::pin(call.directory().access(&call.auditor()?, &query)).await?;
+    let text = |it: &Access| format!("{} {} {} {}", it.user, it.display_name, it.host, it.profile);
+    Ok(Json(search.pick(all, text)))
+}
+
+async fn export_access(
+    call: Call,
+    Params(query): Params<AccessQuery>,
+) -> Result<Response, ApiError> {
+    let all = Box::pin(call.directory().access(&call.auditor()?, &query)).await?;
+    let text = [csv::UTF_8_MARK, &Access::to_csv(&all)].concat();
+    Ok(csv_file("access", text))
 }

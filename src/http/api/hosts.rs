@@ -3,14 +3,15 @@
 use axum::Json;
 use axum::extract::Path;
 use axum::http::StatusCode;
+use secrecy::SecretString;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::{Answer, Body, Call, Created, Done, Params, created, done};
-use crate::broker::{HostForm, HostInfo};
-use crate::host::Report;
+use crate::broker::{Ask, HostForm, HostInfo};
+use crate::host::{self, Report};
 use crate::http::{Problem, api_routes};
-use crate::model::{Page, Reason, Search};
+use crate::model::{MappingId, Page, Reason, Search, SessionId};
 use crate::rotation::{self, HostProfile};
 use crate::session;
 
@@ -52,12 +53,28 @@ api_routes! {
             responses((status = OK, body = HostCheck))
         }
 
+        /// Check a host that is not added yet
+        ///
+        /// It takes the form that would add the host, and adds nothing. It spends no sign-on attempt.
+        post "/api/v1/host-checks" => check_new_host {
+            request_body = NewHost, responses((status = OK, body = HostCheck))
+        }
+
         /// Read a host's user profiles
         ///
         /// It signs on as the host's reconcile profile, or else with a secret that is known to work,
         /// and lists the profiles which that one may read.
         post "/api/v1/hosts/{name}/profiles" => read_profiles {
             responses((status = OK, body = Vec<HostProfile>))
+        }
+    }
+
+    "Mappings" {
+        /// Sign on with a mapping, and off again
+        ///
+        /// This spends a sign-on attempt, under the rules that keep a profile from being locked out.
+        post "/api/v1/mappings/{id}/check" => check_mapping {
+            request_body = TrialAnswers, responses((status = OK, body = TrialSignOn))
         }
     }
 }
@@ -151,6 +168,62 @@ async fn check_host(call: Call, Path(name): Path<String>) -> Answer<HostCheck> {
     session::check_values(broker, &admin, &name, None, &mut report).await?;
     let passed = report.passed();
     Ok(Json(HostCheck { passed, report }))
+}
+
+async fn check_new_host(
+    call: Call,
+    Body(NewHost { name, form }): Body<NewHost>,
+) -> Answer<HostCheck> {
+    let admin = call.admin()?.present()?;
+    let form = form.opened(&admin).await?;
+    let host = call
+        .directory()
+        .draft_to_check(&admin, &name, &form)
+        .await?;
+    let mut report = Box::pin(host::check(&host.target, &host.servers)).await;
+    if form.password_level.is_some() {
+        report.expect_level(host.password_level);
+    }
+    let passed = report.passed();
+    Ok(Json(HostCheck { passed, report }))
+}
+
+/// What the mapping's user would be asked for.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct TrialAnswers {
+    #[schema(value_type = Option<String>, format = Password)]
+    password: Option<SecretString>,
+    #[schema(value_type = Option<String>, format = Password)]
+    factor: Option<SecretString>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct TrialSignOn {
+    /// The host's name for itself.
+    system: String,
+}
+
+async fn check_mapping(
+    call: Call,
+    Path(id): Path<MappingId>,
+    Body(TrialAnswers { password, factor }): Body<TrialAnswers>,
+) -> Answer<TrialSignOn> {
+    let (broker, admin) = (call.broker().clone(), call.admin()?.present()?);
+    let ask = Ask {
+        password,
+        factor,
+        ..Ask::new(id, SessionId::random())
+    };
+    let permit = broker.sign_ons().permit_test(&admin, ask).await?;
+    let work = call.app.sessions().drain().work();
+    // In a task of its own, so that a client that leaves cannot lose the host's verdict.
+    let tried = tokio::spawn(async move {
+        let _work = work;
+        session::check_sign_on(&broker, permit).await
+    });
+    let system = tried.await.map_err(Problem::internal)??;
+    Ok(Json(TrialSignOn { system }))
 }
 
 async fn read_profiles(call: Call, Path(name): Path<String>) -> Answer<Vec<HostProfile>> {

@@ -3,6 +3,7 @@
 
 mod access_requests;
 mod account;
+mod attention;
 mod audit;
 mod document;
 mod groups;
@@ -19,8 +20,9 @@ mod users;
 
 use axum::Json;
 use axum::extract::FromRequestParts;
-use axum::http::StatusCode;
 use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
 
 pub use self::request::{Body, Params};
 use super::{ApiError, App, Caller, Routes};
@@ -32,6 +34,7 @@ pub fn routes() -> Routes {
     Routes::new()
         .merge(access_requests::routes())
         .merge(account::routes())
+        .merge(attention::routes())
         .merge(audit::routes())
         .merge(document::routes())
         .merge(groups::routes())
@@ -98,6 +101,18 @@ fn created<T>(thing: T) -> Created<T> {
 
 fn done((): ()) -> Done {
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// A file for a spreadsheet.
+fn csv_file(name: &str, body: impl Into<axum::body::Body>) -> Response {
+    let headers = [
+        (header::CONTENT_TYPE, "text/csv; charset=utf-8".to_owned()),
+        (
+            header::CONTENT_DISPOSITION,
+            format!("attachment; filename={name}.csv"),
+        ),
+    ];
+    (headers, body.into()).into_response()
 }
 
 /// A short list, in the form of the long ones.

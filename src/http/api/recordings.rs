@@ -1,16 +1,19 @@
 //! Listing, searching and playing recordings.
 
 use axum::Json;
+use axum::body::Body;
 use axum::extract::Path;
+use axum::response::Response;
 use data_encoding::BASE64;
+use futures_util::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{Answer, Call, Params};
-use crate::http::api_routes;
+use super::{Answer, Call, Params, csv_file};
 use crate::http::terminal::frame;
-use crate::model::{Page, Search, SessionId, Time};
-use crate::recording::{Hits, Recording, ScreenSearch, Step, StepKind};
+use crate::http::{ApiError, api_routes};
+use crate::model::{self, Page, Search, SessionId, Time};
+use crate::recording::{Hits, Recording, ScreenSearch, Step, StepKind, VisitExport};
 
 api_routes! {
     "Recordings" {
@@ -24,6 +27,13 @@ api_routes! {
         /// One call does a bounded amount of work. While the answer has `next`, send it as `cursor`.
         get "/api/v1/recordings/search" => search_recordings {
             params(ScreenSearch), responses((status = OK, body = Hits))
+        }
+
+        /// Export the visits in which text was shown or typed
+        ///
+        /// It searches to the end, and has a line for each recording that has hits.
+        get "/api/v1/recordings/search/export" => export_visits {
+            params(ScreenSearch), responses((status = OK, content(("text/csv"))))
         }
 
         /// Describe a recording
@@ -52,6 +62,22 @@ async fn search_recordings(call: Call, Params(search): Params<ScreenSearch>) -> 
             .search_recordings(&call.auditor()?, &search)
             .await?,
     ))
+}
+
+async fn export_visits(
+    call: Call,
+    Params(search): Params<ScreenSearch>,
+) -> Result<Response, ApiError> {
+    let mut export = VisitExport::new(call.recordings().clone(), search);
+    // A search that is refused must be refused before the file begins.
+    let first = export.next(&call.auditor()?).await?.unwrap_or_default();
+    // A failure part way breaks the response off, so that half an export cannot pass for whole.
+    let rest = stream::try_unfold((export, call), |(mut export, call)| async move {
+        let lines = export.next(&call.auditor()?).await?;
+        model::Result::<_>::Ok(lines.map(|lines| (lines, (export, call))))
+    });
+    let whole = stream::iter([Ok(first)]).chain(rest);
+    Ok(csv_file("visits", Body::from_stream(whole)))
 }
 
 async fn show_recording(call: Call, Path(id): Path<SessionId>) -> Answer<Recording> {

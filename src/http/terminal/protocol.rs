@@ -61,6 +61,8 @@ pub enum Event {
         session: SessionId,
         attachment: u64,
         grant: Option<MappingId>,
+        /// Whose session it is.
+        user: String,
         host: String,
         label: Option<HostLabel>,
         system: String,

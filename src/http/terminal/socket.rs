@@ -142,6 +142,7 @@ impl Socket {
             session: info.id,
             attachment: info.attachment,
             grant: (!info.watching).then_some(info.grant),
+            user: info.user.clone(),
             host: info.host.clone(),
             label: info.label.clone(),
             system: info.system.clone(),

@@ -65,7 +65,14 @@ export const failure = (fault) =>
   h("p", { className: "notice error", role: "alert" }, sentence(fault));
 
 /** @type {(fault: unknown) => string} */
-export const sentence = (fault) => (fault instanceof Error ? fault.message : String(fault));
+export const sentence = (fault) =>
+  withoutFlags(fault instanceof Error ? fault.message : String(fault));
+
+/**
+ * A remedy names the command line's flags in brackets, and the console has fields in their place.
+ * @type {(text: string) => string}
+ */
+export const withoutFlags = (text) => text.replace(/ \(--[^)]*\)/g, "");
 
 /**
  * A button that takes no second press until its work is done, and reports a failure.

@@ -1,4 +1,4 @@
-// The one way to ask for something: a form in a dialog, which stays open, as it was filled in,
+// The one way to ask for something: a form, as a rule in a dialog, which stays open, as it was filled in,
 // until the gateway accepts it.
 
 import { stepUp } from "../../passkeys/browser.js";
@@ -46,9 +46,6 @@ export function ask({
   const problem = h("div", "");
   const accept = h("button", danger ? "danger" : "primary", action);
   const cancel = !final && button("Cancel", () => dialog.close(), "quiet");
-  const folds = more.map((part) =>
-    h("details", "", h("summary", "", part.title), h("div", "stack", sheet.add(part.fields))),
-  );
   const form = h(
     "form",
     "",
@@ -57,39 +54,28 @@ export function ask({
       "div",
       "stack",
       typeof text === "string" ? h("p", "muted", text) : text,
-      sheet.add(fields),
-      folds.length > 0 && h("div", "folds", folds),
+      sheet.lay(fields, more),
     ),
     h("footer", "", problem, h("div", "row end", cancel, accept)),
   );
   /** @type {HTMLDialogElement} */
   const dialog = h("dialog", { className: "sheet", ariaLabel: title }, form);
 
-  form.addEventListener("change", () => sheet.arrange());
   // One stray Escape must not lose what was typed, or what is shown only once.
   let precious = final;
   form.addEventListener("input", () => (precious = true));
   dialog.addEventListener("cancel", (event) => precious && event.preventDefault());
-  // The browser cannot point at a fault that is folded away.
-  form.addEventListener("invalid", ({ target }) => unfold(target), true);
-  form.addEventListener("submit", async (event) => {
-    event.preventDefault();
-    if (accept.ariaDisabled) return;
-    accept.ariaDisabled = "true";
+  sheet.attach(form, accept, problem, async (changed, all) => {
     // The request would go on, and its answer be lost.
     if (cancel) cancel.disabled = true;
-    fill(problem);
     try {
-      await submit?.(...(await sheet.read()));
+      await submit?.(changed, all);
       dialog.close("submitted");
-    } catch (fault) {
-      fill(problem, failure(fault));
+    } finally {
+      if (cancel) cancel.disabled = false;
     }
-    accept.ariaDisabled = null;
-    if (cancel) cancel.disabled = false;
   });
 
-  sheet.arrange();
   document.body.append(dialog);
   dialog.showModal();
   return new Promise((resolve) => {
@@ -98,6 +84,19 @@ export function ask({
       resolve(dialog.returnValue === "submitted");
     });
   });
+}
+
+/**
+ * A form that is a part of its page.
+ * @param {Pick<Form, "fields" | "more" | "values" | "action"> & Required<Pick<Form, "submit">> & { beside?: Content }} form
+ */
+export function formInPlace({ fields = [], more = [], values = {}, action, submit, beside }) {
+  const sheet = new Sheet(values);
+  const [problem, accept] = [h("div", ""), h("button", "primary", action)];
+  const laid = fields.length > 0 && h("div", "stack", sheet.lay(fields, more));
+  const form = h("form", "", laid, h("footer", "", problem, row(accept, beside)));
+  sheet.attach(form, accept, problem, submit);
+  return h("div", "sheet in-place", form);
 }
 
 /** @param {EventTarget | null} control */
@@ -116,15 +115,53 @@ class Sheet {
     this.#values = values;
   }
 
+  /**
+   * @param {Field[]} fields
+   * @param {Section[]} more
+   */
+  lay(fields, more) {
+    const shown = this.#add(fields);
+    const folds = more.map((part) =>
+      h("details", "", h("summary", "", part.title), h("div", "stack", this.#add(part.fields))),
+    );
+    return [...shown, folds.length > 0 && h("div", "folds", folds)];
+  }
+
+  /**
+   * Has `form` submit these controls, once at a time, and show a refusal in `problem`.
+   * @param {HTMLFormElement} form
+   * @param {HTMLElement} accept
+   * @param {HTMLElement} problem
+   * @param {NonNullable<Form["submit"]>} submit
+   */
+  attach(form, accept, problem, submit) {
+    form.addEventListener("change", () => this.#arrange());
+    // The browser cannot point at a fault that is folded away.
+    form.addEventListener("invalid", ({ target }) => unfold(target), true);
+    form.addEventListener("submit", async (event) => {
+      event.preventDefault();
+      if (accept.ariaDisabled) return;
+      accept.ariaDisabled = "true";
+      fill(problem);
+      try {
+        await submit(...(await this.#read()));
+      } catch (fault) {
+        fill(problem, failure(fault));
+      }
+      accept.ariaDisabled = null;
+    });
+    this.#arrange();
+  }
+
   /** @param {Field[]} fields */
-  add(fields) {
+  #add(fields) {
     const made = fields.map((field) => control(field, valueAt(this.#values, field.name)));
     this.#controls.push(...made.map((one) => ({ ...one, first: JSON.stringify(one.read()) })));
     return made.map(({ node }) => node);
   }
 
   /** Shows the fields that apply, given what has been chosen. */
-  arrange() {
+  #arrange() {
     const values = structuredClone(this.#values);
     for (const { field, read } of this.#controls) {
       if (field.type !== "file") setAt(values, field.name, read());
@@ -141,7 +178,7 @@ class Sheet {
    * Only what was changed need be sent, so that two admins do not undo each other's work.
    * @returns {Promise<[changed: Values, all: Values]>}
    */
-  async read() {
+  async #read() {
     const [changed, all] = [{}, {}];
     for (const { field, read, first } of this.#controls.filter(({ node }) => !node.hidden)) {
       const value = await read();

@@ -3,6 +3,7 @@
 import { get, withQuery } from "./api.js";
 import { button, failure, fill, h, muted, row } from "./dom.js";
 import { control } from "./fields.js";
+import { go } from "./view.js";
 
 /** @typedef {import("./dom.js").Content} Content */
 /** @typedef {import("./api.js").Query} Query */
@@ -20,8 +21,10 @@ import { control } from "./fields.js";
  * @property {Query} [query]
  * @property {Column<T>[]} columns
  * @property {Content} empty What to say when there is nothing.
+ * @property {(wanted: Query) => Content} [unmatched] What to add when a search finds nothing.
  * @property {import("./fields.js").Field[]} [filters]
  * @property {boolean} [minor] It is one part of a page: it is short, and not kept in the address.
+ * @property {number} [size] The rows on a page, if not the usual number.
  * @property {boolean} [live] It follows the gateway by itself.
  */
 
@@ -32,8 +35,9 @@ const LIVE_PERIOD = 3000;
  * @template T
  * @param {List<T>} list
  */
-export function list({ name, route, query, columns, empty, filters = [], minor, live }) {
-  const limit = minor ? 10 : 50;
+export function list(list) {
+  const { name, route, query, columns, empty, unmatched, filters = [], minor, size, live } = list;
+  const limit = size ?? (minor ? 10 : 50);
   const kept = new URLSearchParams(minor ? "" : location.search);
   let offset = Math.max(0, Math.trunc(Number(kept.get("offset"))) || 0);
   let [turn, shown, timer] = [0, "", 0];
@@ -72,9 +76,11 @@ export function list({ name, route, query, columns, empty, filters = [], minor, 
       // The last page may have emptied since it was shown.
       if (offset && !page.items.length) return turnTo(Math.floor((page.total - 1) / limit) * limit);
       total = page.total;
-      const none = narrowed ? h("p", "empty", `No ${name} match.`) : h("div", "empty stack", empty);
+      const none = narrowed
+        ? h("p", "empty", `No ${name} match.`, unmatched?.(wanted))
+        : h("div", "empty stack", empty);
       // Drawing the same rows again would take the focus and the selection from the reader.
-      const rows = JSON.stringify([page.items, narrowed]);
+      const rows = JSON.stringify([page.items, total || wanted]);
       if (rows !== shown) fill(body, total ? table(name, columns, page.items) : none);
       shown = rows;
     } catch (fault) {
@@ -121,8 +127,39 @@ export function list({ name, route, query, columns, empty, filters = [], minor, 
 }
 
 /** @type {(controls: ReturnType<typeof control>[]) => Query} */
-export const filterValues = (controls) =>
+const filterValues = (controls) =>
   Object.fromEntries(controls.map(({ field, read }) => [field.name, String(read())]));
+
+/**
+ * The form above a report, whose values are kept in the page's address.
+ * @param {import("./fields.js").Field[]} fields
+ * @param {string} action
+ * @param {string} [page] Where the answer is, if not here.
+ */
+export function queryForm(fields, action, page = location.pathname) {
+  const kept = new URLSearchParams(location.search);
+  const controls = fields.map((field) => control(field, kept.get(field.name)));
+  for (const { field, input } of controls) input.toggleAttribute("required", !!field.required);
+  const nodes = controls.map(({ node }) => node);
+  const form = h("form", "filters", nodes, h("button", "primary", action));
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    go(withQuery(page, filterValues(controls)));
+  });
+  return { form, query: filterValues(controls) };
+}
+
+/** @type {(name: string, pages: [href: string, label: string][]) => HTMLElement} */
+export function tabs(name, pages) {
+  const links = pages.map(([href, label]) =>
+    h("a", { href, ariaCurrent: href === location.pathname ? "page" : null }, label),
+  );
+  return h("nav", { className: "tabs", ariaLabel: name }, links);
+}
+
+/** @type {(label: string, route: string) => HTMLElement} */
+export const download = (label, route) =>
+  h("a", { href: `/api/v1${route}`, download: "", className: "button small" }, label);
 
 /**
  * @template T

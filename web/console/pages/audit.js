@@ -22,6 +22,10 @@ import { list } from "../kit/list.js";
 /** @typedef {import("../records.js").AuditEntry} AuditEntry */
 /** @typedef {import("../kit/fields.js").Field} Field */
 
+const REFERENCE = /^[0-9a-f]{8}$/i;
+const NOT_AUDITED =
+  " A reference that was given for a failure of the database or of the gateway itself is in the gateway's log.";
+
 /** @type {Field[]} Whose, where and when. */
 export const SCOPE = [
   { name: "user", label: "User", half: true, suggest: "/users" },
@@ -69,7 +73,7 @@ export const AUDIT_COLUMNS = [
 ];
 
 /** @type {(action: string) => boolean} */
-const isRefusal = (action) => /refuse|suspend/.test(action);
+const isRefusal = (action) => /refuse|suspend|down/.test(action);
 
 /** @param {AuditEntry} entry */
 function doer({ actor, way, address }) {
@@ -84,9 +88,8 @@ function subject({ user, host, profile, device }) {
 }
 
 /** @param {AuditEntry} entry */
-function particulars({ action, detail, session }) {
-  const opened = session && !isRefusal(action);
-  const recording = opened && link(path`/console/recordings/${session}`, "Recording");
+function particulars({ action, detail, session, has_recording }) {
+  const recording = has_recording && link(path`/console/recordings/${session}`, "Recording");
   const id = action.startsWith("access.") && detail.match(/^request (\w{16})/)?.[1];
   const request = id && link(path`/console/access-requests/${id}`, "Request");
   const links = request ? h("span", "row", request, recording) : recording;
@@ -107,6 +110,7 @@ export function auditPage() {
       columns: AUDIT_COLUMNS,
       filters: FILTERS,
       empty: "There are no entries.",
+      unmatched: ({ text }) => REFERENCE.test(String(text)) && NOT_AUDITED,
     }),
   ];
 }

@@ -41,7 +41,7 @@ export const ADDRESS_AND_TRUST = [
     label: "Certificate fingerprint",
     required: true,
     mono: true,
-    help: "Its SHA-256. If you do not have it, choose the system's roots for now: the check shows it.",
+    help: "Its SHA-256. If you do not have it, choose the system's roots, and the check will show it.",
     when: ({ trust }) => trust === "pin",
   },
 ];

@@ -13,34 +13,20 @@ import {
   notice,
   row,
   twoLines,
+  withoutFlags,
 } from "../kit/dom.js";
-import { adminButton, ask, change, removeButton, send, settingsCard } from "../kit/form.js";
+import { adminButton, change, removeButton, send, settingsCard } from "../kit/form.js";
 import { when } from "../kit/format.js";
 import { list } from "../kit/list.js";
 import { go } from "../kit/view.js";
 import { hostLink } from "../records.js";
+import { COMPARE, certificateFacts, findings, isDistrusted } from "./host-check.js";
 import * as form from "./host-form.js";
 import { mappingsSection } from "./mappings.js";
 import { HOST_SECTION } from "./password-changes.js";
 
 /** @typedef {import("../records.js").Host} Host */
 /** @typedef {import("../kit/fields.js").Values} Values */
-
-/**
- * @typedef {object} Report
- * @property {boolean} passed
- * @property {{ step: string, outcome: "ok" | "warning" | "failed", detail: string, remedy: string | null }[]} steps
- * @property {{ subject: string, names: string[], issuer: string, expires: string, pin: string } | null} certificate
- */
-
-const OUTCOMES = /** @type {const} */ ({
-  ok: ["OK", "good"],
-  warning: ["Warning", "warning"],
-  failed: ["Failed", "error"],
-});
-
-/** A remedy names the command line's flags in brackets. */
-const FLAGS = / \(--[^)]*\)/g;
 
 /** @type {import("../kit/fields.js").Field} */
 const FORCE = {
@@ -58,10 +44,12 @@ export function hostsPage() {
     list({
       name: "hosts",
       route: "/hosts",
+      live: true,
       empty: "There are no hosts yet. Add one, and the gateway can check the way to it.",
       /** @type {import("../kit/list.js").Column<Host>[]} */
       columns: [
         ["Name", (host) => twoLines(hostLink(host.name), host.description)],
+        ["Health", (host) => twoLines(healthBadge(host), since(host))],
         ["Address", (host) => mono(host.address)],
         ["Password level", (host) => host.password_level],
         ["Code page", (host) => host.ccsid],
@@ -72,44 +60,32 @@ export function hostsPage() {
 }
 
 /** @param {Host} host */
+function healthBadge({ health }) {
+  if (!health) return badge("Not tried yet");
+  return health.state === "up" ? badge("Up", "good") : badge("Down", "error");
+}
+
+/** @type {(host: Host) => HTMLElement | null} */
+const since = ({ health }) => health && h("span", "", "Since ", when(health.since));
+
+/** @param {Host} host */
+function outage({ health }) {
+  if (health?.state !== "down") return null;
+  const why = withoutFlags(`. ${health.cause}. ${health.remedy}`);
+  return notice("error", ["It has been down since ", when(health.since), why]);
+}
+
+/** @param {Host} host */
 function standing({ plain, pin, ca, unconfirmed_at, device_faults }) {
   const trust = pin ? "TLS, pinned" : ca ? "TLS, own CA" : "TLS";
   return [
-    plain ? badge("No TLS", "error") : badge(trust, "good"),
+    plain ? badge("No TLS", "error") : badge(trust),
     unconfirmed_at && badge("Not confirmed", "warning"),
     device_faults.length > 0 && badge("Devices refused", "warning"),
   ];
 }
 
-export function addHost() {
-  return ask({
-    title: "Add a host",
-    fields: [
-      {
-        name: "name",
-        label: "Name",
-        half: true,
-        required: true,
-        help: "Short, as users type it: ssh ann+NAME@gateway.",
-      },
-      ...form.ADDRESS_AND_TRUST,
-      form.passwordLevel(["", "Ask the host"]),
-      form.DESCRIPTION,
-      ...form.LABEL,
-    ],
-    more: [
-      { title: "TLS", fields: form.TLS_DETAILS },
-      { title: "Sign-on", fields: form.SIGN_ON },
-      ...form.SESSION_SECTIONS,
-    ],
-    values: { ccsid: 37, factor_ccsid: 1208, record: true },
-    action: "Add host",
-    async submit(changed) {
-      const { name } = await send("POST", "/hosts", form.hostRequest(changed));
-      go(path`/console/hosts/${name}`, `Added the host ${name}.`);
-    },
-  });
-}
+export const addHost = () => go("/console/add-host");
 
 /** @param {string} name */
 export async function hostPage(name) {
@@ -119,6 +95,14 @@ export async function hostPage(name) {
   /** @type {(changed: Values) => unknown} */
   const save = (changed) => send("PATCH", route, form.hostRequest(changed));
   const report = h("div", { className: "report", ariaLive: "polite" });
+  const healthSign = h("span", "", healthBadge(host));
+  const down = h("div", "report", outage(host));
+  const checkNow = async () => {
+    await check(host, report);
+    const checked = await get(route);
+    fill(healthSign, healthBadge(checked));
+    fill(down, outage(checked));
+  };
   const sections = [
     {
       title: "Connection",
@@ -132,7 +116,7 @@ export async function hostPage(name) {
   return [
     heading(host.name, {
       up: ["/console/hosts", "Hosts"],
-      badges: standing(host),
+      badges: [healthSign, ...standing(host)],
       lead: host.learned_panel
         ? [
             "The user and password fields of its sign-on panel are at ",
@@ -144,7 +128,7 @@ export async function hostPage(name) {
         : "The gateway has not seen its sign-on panel yet. A check shows it.",
       actions: [
         !host.plain && adminButton("Profiles", () => go(path`/console/profiles/${host.name}`)),
-        adminButton("Check", () => check(host, report), "primary"),
+        adminButton("Check", checkNow, "primary"),
         removeButton(
           "host",
           route,
@@ -153,6 +137,7 @@ export async function hostPage(name) {
         ),
       ],
     }),
+    down,
     // A change that awaits confirmation is the first warning.
     host.warnings.map((text, index) => notice("warning", text, index === 0 && confirm)),
     report,
@@ -209,45 +194,28 @@ async function check(host, place) {
   }
 }
 
-/** @type {(host: Host, report: Report) => HTMLElement} */
-function reportCard(host, { passed, steps, certificate }) {
-  const findings = steps.map(({ step, outcome, detail, remedy }) => {
-    const [word, tone] = OUTCOMES[outcome];
-    return h(
-      "li",
-      "",
-      badge(word, tone),
-      h("strong", "", step),
-      twoLines(detail, remedy?.replace(FLAGS, "")),
-    );
-  });
-  const distrusted = steps.some(({ step, outcome }) => step === "TLS" && outcome === "failed");
+/** @type {(host: Host, report: import("./host-check.js").Report) => HTMLElement} */
+function reportCard(host, report) {
+  const { passed, certificate } = report;
   return card(
     passed ? "The check passed" : "The check failed",
     null,
-    h("ol", "findings", findings),
+    findings(report),
     certificate && [
       h("h3", "", "The host's certificate"),
-      facts([
-        ["Subject", certificate.subject],
-        ["Names", certificate.names.join(", ") || "None"],
-        ["Issuer", certificate.issuer],
-        ["Expires", when(certificate.expires)],
-        ["Fingerprint", mono(certificate.pin)],
-      ]),
-      distrusted && row(adminButton("Pin this certificate", () => pin(host, certificate.pin))),
+      certificateFacts(certificate),
+      isDistrusted(report) &&
+        row(adminButton("Pin this certificate", () => pin(host, certificate.pin))),
     ],
   );
 }
 
 /** @type {(host: Host, fingerprint: string) => unknown} */
 function pin({ name }, fingerprint) {
-  const advice =
-    "Compare this with the SHA-256 fingerprint in Digital Certificate Manager on the host. Anyone on the way could have shown you theirs.";
   return change(
     {
       title: "Pin this certificate?",
-      text: [h("p", "muted", advice), h("pre", "revealed", fingerprint)],
+      text: [h("p", "muted", COMPARE), h("pre", "revealed", fingerprint)],
       action: "Pin it",
       submit: () => send("PATCH", path`/hosts/${name}`, { pin: fingerprint }),
     },

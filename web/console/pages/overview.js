@@ -3,23 +3,24 @@
 import { get } from "../kit/api.js";
 import { card, h, heading, link, notice, section, twoLines } from "../kit/dom.js";
 import { adminButton } from "../kit/form.js";
-import { count } from "../kit/format.js";
-import { table } from "../kit/list.js";
+import { queryForm, table } from "../kit/list.js";
 import { viewer } from "../kit/view.js";
+import { attentionSection } from "./attention.js";
 import { AUDIT_COLUMNS } from "./audit.js";
 import { addHost } from "./hosts.js";
 import { addMapping } from "./mappings.js";
 import { addUser } from "./users.js";
 
+const REFERENCE = { name: "text", label: "A user's reference", required: true, mono: true };
+
 export async function overviewPage() {
-  /** @type {(route: string, query?: object) => Promise<number>} */
-  const total = async (route, query) => (await get(route, { ...query, limit: 1 })).total;
-  const [sessions, users, hosts, mappings, suspended, account, audit] = await Promise.all([
+  /** @type {(route: string) => Promise<number>} */
+  const total = async (route) => (await get(route, { limit: 1 })).total;
+  const [sessions, users, hosts, mappings, account, audit] = await Promise.all([
     total("/live-sessions"),
     total("/users"),
     total("/hosts"),
     total("/mappings"),
-    total("/secrets", { suspended: true }),
     get("/account"),
     get("/audit", { limit: 6 }),
   ]);
@@ -30,21 +31,19 @@ export async function overviewPage() {
       [h("span", "muted", label), h("strong", "", number.toLocaleString())],
       "card stack tight",
     );
-  const waiting = `${count(suspended, "secret is", "secrets are")} suspended, and nobody can sign on with ${suspended === 1 ? "it" : "them"}.`;
   const unguarded =
     "Your own account has no authenticator or passkey, and it can see every recording.";
   const optional =
     "MFA is optional here, so a user with no authenticator signs in with one factor. To require it, set require_mfa = true and restart the gateway.";
   return [
-    heading("Overview", {}),
+    heading("Overview", { actions: queryForm([REFERENCE], "Look up", "/console/audit").form }),
     !viewer.requiresMfa && notice("warning", optional),
-    suspended > 0 &&
-      notice("error", waiting, link("/console/suspended", "See why", "button small")),
     viewer.writes && mappings === 0 && firstSteps(hosts > 0, users > 1),
     account.has_password &&
       !account.has_totp &&
       !account.has_passkey &&
       notice("warning", unguarded, link("/account", "Set one up", "button small")),
+    attentionSection(),
     h(
       "div",
       "figures",

@@ -14,36 +14,29 @@ import {
   row,
   twoLines,
 } from "../kit/dom.js";
-import { control } from "../kit/fields.js";
-import { WAYS, count, exactly, span, when } from "../kit/format.js";
-import { filterValues, list, table } from "../kit/list.js";
-import { go } from "../kit/view.js";
+import { WAYS, clock, count, day, span, when } from "../kit/format.js";
+import { download, list, queryForm, table, tabs } from "../kit/list.js";
 import { SCOPE } from "./audit.js";
 
 /** @typedef {import("../records.js").Hit} Hit */
 /** @typedef {import("../records.js").Recording} Recording */
 /** @typedef {{ items: Hit[], next: string | null, unreadable: number }} Hits */
 
-/** @type {(here: string) => HTMLElement[]} */
-function top(here) {
-  const tabs = [
+const LINES_SHOWN = 3;
+
+const top = () => [
+  heading("Recordings", {
+    lead: "Each screen and each key that was sent. Searching and playing are audited.",
+  }),
+  tabs("Recordings", [
     ["/console/recordings", "Sessions"],
     ["/console/recordings/search", "Find text on screens"],
-  ];
-  const links = tabs.map(([href, label]) =>
-    h("a", { href, ariaCurrent: label === here ? "page" : null }, label),
-  );
-  return [
-    heading("Recordings", {
-      lead: "Each screen and each key that was sent. Searching and playing are audited.",
-    }),
-    h("nav", { className: "tabs", ariaLabel: "Recordings" }, links),
-  ];
-}
+  ]),
+];
 
 export function recordingsPage() {
   return [
-    top("Sessions"),
+    top(),
     list({
       name: "recordings",
       route: "/recordings",
@@ -70,27 +63,11 @@ export function recordingsPage() {
 }
 
 export function screenSearchPage() {
-  const query = Object.fromEntries(new URLSearchParams(location.search));
-  const fields = [{ name: "text", label: "Text shown or typed" }, ...SCOPE];
-  const controls = fields.map((field) => control(field, query[field.name]));
-  controls[0].input.toggleAttribute("required", true);
-  const form = h(
-    "form",
-    "filters",
-    controls.map(({ node }) => node),
-    h("button", "primary", "Search"),
-  );
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    go(withQuery(location.pathname, filterValues(controls)));
-  });
+  const wanted = { name: "text", label: "Text shown or typed", required: true };
+  const { form, query } = queryForm([wanted, ...SCOPE], "Search");
   const hint =
     "Type something that was on a screen, such as an order number. Letter case and spacing do not matter.";
-  return [
-    top("Find text on screens"),
-    form,
-    query.text ? results(filterValues(controls)) : h("p", "empty", hint),
-  ];
+  return [top(), form, query.text ? results(query) : h("p", "empty", hint)];
 }
 
 /**
@@ -99,21 +76,13 @@ export function screenSearchPage() {
  */
 function results(query) {
   const text = String(query.text);
-  /** @type {import("../kit/list.js").Column<Hit>[]} */
+  /** @type {import("../kit/list.js").Column<Hit[]>[]} */
   const columns = [
-    [
-      "Found",
-      (hit) =>
-        link(
-          withQuery(path`/console/recordings/${hit.recording}`, { step: hit.step + 1, text }),
-          marked(hit.line, text),
-          "mono",
-        ),
-    ],
-    ["As", ({ typed }) => badge(typed ? "Typed" : "Shown")],
-    ["Time", ({ at }) => exactly(at)],
-    ["User", ({ user }) => user],
-    ["Host", ({ host, profile }) => twoLines(host, mono(profile))],
+    ["User", ([{ user }]) => user],
+    ["Host", ([{ host, profile, device }]) => twoLines(host, mono(`${profile} ${device ?? ""}`))],
+    ["First hit", ([{ at }]) => twoLines(clock(at), day(at))],
+    ["Hits", (visit) => visit.length.toLocaleString()],
+    ["Found", (visit) => linesOf(visit, text)],
   ];
   /** @type {Hit[]} */
   const hits = [];
@@ -131,14 +100,23 @@ function results(query) {
       unreadable += answer.unreadable;
       if (next && !items.length) return void (status.isConnected && search(next));
       const unread = `${count(unreadable, "step")} could not be opened, and so were not searched.`;
+      const visits = groups(hits, (hit) => hit.recording);
       fill(
         found,
         unreadable > 0 && notice("warning", unread),
-        hits.length > 0 && table("hits", columns, hits),
+        hits.length > 0 && table("visits", columns, visits),
       );
-      const tally = h("span", "muted", `${count(hits.length, "hit")}${next ? " so far" : ""}`);
+      const tally = h(
+        "span",
+        "muted",
+        `${count(visits.length, "visit")}, with ${count(hits.length, "hit")}${next ? " so far" : ""}`,
+      );
+      const all = download("Export as CSV", withQuery("/recordings/search/export", query));
       const more = next && button("Search further back", () => search(next), "small");
-      fill(status, hits.length ? row(tally, more) : h("p", "empty", "No recording has that text."));
+      fill(
+        status,
+        hits.length ? row(tally, more, all) : h("p", "empty", "No recording has that text."),
+      );
     } catch (fault) {
       fill(status, failure(fault));
     }
@@ -146,6 +124,36 @@ function results(query) {
   }
   search(null);
   return h("div", "list", found, status);
+}
+
+/** @type {(hits: Hit[], keyOf: (hit: Hit) => string) => Hit[][]} */
+function groups(hits, keyOf) {
+  /** @type {Map<string, Hit[]>} */
+  const found = new Map();
+  for (const hit of hits) {
+    const group = found.get(keyOf(hit)) ?? [];
+    group.push(hit);
+    found.set(keyOf(hit), group);
+  }
+  return [...found.values()];
+}
+
+/**
+ * Each different line of a visit, which opens the player where it first came.
+ * @param {Hit[]} visit
+ * @param {string} text
+ */
+function linesOf(visit, text) {
+  const lines = groups(visit, ({ typed, line }) => `${typed} ${line}`).map((same) => {
+    const [{ recording, step, line, typed, at }] = same;
+    const player = withQuery(path`/console/recordings/${recording}`, { step: step + 1, text });
+    const again = same.length > 1 && `, and ${count(same.length - 1, "time")} more`;
+    const note = h("span", "", typed ? "Typed at " : "Shown at ", clock(at), again);
+    return twoLines(link(player, marked(line, text), "mono"), note);
+  });
+  const rest = lines.splice(LINES_SHOWN);
+  const folded = h("details", "", h("summary", "", count(rest.length, "more line")), rest);
+  return h("div", "stack tight", lines, rest.length > 0 && folded);
 }
 
 /**

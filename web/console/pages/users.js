@@ -130,6 +130,8 @@ export async function userPage(wanted) {
     await redraw(`Enabled ${name}.`);
   };
   const history = [
+    link(withQuery("/console/access", { user: name }), "What they can reach"),
+    " · ",
     link(withQuery("/console/audit", { user: name }), "Audit entries"),
     " · ",
     link(withQuery("/console/recordings", { text: name }), "Recordings"),

@@ -8,8 +8,8 @@ use utoipa::PartialSchema;
 
 use crate::audit::AuditFormat;
 use crate::http::api::{
-    access_requests, account, audit, groups, hosts, import, live_sessions, mappings, passkeys,
-    recordings, secrets, tokens, users,
+    access_requests, account, attention, audit, groups, hosts, import, live_sessions, mappings,
+    passkeys, recordings, secrets, tokens, users,
 };
 use crate::http::{automation, inbox};
 use crate::model::Reason;
@@ -18,6 +18,7 @@ const PARTS: &[fn() -> utoipa::openapi::OpenApi] = &[
     super::description,
     access_requests::description,
     account::description,
+    attention::description,
     audit::description,
     automation::description,
     groups::description,
