@@ -1,9 +1,7 @@
 //! The commands of `ssh USER@gateway COMMAND` that only print or change something of the user's.
 
-use super::keys::{Action, Chord, Dialect, KeyMap};
 use super::outcome::Failure;
 use super::preferences::{Options, Preferences, Switch};
-use super::pty::Pty;
 use super::{Caller, text};
 
 pub const HELP: &str = "\
@@ -24,6 +22,9 @@ Commands, after the gateway's name:
   keys set KEY ACTION      change it, as in: keys set ctrl+g reset
   keys unset KEY           give a key its default meaning
   keys reset               give every key its default meaning
+  keys preset classic      Enter is Field Exit, as on a 5250 keyboard
+  keys import < FILE       take a .kmp file of ACS or PC5250
+  macro list, macro help   your macros
   options                  colour, unicode, mouse and keypad
   options set NAME VALUE   VALUE is auto, on or off
   print list, print get    your print jobs";
@@ -40,48 +41,6 @@ pub async fn hosts(caller: &Caller) -> Result<String, Failure> {
         ]
     });
     Ok(text::table(&rows.collect::<Vec<_>>()).join("\n"))
-}
-
-pub async fn keys(
-    caller: &Caller,
-    pty: Option<&Pty>,
-    arguments: &[&str],
-) -> Result<String, Failure> {
-    let mut preferences = Preferences::load(caller).await?;
-    let keys = &mut preferences.keys;
-    let changed: Option<Chord> = match *arguments {
-        [] => {
-            keys.dialect = pty.map(Pty::dialect).unwrap_or_default();
-            return Ok(key_table(keys));
-        }
-        ["set", chord, action] => {
-            let chord = chord.parse().map_err(Failure::Usage)?;
-            keys.bind(chord, action.parse().map_err(Failure::Usage)?);
-            Some(chord)
-        }
-        ["unset", chord] => {
-            let chord = chord.parse().map_err(Failure::Usage)?;
-            keys.restore(chord);
-            Some(chord)
-        }
-        ["reset"] => {
-            *keys = KeyMap::default();
-            None
-        }
-        _ => {
-            return Err(usage(
-                "keys, keys set KEY ACTION, keys unset KEY or keys reset",
-            ));
-        }
-    };
-    let summary = match changed {
-        Some(chord) => format!("{chord} is {}", keys.action(chord)),
-        None => "Every key has its default meaning".into(),
-    };
-    preferences.save(caller).await?;
-    Ok(format!(
-        "{summary}, from the next time that you open or resume a session."
-    ))
 }
 
 pub async fn options(caller: &Caller, arguments: &[&str]) -> Result<String, Failure> {
@@ -112,27 +71,6 @@ fn set_option(options: &mut Options, arguments: &[&str]) -> Option<()> {
         .into_iter()
         .find(|switch| switch.name() == value)?;
     Some(())
-}
-
-/// The whole map, unless the terminal is known by name.
-fn key_table(keys: &KeyMap) -> String {
-    let mut actions: Vec<Action> = Vec::new();
-    for (_, action) in KeyMap::default().bindings().chain(keys.bindings()) {
-        if !actions.contains(&action) {
-            actions.push(action);
-        }
-    }
-    let rows = actions.into_iter().map(|action| {
-        let chords: Vec<_> = if keys.dialect == Dialect::Unknown {
-            let bound = keys.bindings().filter(|(_, bound)| *bound == action);
-            bound.map(|(chord, _)| chord.to_string()).collect()
-        } else {
-            keys.chords(action).map(|chord| chord.to_string()).collect()
-        };
-        [action.to_string(), chords.join("  ")]
-    });
-    text::table(&rows.collect::<Vec<_>>()).join("\n")
-        + "\n\nalt+x is also Esc, then x.\nNo terminal sends every key: the list in a session has those that yours does."
 }
 
 fn usage(forms: &str) -> Failure {

@@ -12,6 +12,7 @@ mod connection;
 mod dialogue;
 mod host_key;
 mod keep_alive;
+mod keyboard;
 mod keys;
 mod line;
 mod menu;

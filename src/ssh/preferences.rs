@@ -1,12 +1,14 @@
-//! A user's key map and display options, kept by the broker.
+//! A user's display options, and the keys that they changed for SSH alone in an earlier release.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use super::Caller;
-use super::keys::KeyMap;
+use super::keys::{Action, Chord, KeyMap};
 use super::outcome::Failure;
+use crate::model::keyboard;
+use crate::tn5250::display::Key;
 
 const NAME: &str = "ssh";
 const VERSION: u32 = 1;
@@ -91,6 +93,19 @@ impl Preferences {
         }))
     }
 
+    /// Every layer that reaches the user, as far as a terminal has its keys and actions.
+    pub async fn key_map(&self, caller: &Caller) -> Result<KeyMap, Failure> {
+        let keyboards = caller.broker().keyboards();
+        let (shared, own) = keyboards.keys_of(&caller.identity).await?;
+        let shared = shared.iter().flat_map(|layer| in_terminal(&layer.keys));
+        let mut keys = KeyMap::default();
+        for (chord, action) in shared.chain(self.keys.changes()).chain(in_terminal(&own)) {
+            keys.bind(chord, action);
+        }
+        keys.keep_enter();
+        Ok(keys)
+    }
+
     pub async fn save(&self, caller: &Caller) -> Result<(), Failure> {
         let stored = self.to_json();
         Ok(caller
@@ -126,6 +141,18 @@ impl Preferences {
         })
         .to_string()
     }
+}
+
+fn in_terminal(keys: &keyboard::KeyMap) -> impl Iterator<Item = (Chord, Action)> {
+    keys.iter().filter_map(|(chord, action)| {
+        let chord: Chord = chord.in_terminal()?.parse().ok()?;
+        let action = match chord.character() {
+            _ if !action.is_free() => action.to_string().parse().ok()?,
+            Some(character) => Action::Key(Key::Char(character)),
+            None => Action::Nothing,
+        };
+        Some((chord, action))
+    })
 }
 
 #[cfg(test)]

@@ -15,7 +15,7 @@ use super::outcome::{self, Failure, Outcome};
 use super::preferences::Preferences;
 use super::screen::Abilities;
 use super::wire::Wire;
-use super::{Caller, commands, line, native, opening, print, terminal};
+use super::{Caller, commands, keyboard, line, native, opening, print, terminal};
 use crate::session::Ending;
 
 /// Serves a session channel. `command` is empty where the client asked for a shell.
@@ -55,8 +55,9 @@ async fn serve(
         }
         ["help" | "--help"] => commands::HELP.into(),
         ["hosts"] => Box::pin(commands::hosts(caller)).await?,
-        ["keys", ref arguments @ ..] => {
-            Box::pin(commands::keys(caller, wire.pty(), arguments)).await?
+        ["keys", ref arguments @ ..] => Box::pin(keyboard::keys(wire, caller, arguments)).await?,
+        ["macro", ref arguments @ ..] => {
+            Box::pin(keyboard::macros(wire, caller, arguments)).await?
         }
         ["options", ref arguments @ ..] => Box::pin(commands::options(caller, arguments)).await?,
         _ => {
@@ -78,6 +79,7 @@ async fn display(
     stop: &CancellationToken,
 ) -> Outcome {
     let preferences = Box::pin(Preferences::load(caller)).await?;
+    let keys = Box::pin(preferences.key_map(caller)).await?;
     let full_screen = wire.pty().filter(|pty| pty.term != "dumb");
     let abilities = full_screen.map(|pty| Abilities::of(pty, preferences.options));
     let patience = Patience::new();
@@ -90,10 +92,8 @@ async fn display(
         sentence = Box::pin(patience.run_out()) => return Err(Failure::Interrupted(sentence)),
     };
     match abilities {
-        Some(abilities) => {
-            Box::pin(terminal::run(wire, attachment, abilities, preferences.keys)).await
-        }
-        None => Box::pin(line::run(wire, attachment)).await,
+        Some(abilities) => Box::pin(terminal::run(wire, caller, attachment, abilities, keys)).await,
+        None => Box::pin(line::run(wire, caller, attachment)).await,
     }
 }
 

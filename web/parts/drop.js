@@ -1,7 +1,7 @@
 // Files that are dropped on the page. Each goes to the part that reads its kind, which its content
 // tells, since one extension covers several formats.
 
-import { colours } from "../terminal/main.js";
+import { colours, macros } from "../terminal/main.js";
 import { current } from "../terminal/tabs.js";
 import { HOD } from "./hod.js";
 
@@ -17,6 +17,12 @@ const KINDS = [
     name: "a session file (.hod)",
     pattern: HOD,
     open: (file, text) => colours(({ showColours }) => showColours(file, text)),
+  },
+  {
+    name: "a key map or a macro",
+    pattern:
+      /^\s*(\[(KeyRemap|Profile|Keyboard|PCOMM SCRIPT HEADER)\]|Description\s*=)|<HAScript/im,
+    open: (file) => macros(({ importFile }) => importFile(file)),
   },
 ];
 

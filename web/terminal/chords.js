@@ -96,8 +96,13 @@ export function onChord(target, pressed, waits, wanted = () => true) {
   });
   target.addEventListener("keyup", (event) => {
     const { key, code } = event;
+    const shifted = `Shift+${code}`;
     if (code === ctrl?.code && !bareShift) settle("tap");
-    else if (waiting.some((down) => down.code === code) || (key === "Shift" && bareShift)) settle();
+    else if (code === ctrl?.code && ctrl.shiftKey && !waiting.length && waits?.(shifted)) {
+      settle();
+      pressed(shifted, event);
+    } else if (waiting.some((down) => down.code === code) || (key === "Shift" && bareShift))
+      settle();
     if (key === "Shift") bareShift = false;
     // A lone release of Alt would open the browser's menu.
     if (key === "Alt") event.preventDefault();

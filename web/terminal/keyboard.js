@@ -30,8 +30,8 @@ export function listenToKeyboard({ screen, perform, type, paste, select }) {
     const action = keyMap.get(chord) ?? (MAC && keyMap.get(chord.replace("Ctrl+Alt", "Alt")));
     if (action) {
       event.preventDefault();
-      // A held Enter or function key would run on through the screens that follow.
-      if (!event.repeat || !/^(enter|f\d+)$/.test(action)) perform(action);
+      // A held Enter, function key or macro would run on through the screens that follow.
+      if (!event.repeat || !/^(enter|f\d+|macro:.*|page:record)$/.test(action)) perform(action);
     } else if (chord.startsWith("Shift+Arrow")) {
       event.preventDefault();
       select(event.key);

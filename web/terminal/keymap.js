@@ -48,6 +48,8 @@ const TABLE = {
   ],
   "This page": [
     ["page:keys", "Show the keys", "Ctrl+K"],
+    ["page:macros", "Macros", "Alt+G"],
+    ["page:record", "Record a macro", "Alt+N"],
     ["page:leave", "Leave the terminal", "Ctrl+M"],
     ["page:copy", "Copy", "Ctrl+C", "Meta+C", "Ctrl+Insert"],
     ["page:cut", "Cut", "Ctrl+X", "Meta+X"],
@@ -79,7 +81,7 @@ export const ACTIONS = Object.entries(TABLE).flatMap(([group, rows]) =>
 
 /**
  * The action of each chord.
- * @param {Record<string, string>} changes The user's own; an empty action frees the chord.
+ * @param {Record<string, string>} changes Those that reach the user; an empty action frees the chord.
  */
 export function bindings(changes) {
   const defaults = ACTIONS.flatMap(({ name, chords }) => chords.map((chord) => [chord, name]));

@@ -29,6 +29,7 @@ const screen = () => current?.screen ?? new Screen();
 const touchScreen = matchMedia("(pointer: coarse)").matches;
 
 const keyList = part(() => import("../key-list/list.js"));
+export const macros = part(() => import("../macros/follow.js"));
 const hostList = part(() => import("../parts/hosts.js"));
 const menu = part(() => import("../parts/menu.js"));
 const tables = part(() => import("../parts/collect.js"));
@@ -39,6 +40,8 @@ const dropped = part(() => import("../parts/drop.js"));
 let frame = 0;
 /** The cursor's place and the grid's size when the cursor was last brought into view. */
 let followed = "";
+/** @type {unknown} What the status line last showed of a macro. */
+let macroShown;
 /** @type {unknown[]} What the panel last showed. */
 let panelShown = [];
 /** @type {AudioContext | undefined} */
@@ -47,6 +50,8 @@ let audio;
 /** @type {Record<string, () => unknown>} What the page does itself, by action. */
 const PAGE_ACTIONS = {
   keys: () => keyList(({ showKeys }) => showKeys(perform)),
+  macros: () => macros(({ showMacros }) => showMacros(perform)),
+  record: () => current?.order({ type: current.macro?.state === "recording" ? "stop" : "record" }),
   leave: () => byId("show-keys").focus(),
   copy,
   cut,
@@ -67,8 +72,12 @@ const PAGE_ACTIONS = {
   dismiss: () => current && (current.notice = undefined),
 };
 
-/** @param {string} action A 5250 key's name, or "page:" and one of the page's own. */
+/** @param {string} action A 5250 key's name, or what follows "text:", "macro:" or "page:". */
 export function perform(action) {
+  if (action.startsWith("text:")) return press([...action.slice(5)]);
+  if (action.startsWith("macro:")) {
+    return inTurn(() => current?.order({ type: "play", name: action.slice(6) }));
+  }
   if (!action.startsWith("page:")) return press([action]);
   inTurn(() => {
     PAGE_ACTIONS[action.slice(5)]?.();
@@ -174,6 +183,10 @@ function changed(session, event) {
   if (event === "screen" && session === current) selection.active = false;
   drawTabs();
   redraw();
+  if (current?.macro !== macroShown) {
+    macroShown = current?.macro;
+    macros(({ follow }) => follow());
+  }
   if (!current) return;
   const { state, text } = current;
   const panel = current.takesInput ? [current] : [current, state, text];

@@ -15,7 +15,12 @@ import { byId } from "./dom.js";
 /** @type {Preferences} */
 export const preferences = JSON.parse(byId("terminal").dataset.preferences ?? "");
 
-export let keyMap = bindings(preferences.keys);
+export let keyMap = bindings(JSON.parse(byId("terminal").dataset.keys ?? ""));
+
+/** @param {Record<string, string>} changes Every layer's, as the gateway has joined them. */
+export function useKeys(changes) {
+  keyMap = bindings(changes);
+}
 
 /** @param {string} name An action. */
 export function chordsOf(name) {
@@ -40,7 +45,6 @@ let saving = Promise.resolve(true);
  */
 export function prefer(change) {
   Object.assign(preferences, change);
-  keyMap = bindings(preferences.keys);
   const token = document.querySelector("meta[name=csrf]")?.getAttribute("content") ?? "";
   saving = saving.then(() =>
     fetch("/terminal/preferences", {

@@ -22,6 +22,8 @@ import { predict } from "./predict.js";
 
 /** @typedef {{ host: string, profile: string } & Record<string, unknown>} Question */
 
+/** @typedef {{ state: string, name?: string, label?: string, hidden?: boolean, steps?: string }} MacroState */
+
 /** How long the gateway may leave a key unanswered before the link counts as dead. */
 const PATIENCE_MS = 15_000;
 const MAX_UNANSWERED = 1000;
@@ -40,6 +42,8 @@ export class Session {
   question;
   /** @type {{ text: string, since: number } | undefined} */
   notice;
+  /** @type {MacroState | undefined} */
+  macro;
   /** Whether the user has pressed a key yet. */
   touched = false;
   /** The gateway's screen, with a guess at what unanswered keys will do to it. */
@@ -112,6 +116,12 @@ export class Session {
     this.#changed(this);
   }
 
+  /** @param {Request} order About a macro. Unlike input, it is never sent a second time. */
+  order(order) {
+    if (this.state === "live") this.#socket?.send(JSON.stringify(order));
+    else if (this.takesInput) this.tell("Macros need the link. Try again when it is back.");
+  }
+
   /** @param {string} text */
   tell(text) {
     this.notice = { text, since: Date.now() };
@@ -163,14 +173,16 @@ export class Session {
     this.#timer = setTimeout(() => this.#lost(), PATIENCE_MS);
   }
 
-  /** @param {{ type: string, text: string, reason: string } & Info & Question} message */
+  /** @param {{ type: string, text: string, reason: string } & Info & Question & MacroState} message */
   #receive(message) {
     const { type, text, reason } = message;
     if (type === "attached") {
       this.info = message;
+      this.macro = undefined;
       // A reason is for one sign-on.
       delete this.request.reason;
     } else if (type === "progress") this.#become(this.state, text);
+    else if (type === "macro") this.#changed(Object.assign(this, { macro: message }));
     else if (type === "notice") this.tell(text);
     else if (type === "alarm") this.#changed(this, "alarm");
     else if (type === "ask" || message.new_password || message.access) {
@@ -218,6 +230,7 @@ export class Session {
   #end(reason, text) {
     this.#hangUp();
     this.reason = reason;
+    this.macro = undefined;
     // Data must not stay on show at a desk that was left idle, or whose user has lost access.
     this.screen = reason === "closed" ? this.confirmed : new Screen();
     this.history = [];

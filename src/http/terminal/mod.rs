@@ -2,6 +2,7 @@
 
 mod attach;
 pub mod frame;
+mod keyboard;
 mod preferences;
 mod protocol;
 mod socket;
@@ -19,6 +20,7 @@ pub fn routes() -> Routes {
         .get("/terminal/socket", socket::upgrade)
         .get("/terminal/preferences", preferences::get)
         .put("/terminal/preferences", preferences::put)
+        .merge(keyboard::routes())
 }
 
 #[derive(Template)]
@@ -28,6 +30,7 @@ struct TerminalPage<'a> {
     user: &'a str,
     theme: &'static str,
     preferences: String,
+    keys: String,
     /// Named up front, so that they load side by side and not import by import.
     modules: Vec<String>,
 }
@@ -37,11 +40,13 @@ async fn show(
     Visitor { identity, page }: Visitor,
 ) -> Result<Response, PageError> {
     let preferences = Preferences::load(&app, &identity).await?;
+    let keys = keyboard::key_map(&app, &identity, &preferences).await?;
     render(&TerminalPage {
         page,
         user: identity.name(),
         theme: preferences.theme.name(),
         preferences: serde_json::to_string(&preferences).map_err(Problem::internal)?,
+        keys: serde_json::to_string(&keys).map_err(Problem::internal)?,
         modules: assets::scripts("screen/")
             .chain(assets::scripts("terminal/"))
             .collect(),

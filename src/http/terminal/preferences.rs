@@ -23,8 +23,8 @@ pub struct Preferences {
     font_size: u8,
     /// The user's changes to each theme: `#rrggbb` by the name of the colour.
     colours: BTreeMap<String, BTreeMap<String, String>>,
-    /// The action of each chord that differs from the default. An empty one frees the chord.
-    keys: BTreeMap<String, String>,
+    /// The keys that were changed for the browser alone. An empty action frees the chord.
+    pub keys: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

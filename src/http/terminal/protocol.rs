@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::broker::AccessNeed;
 use crate::model::{self, HostLabel, MappingId, SessionId};
-use crate::session::{self, Answers, Ending};
+use crate::session::{self, Answers, Ending, MacroPhase};
 use crate::tn5250::display::Key;
 
 pub const SUBPROTOCOL: &str = "gate5250.v1";
@@ -39,9 +39,24 @@ pub enum Opening {
 #[derive(Deserialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
 pub enum Command {
-    Keys { keys: Vec<Key> },
-    Paste { text: String },
+    Keys {
+        keys: Vec<Key>,
+    },
+    Paste {
+        text: String,
+    },
     Quit,
+    Play {
+        name: String,
+        /// Looks from this owner down, and not from the user.
+        #[serde(default)]
+        shared_with: String,
+    },
+    Answer {
+        text: String,
+    },
+    Record,
+    Stop,
 }
 
 /// The gateway's messages, apart from frames.
@@ -74,6 +89,10 @@ pub enum Event {
         text: String,
     },
     Alarm,
+    Macro {
+        #[serde(flatten)]
+        phase: MacroPhase,
+    },
     Ended {
         reason: Reason,
         text: String,

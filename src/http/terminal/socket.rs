@@ -15,10 +15,10 @@ use tracing::Instrument;
 use super::attach::attach;
 use super::frame;
 use super::protocol::{Command, Event, MAX_MESSAGE, MAX_PASTE, Reason, SUBPROTOCOL};
-use crate::broker::Identity;
+use crate::broker::{Identity, Owner};
 use crate::http::{ApiError, App, Caller, Problem};
 use crate::model;
-use crate::session::{Attachment, Ending, Frame, Input, Update};
+use crate::session::{Attachment, Ending, Frame, Input, LONGEST_ANSWER, MacroOrder, Update};
 
 /// Keys come a few dozen bytes at a time. A paste grows the buffer.
 const READ_BUFFER: usize = 512;
@@ -108,7 +108,7 @@ impl Socket {
             Ok(attachment) => attachment,
             Err(stop) => return stop,
         };
-        if let Err(stop) = self.relay(&mut attachment).await {
+        if let Err(stop) = self.relay(app, identity, &mut attachment).await {
             return stop;
         }
         Box::pin(attachment.quit()).await;
@@ -163,7 +163,12 @@ impl Socket {
     }
 
     /// Returns `Ok` when the user quits.
-    async fn relay(&mut self, attachment: &mut Attachment) -> Result<(), Stop> {
+    async fn relay(
+        &mut self,
+        app: &App,
+        identity: &Identity,
+        attachment: &mut Attachment,
+    ) -> Result<(), Stop> {
         let mut shown = None;
         let mut pings = interval_at(Instant::now() + PING_INTERVAL, PING_INTERVAL);
         pings.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -184,6 +189,19 @@ impl Socket {
                         Some(Command::Quit) => return Ok(()),
                         Some(Command::Keys { keys }) => Input::Keys(keys),
                         Some(Command::Paste { text }) => paste(text)?,
+                        Some(Command::Answer { text }) => answer(text)?,
+                        Some(Command::Record) => Input::Macro(MacroOrder::Record),
+                        Some(Command::Stop) => Input::Macro(MacroOrder::Stop),
+                        Some(Command::Play { name, shared_with }) => {
+                            let played = Box::pin(async {
+                                let owner = Owner::named(identity, &shared_with)?;
+                                attachment.play(app.broker(), identity, &owner, &name).await
+                            });
+                            if let Err(refusal) = played.await {
+                                self.say(&Event::Notice { text: refusal.to_string() }).await?;
+                            }
+                            continue;
+                        }
                     };
                     attachment.send(input).await;
                 }
@@ -205,6 +223,12 @@ impl Socket {
 
         if shown.is_some_and(|shown| shown.alarms != frame.alarms) {
             self.say(&Event::Alarm).await?;
+        }
+        if shown.map_or(frame.macros.orders > 0, |shown| {
+            shown.macros != frame.macros
+        }) {
+            let phase = frame.macros.phase.clone();
+            self.say(&Event::Macro { phase }).await?;
         }
         let told = shown.and_then(|shown| Some(shown.notice.as_ref()?.serial));
         match &frame.notice {
@@ -270,6 +294,15 @@ fn paste(text: String) -> Result<Input, Stop> {
         ..=MAX_PASTE => Ok(Input::Paste(text)),
         _ => Err(invalid(format!(
             "A paste takes at most {MAX_PASTE} characters."
+        ))),
+    }
+}
+
+fn answer(text: String) -> Result<Input, Stop> {
+    match text.chars().count() {
+        ..=LONGEST_ANSWER => Ok(Input::Macro(MacroOrder::Answer(text))),
+        _ => Err(invalid(format!(
+            "An answer takes at most {LONGEST_ANSWER} characters."
         ))),
     }
 }

@@ -24,7 +24,7 @@ const ACS_SETTINGS: [&str; 6] = [
     "XF:",
 ];
 
-/// ACS's menu commands, by number. A browser pastes by itself on a key that is left free.
+/// ACS's menu commands, by number.
 const ACS_COMMANDS: [(&str, &str); 7] = [
     ("35", "page:print"),
     ("49", "page:next"),
@@ -205,6 +205,7 @@ fn acs_binding(name: &str, value: &str) -> Result<(Chord, Action), String> {
     let command = ACS_COMMANDS.iter().find(|(number, _)| *number == value);
     let is_command = value.trim_start_matches('|').parse::<u32>().is_ok();
     let action = match (command, value.parse::<char>()) {
+        // A browser pastes by itself on this key, without asking for the clipboard.
         (Some(("55", _)), _) if written.ends_with("+v") => "page:free".parse(),
         (Some((_, action)), _) => action.parse(),
         _ if is_command => Err("This is a menu command that the gateway does not have.".into()),

@@ -220,9 +220,9 @@ impl fmt::Display for Chord {
 }
 
 impl FromStr for Chord {
-    type Err = String;
+    type Err = &'static str;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
         let mut modifiers = Modifiers::NONE;
         let mut rest = text;
         while let Some((prefix, tail)) = rest.split_once('+') {
@@ -236,12 +236,7 @@ impl FromStr for Chord {
             modifiers = modifiers | modifier;
             rest = tail;
         }
-        let code = Code::from_name(rest).ok_or_else(|| {
-            format!(
-                "\"{text}\" is not a key. Write ctrl+, alt+ or shift+ before a character, f1 to f24, or one of: {}.",
-                NAMES.map(|(name, _)| name).join(", ")
-            )
-        })?;
+        let code = Code::from_name(rest).ok_or("a terminal has no such key")?;
         Ok(Self::new(modifiers, code))
     }
 }

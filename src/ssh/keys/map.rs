@@ -1,4 +1,4 @@
-//! Which chord does what: the defaults, and one user's changes to them.
+//! Which chord does what: the defaults, and the changes that reach one user.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -50,6 +50,8 @@ const DEFAULT_CHORDS: &[(&str, &str)] = &[
     ("wordleft", "alt+b alt+left ctrl+left"),
     ("wordright", "alt+f alt+right ctrl+right"),
     ("keys", "alt+? alt+/"),
+    ("macros", "alt+g"),
+    ("record", "alt+n"),
     ("redraw", "ctrl+l"),
     ("detach", "alt+z"),
     ("quit", "ctrl+q"),
@@ -68,11 +70,11 @@ static DEFAULTS: LazyLock<Vec<(Chord, Action)>> = LazyLock::new(|| {
     }
     for (character, number) in FUNCTION_CHARACTERS.chars().zip(1..) {
         let action = Action::Key(Key::Aid(Aid::Function(number)));
-        bindings.push((Chord::plain(Code::Function(number)), action));
+        bindings.push((Chord::plain(Code::Function(number)), action.clone()));
         if number > 12 {
             bindings.push((
                 Chord::new(Modifiers::SHIFT, Code::Function(number - 12)),
-                action,
+                action.clone(),
             ));
         }
         bindings.push((Chord::new(Modifiers::ALT, Code::Char(character)), action));
@@ -85,14 +87,16 @@ pub struct KeyMap {
     changes: BTreeMap<Chord, Action>,
     /// The terminal in use.
     pub dialect: Dialect,
+    /// The chord that [`Self::keep_enter`] gave to Enter, which the user must be told of.
+    pub spare_enter: Option<Chord>,
 }
 
 impl KeyMap {
     pub fn action(&self, chord: Chord) -> Action {
         let bound = |chord: Chord| {
             let default = || DEFAULTS.iter().find(|(bound, _)| *bound == chord);
-            let change = self.changes.get(&chord).copied();
-            change.or_else(|| default().map(|(_, action)| *action))
+            let change = self.changes.get(&chord).cloned();
+            change.or_else(|| default().map(|(_, action)| action.clone()))
         };
         let typed = || {
             chord
@@ -109,7 +113,7 @@ impl KeyMap {
     pub fn bindings(&self) -> impl Iterator<Item = (Chord, Action)> {
         let defaults = DEFAULTS
             .iter()
-            .copied()
+            .cloned()
             .filter(|(chord, _)| !self.changes.contains_key(chord));
         self.changes()
             .chain(defaults)
@@ -128,11 +132,27 @@ impl KeyMap {
     }
 
     pub fn changes(&self) -> impl Iterator<Item = (Chord, Action)> {
-        self.changes.iter().map(|(chord, action)| (*chord, *action))
+        self.changes
+            .iter()
+            .map(|(chord, action)| (*chord, action.clone()))
     }
 
     pub fn bind(&mut self, chord: Chord, action: Action) {
         self.changes.insert(chord, action);
+    }
+
+    /// A map may put Enter where no terminal can send it, as the classic one does on right Ctrl.
+    /// Enter then gets a chord that every terminal has.
+    pub fn keep_enter(&mut self) {
+        let enter = Action::Key(Key::Aid(Aid::Enter));
+        let is_sure = |(chord, action)| action == enter && Dialect::LinuxConsole.sends(chord);
+        if self.bindings().any(is_sure) {
+            return;
+        }
+        let spare = Some(Chord::control('g')).filter(|it| self.action(*it) == Action::Nothing);
+        let spare = spare.unwrap_or(Chord::new(Modifiers::ALT, Code::Enter));
+        self.bind(spare, enter);
+        self.spare_enter = Some(spare);
     }
 
     /// Gives the chord its default meaning again.
@@ -141,10 +161,16 @@ impl KeyMap {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Action {
     Key(Key),
+    Type(String),
+    /// Plays the macro of this name.
+    Play(String),
     ShowKeys,
+    ShowMacros,
+    /// Starts or stops recording a macro.
+    Record,
     Redraw,
     /// Leaves, and the session is held.
     Detach,
@@ -153,8 +179,10 @@ pub enum Action {
     Nothing,
 }
 
-const OWN_ACTIONS: [(&str, Action); 5] = [
+const OWN_ACTIONS: [(&str, Action); 7] = [
     ("keys", Action::ShowKeys),
+    ("macros", Action::ShowMacros),
+    ("record", Action::Record),
     ("redraw", Action::Redraw),
     ("detach", Action::Detach),
     ("quit", Action::Quit),
@@ -163,29 +191,32 @@ const OWN_ACTIONS: [(&str, Action); 5] = [
 
 impl fmt::Display for Action {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Self::Key(key) = self {
-            return f.write_str(&key.name());
+        match self {
+            Self::Key(key) => f.write_str(&key.name()),
+            Self::Type(text) => write!(f, "text:{text}"),
+            Self::Play(name) => write!(f, "macro:{name}"),
+            _ => {
+                let own = OWN_ACTIONS.into_iter().find(|(_, action)| action == self);
+                f.write_str(own.map_or("", |(name, _)| name))
+            }
         }
-        let own = OWN_ACTIONS.iter().find(|(_, action)| action == self);
-        f.write_str(own.map_or("", |(name, _)| name))
     }
 }
 
 impl FromStr for Action {
-    type Err = String;
+    type Err = &'static str;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
         let own = OWN_ACTIONS
-            .iter()
+            .into_iter()
             .find(|(name, _)| name.eq_ignore_ascii_case(text));
+        let action = match text.split_once(':') {
+            Some(("text", text)) => Some(Self::Type(text.into())),
+            Some(("macro", name)) => Some(Self::Play(name.into())),
+            _ => own.map(|(_, action)| action),
+        };
         let key = || Key::from_name(text).map(Self::Key);
-        own.map(|(_, action)| *action).or_else(key).ok_or_else(|| {
-            let names: Vec<_> = DEFAULT_CHORDS.iter().map(|(name, _)| *name).collect();
-            format!(
-                "\"{text}\" is not an action. Give a character, f1 to f24, none, or one of: {}.",
-                names.join(", ")
-            )
-        })
+        action.or_else(key).ok_or("a terminal has no such action")
     }
 }
 
@@ -202,6 +233,19 @@ mod tests {
                     *action
                 );
             }
+        }
+    }
+
+    #[test]
+    fn enter_always_has_a_key_that_any_terminal_sends() {
+        let mut map = KeyMap::default();
+        map.keep_enter();
+        assert_eq!(map, KeyMap::default());
+        for (taken, spare) in [("enter", "ctrl+g"), ("ctrl+g", "alt+enter")] {
+            map.bind(taken.parse().unwrap(), Action::Key(Key::FieldExit));
+            map.keep_enter();
+            assert_eq!(map.spare_enter, spare.parse().ok());
+            assert_eq!(map.action(spare.parse().unwrap()).to_string(), "enter");
         }
     }
 

@@ -12,7 +12,11 @@ use zeroize::Zeroizing;
 use super::dialogue::{Answer, CTRL_C, Dialogue, Echo, LineEditor};
 use super::outcome::{self, Failure, Outcome};
 use super::wire::{Event, MAX_UNREAD_BYTES, Wire};
-use crate::session::{Attachment, Ending, Frame, Input, Reaction, Script, Update};
+use super::{Caller, text};
+use crate::broker::Owner;
+use crate::session::{
+    Attachment, Ending, Frame, Input, MacroOrder, MacroPhase, Reaction, Script, Update,
+};
 use crate::tn5250::display::{Aid, Key, Keyboard, View, parse_keys};
 
 /// How long a person at a terminal waits on the host before being told how to interrupt it.
@@ -22,6 +26,7 @@ const RESET: &[u8] = b"[reset]";
 
 struct LineMode<'a> {
     wire: &'a mut Wire,
+    caller: &'a Caller,
     attachment: Attachment,
     /// Input that came before its prompt.
     ahead: Zeroizing<Vec<u8>>,
@@ -41,9 +46,10 @@ enum Stop {
     EndOfInput,
 }
 
-pub async fn run(wire: &mut Wire, attachment: Attachment) -> Outcome {
+pub async fn run(wire: &mut Wire, caller: &Caller, attachment: Attachment) -> Outcome {
     let mut mode = LineMode {
         wire,
+        caller,
         attachment,
         ahead: Zeroizing::default(),
         taken: 0,
@@ -69,8 +75,14 @@ impl LineMode<'_> {
         self.await_host(Reaction::default()).await?;
         self.show().await?;
         loop {
-            let keys = match self.ask().await? {
-                Answer::Line(line) => keys_of(&line),
+            let keys = match self.ask(None).await? {
+                Answer::Line(line) => match macro_named(&line) {
+                    None => keys_of(&line),
+                    Some(name) => {
+                        Box::pin(self.play(name)).await?;
+                        continue;
+                    }
+                },
                 Answer::Break => Ok(vec![Key::Attn]),
                 Answer::End => return Err(Stop::EndOfInput),
             };
@@ -108,6 +120,44 @@ impl LineMode<'_> {
                 self.refuse("The line was cut short by the host's error.".to_owned())
                     .await
             }
+        }
+    }
+
+    /// Each prompt of the macro takes the next line.
+    async fn play(&mut self, name: &str) -> Result<(), Stop> {
+        let (broker, who) = (self.caller.broker(), &self.caller.identity);
+        let (mut orders, own) = (self.attachment.frame().macros.orders, Owner::own(who));
+        if let Err(refusal) = self.attachment.play(broker, who, &own, name).await {
+            return self.refuse(refusal.to_string()).await;
+        }
+        loop {
+            let has_room = self.unread().len() < MAX_UNREAD_BYTES;
+            let is_at_rest = move |frame: &Frame| {
+                frame.macros.orders > orders
+                    && !matches!(frame.macros.phase, MacroPhase::Playing { .. })
+            };
+            let frame = tokio::select! {
+                event = self.wire.next(), if has_room => {
+                    if self.keep(event)? {
+                        self.attachment.send(Input::Macro(MacroOrder::Stop)).await;
+                    }
+                    continue;
+                }
+                frame = self.attachment.until(is_at_rest) => frame?,
+            };
+            self.show().await?;
+            orders = frame.macros.orders;
+            let order = match &frame.macros.phase {
+                MacroPhase::Asking { label, hidden, .. } => {
+                    match self.ask(Some((&**label, *hidden))).await? {
+                        Answer::Line(line) => MacroOrder::Answer(line.as_str().into()),
+                        Answer::Break | Answer::End => MacroOrder::Stop,
+                    }
+                }
+                MacroPhase::Idle => return Ok(()),
+                _ => return self.refuse("The macro did not reach its end.".into()).await,
+            };
+            self.attachment.send(Input::Macro(order)).await;
         }
     }
 
@@ -151,8 +201,9 @@ impl LineMode<'_> {
         }
     }
 
-    async fn ask(&mut self) -> Result<Answer, Stop> {
-        let mut editor = self.prompt().await?;
+    /// `question` is a macro's prompt, and whether its answer is hidden.
+    async fn ask(&mut self, question: Option<(&str, bool)>) -> Result<Answer, Stop> {
+        let mut editor = self.prompt(question).await?;
         let answer = loop {
             if let Some(answer) = self.edit(&mut editor).await? {
                 break answer;
@@ -169,7 +220,7 @@ impl LineMode<'_> {
                     Update::Frame(frame) if self.is_news(&frame) => {
                         Dialogue::new(self.wire).say("").await?;
                         self.show().await?;
-                        let fresh = self.prompt().await?;
+                        let fresh = self.prompt(question).await?;
                         // A person starts their line again. Half a line of a script must be kept.
                         if self.at_terminal() {
                             editor = fresh;
@@ -184,13 +235,17 @@ impl LineMode<'_> {
     }
 
     /// Any line may tab into a hidden field, so none is echoed on a screen that has one.
-    async fn prompt(&mut self) -> Result<LineEditor, Stop> {
+    async fn prompt(&mut self, question: Option<(&str, bool)>) -> Result<LineEditor, Stop> {
         let hides = self
             .shown
             .fields
             .iter()
             .any(|field| field.hidden && !field.bypass);
-        let unseen = hides || self.shown.keyboard == Keyboard::Waiting;
+        let mut unseen = hides || self.shown.keyboard == Keyboard::Waiting;
+        if let Some((label, hidden)) = question {
+            unseen = hidden;
+            self.wire.write(text::printable(label) + " ").await?;
+        }
         self.wire
             .write(if unseen && self.at_terminal() {
                 "(typing is not shown) > "
@@ -297,6 +352,12 @@ fn has_notice(frame: &Frame, told: Option<u32>) -> bool {
         .notice
         .as_ref()
         .is_some_and(|notice| Some(notice.serial) != told)
+}
+
+/// The name in a line such as `[macro Orders]`.
+fn macro_named(line: &str) -> Option<&str> {
+    let (word, name) = line.trim().strip_suffix(']')?.split_once(' ')?;
+    word.eq_ignore_ascii_case("[macro").then_some(name)
 }
 
 /// A line is followed by Enter unless its last key goes to the host anyway.

@@ -21,7 +21,7 @@ const fn aid(aid: Aid) -> Action {
     Action::Key(Key::Aid(aid))
 }
 
-const ENTRIES: [(&str, Action); 37] = [
+const ENTRIES: [(&str, Action); 38] = [
     ("Enter", aid(Aid::Enter)),
     ("Field Exit", Action::Key(Key::FieldExit)),
     ("Field+", Action::Key(Key::FieldPlus)),
@@ -59,6 +59,7 @@ const ENTRIES: [(&str, Action); 37] = [
     ("PA3", aid(Aid::Pa3)),
     ("Test Request", Action::Key(Key::TestRequest)),
     ("Redraw", Action::Redraw),
+    ("Macros", Action::ShowMacros),
 ];
 
 /// `None` past the last page. `session` says which session this is, for a window that has no
@@ -70,7 +71,8 @@ pub fn page(number: usize, keys: &KeyMap, session: &str, window: Size) -> Option
         .rows
         .saturating_sub(HEADING_ROWS + FOOTING_ROWS)
         .clamp(1, ENTRIES.len().div_ceil(across));
-    let entries = ENTRIES.chunks(across * down).nth(number)?;
+    let all = ENTRIES;
+    let entries = all.chunks(across * down).nth(number)?;
     let room = (size.columns / across).saturating_sub(NAME_COLUMNS + 1);
 
     let mut canvas = Canvas::new(size);
@@ -84,7 +86,7 @@ pub fn page(number: usize, keys: &KeyMap, session: &str, window: Size) -> Option
         canvas.write(
             row,
             column + NAME_COLUMNS,
-            &chords(keys, *action, room),
+            &chords(keys, action.clone(), room),
             Style::BOLD,
         );
     }

@@ -367,5 +367,5 @@ fn the_list_of_keys_is_one_page_at_80x24_and_more_on_a_handheld() {
             .map_while(|page| help::page(page, &KeyMap::default(), "", Size { rows, columns }))
             .count()
     };
-    assert_eq!((pages(24, 80), pages(16, 26), pages(1, 1)), (1, 4, 37));
+    assert_eq!((pages(24, 80), pages(16, 26), pages(1, 1)), (1, 4, 38));
 }

@@ -2,24 +2,29 @@
 
 mod pointer;
 mod presenter;
+mod question;
 
 use std::time::Duration;
 
 use tokio::time::{Instant, sleep_until};
 
+use super::Caller;
 use super::keys::KeyMap;
 use super::outcome::{self, Failure, Outcome};
 use super::screen::Abilities;
 use super::wire::{Event, Wire};
-use crate::session::{Attachment, Ending, Input, Update};
+use crate::broker::{Macro, Owner};
+use crate::model;
+use crate::session::{Attachment, Ending, Input, MacroOrder, Update};
 use crate::tn5250::display::Key;
-use presenter::{Order, Presenter};
+use presenter::{Errand, Order, Presenter};
 
 /// An Esc that nothing follows in this time was pressed by itself.
 const LONE_ESCAPE_TIME: Duration = Duration::from_millis(250);
 
 pub async fn run(
     wire: &mut Wire,
+    caller: &Caller,
     mut attachment: Attachment,
     abilities: Abilities,
     keys: KeyMap,
@@ -56,6 +61,12 @@ pub async fn run(
                 Order::Send(input) => {
                     attachment.send(input).await;
                 }
+                Order::Errand(errand) => {
+                    let done = run_errand(errand, caller, &mut attachment, &mut presenter);
+                    if let Err(refusal) = Box::pin(done).await {
+                        presenter.refuse(refusal.to_string());
+                    }
+                }
                 Order::Detach => {
                     return Ok(Some(
                         "The session is held. Connect again to resume it.".into(),
@@ -76,6 +87,35 @@ pub async fn run(
             let _ = wire.write(bytes).await;
         }
     }
+}
+
+async fn run_errand(
+    errand: Errand,
+    caller: &Caller,
+    attachment: &mut Attachment,
+    presenter: &mut Presenter,
+) -> model::Result<()> {
+    let (broker, who) = (caller.broker(), &caller.identity);
+    let (keyboards, own) = (broker.keyboards(), Owner::own(who));
+    match errand {
+        Errand::List => presenter.list_macros(keyboards.macros(who.actor(), &own).await?),
+        Errand::Play(name) => attachment.play(broker, who, &own, &name).await?,
+        Errand::Save { name, steps } => {
+            let parsed = steps.parse();
+            let new = Macro {
+                name,
+                steps: parsed.map_err(|fault: String| model::Error::invalid(fault))?,
+            };
+            match keyboards.save_macro(who.actor(), &own, &new, None).await {
+                Ok(_) => {
+                    attachment.send(Input::Macro(MacroOrder::Stop)).await;
+                    presenter.note_saved(&new.name);
+                }
+                Err(refusal) => presenter.ask_name(steps, Some(refusal.to_string())),
+            }
+        }
+    }
+    Ok(())
 }
 
 async fn time_comes(time: Option<Instant>) {

@@ -1,11 +1,13 @@
-//! What the user has in front of them: the last frame, a notice, or the list of keys.
+//! What the user has in front of them: the last frame, a notice, a question, or the list of keys.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::pointer::Pointer;
+use super::question::{Purpose, Question, Reply};
+use crate::broker::MacroInfo;
 use crate::model::HostLabel;
-use crate::session::{Frame, Info, Input};
+use crate::session::{Frame, Info, Input, MacroOrder, MacroPhase, MacroState};
 use crate::ssh::keys::{Action, Chord, Code, Decoder, Event, Gesture, KeyMap, MAX_PASTE_BYTES};
 use crate::ssh::pty::Size;
 use crate::ssh::screen::{Abilities, Canvas, Painter, Status, Viewport, help, key_label};
@@ -33,6 +35,9 @@ pub struct Presenter {
     seen: Option<(u32, Option<u32>)>,
     notice: Option<Notice>,
     help_page: Option<usize>,
+    macros: MacroState,
+    /// It takes the user's keys while it is open.
+    asking: Option<Question>,
     asked_to_quit: bool,
     prefix_shown: bool,
     bell: bool,
@@ -42,8 +47,16 @@ pub struct Presenter {
 /// What the session is to do about the user's keys.
 pub enum Order {
     Send(Input),
+    Errand(Errand),
     Detach,
     Quit,
+}
+
+/// What needs the user's stored macros.
+pub enum Errand {
+    List,
+    Play(String),
+    Save { name: String, steps: Arc<str> },
 }
 
 /// Shown until the first key after `until`.
@@ -71,6 +84,8 @@ impl Presenter {
             seen: None,
             notice: None,
             help_page: None,
+            macros: MacroState::default(),
+            asking: None,
             asked_to_quit: false,
             prefix_shown: false,
             bell: false,
@@ -94,6 +109,10 @@ impl Presenter {
             self.check_fit();
         }
 
+        if frame.macros != self.macros {
+            self.follow_macro(frame.macros);
+        }
+
         let serial = frame.notice.as_ref().map(|notice| notice.serial);
         let (alarms, last_serial) = self
             .seen
@@ -105,6 +124,80 @@ impl Presenter {
             self.tell(notice.text.to_string(), READING_TIME);
         }
         self.changed = true;
+    }
+
+    fn follow_macro(&mut self, macros: MacroState) {
+        self.asking
+            .take_if(|open| !matches!(open.purpose, Purpose::Play(_)));
+        match &macros.phase {
+            MacroPhase::Asking {
+                name,
+                label,
+                hidden,
+            } => self.ask(Purpose::Answer {
+                prompt: format!("The macro {name} asks for: {label}"),
+                hidden: *hidden,
+            }),
+            MacroPhase::Recorded { steps } => self.ask_name(steps.clone(), None),
+            _ => {}
+        }
+        self.macros = macros;
+    }
+
+    pub fn list_macros(&mut self, macros: Vec<MacroInfo>) {
+        if let Some(question) = &mut self.asking {
+            question.offer(macros);
+        }
+    }
+
+    pub fn ask_name(&mut self, steps: Arc<str>, problem: Option<String>) {
+        self.ask(Purpose::Name { steps, problem });
+    }
+
+    pub fn note_saved(&mut self, name: &str) {
+        let list = key_label(&self.keys, Action::ShowMacros);
+        let text = format!("Saved the macro {}. {list} plays it.", name.trim());
+        self.tell(text, Duration::ZERO);
+    }
+
+    fn ask(&mut self, purpose: Purpose) {
+        (self.asking, self.help_page) = (Some(Question::new(purpose)), None);
+        self.changed = true;
+    }
+
+    /// Gives the open question its event.
+    fn answer(&mut self, event: Event) -> Option<Order> {
+        self.changed = true;
+        let question = self.asking.as_mut()?;
+        if let (Purpose::Play(_), Event::Chord(chord)) = (&question.purpose, &event)
+            && self.keys.action(*chord) == Action::Record
+        {
+            self.asking = None;
+            return self.act(Action::Record, false);
+        }
+        let reply = question.take(event)?;
+        let order = match (self.asking.take()?.purpose, reply) {
+            (Purpose::Play(_), Reply::Given(name)) if !name.is_empty() => {
+                return Some(Order::Errand(Errand::Play(name)));
+            }
+            (Purpose::Play(_), _) => return None,
+            (Purpose::Name { steps, .. }, Reply::Given(name)) => {
+                return Some(Order::Errand(Errand::Save { name, steps }));
+            }
+            (Purpose::Answer { .. }, Reply::Given(text)) => MacroOrder::Answer(text),
+            (_, Reply::Cancelled) => MacroOrder::Stop,
+        };
+        Some(Order::Send(Input::Macro(order)))
+    }
+
+    /// What the status line says while a macro is played or recorded.
+    fn macro_status(&self) -> Option<String> {
+        let (doing, stop) = match &self.macros.phase {
+            MacroPhase::Playing { name } => (format!("Playing {name}"), Action::Key(Key::Reset)),
+            MacroPhase::Recording => ("Recording a macro".into(), Action::Record),
+            _ => return None,
+        };
+        Some(format!("{doing}. {} stops.", key_label(&self.keys, stop)))
     }
 
     pub fn take_bytes(&mut self, bytes: &[u8]) -> Vec<Order> {
@@ -144,6 +237,10 @@ impl Presenter {
     pub fn take_lone_escape(&mut self) -> Option<Order> {
         self.changed = true;
         let escape = Chord::plain(Code::Escape);
+        if self.asking.is_some() {
+            self.decoder.drop_prefix();
+            return self.answer(Event::Chord(escape));
+        }
         let closes_help = self.help_page.take().is_some();
         self.prefix_shown = !closes_help && self.keys.action(escape) == Action::Nothing;
         if self.prefix_shown {
@@ -184,6 +281,8 @@ impl Presenter {
     fn draw_screen(&mut self) -> Canvas {
         let mut canvas = self.viewport.draw(&self.view, self.window);
         let prefix = self.prefix_shown.then_some("Esc: press the second key.");
+        let busy = self.macro_status();
+        let notice = self.notice.as_ref().map(|notice| notice.text.as_str());
         let status = Status {
             view: &self.view,
             keys: &self.keys,
@@ -191,9 +290,12 @@ impl Presenter {
             system: &self.system,
             device: &self.device,
             recorded: self.recorded,
-            notice: prefix.or(self.notice.as_ref().map(|notice| notice.text.as_str())),
+            notice: prefix.or(notice).or(busy.as_deref()),
         };
         status.draw(&mut canvas, &self.viewport);
+        if let Some(question) = &self.asking {
+            question.draw(&mut canvas, &self.keys);
+        }
         canvas
     }
 
@@ -202,6 +304,9 @@ impl Presenter {
             self.keys.dialect = self.keys.dialect.max(dialect);
             self.changed = true;
             return None;
+        }
+        if self.asking.is_some() {
+            return self.answer(event);
         }
         let is_release =
             matches!(event, Event::Mouse(mouse) if matches!(mouse.gesture, Gesture::Release(_)));
@@ -248,6 +353,21 @@ impl Presenter {
                 }
                 return Some(Order::Send(Input::Keys(vec![key])));
             }
+            Action::Type(text) => {
+                let keys = text.chars().map(Key::Char).collect();
+                return Some(Order::Send(Input::Keys(keys)));
+            }
+            Action::Play(name) => return Some(Order::Errand(Errand::Play(name))),
+            Action::ShowMacros => {
+                self.ask(Purpose::Play(Vec::new()));
+                return Some(Order::Errand(Errand::List));
+            }
+            Action::Record => {
+                return Some(Order::Send(Input::Macro(match self.macros.phase {
+                    MacroPhase::Recording => MacroOrder::Stop,
+                    _ => MacroOrder::Record,
+                })));
+            }
             Action::Detach => return Some(Order::Detach),
             Action::Quit if confirms || !self.view.fields.iter().any(|field| field.modified) => {
                 return Some(Order::Quit);
@@ -278,7 +398,10 @@ impl Presenter {
 
     /// Says once what the status line would, in a window that has no row for it.
     fn greet(&mut self) {
-        if self.window.rows == usize::from(self.view.rows) {
+        if let Some(chord) = self.keys.spare_enter {
+            let text = format!("In this terminal, {} is Enter.", chord.label());
+            self.tell(text, READING_TIME);
+        } else if self.window.rows == usize::from(self.view.rows) {
             let list = key_label(&self.keys, Action::ShowKeys);
             self.tell(
                 format!("{}. {list} for keys.", self.title()),
@@ -297,7 +420,9 @@ impl Presenter {
         }
     }
 
-    fn refuse(&mut self, reason: String) -> Option<Order> {
+    pub fn refuse(&mut self, reason: String) -> Option<Order> {
+        self.asking
+            .take_if(|open| matches!(open.purpose, Purpose::Play(_)));
         self.bell = true;
         self.tell(reason, READING_TIME);
         None
