@@ -110,9 +110,10 @@ impl Attention {
             found.extend(printers.iter().filter_map(of_printer));
         }
         for (name, wait) in self.broker.identities().throttled_users(auditor).await? {
-            let seconds = wait.as_secs() + 1;
+            // In minutes, so that a page that follows the list is not drawn again each time.
+            let minutes = wait.as_secs().div_ceil(60).max(1);
             let problem = format!(
-                "After too many failed sign-ins, {name} must wait {seconds} seconds for another try."
+                "After too many failed sign-ins, {name} must wait up to {minutes} min for another try."
             );
             let remedy = "If it was they who tried, release them. If not, the audit trail shows where the guesses came from.";
             found.push(Concern::warning(ConcernKind::User, &name, problem, remedy));

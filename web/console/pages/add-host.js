@@ -99,7 +99,7 @@ class Guide {
       return card(
         "2. Trust its certificate",
         null,
-        h("p", "", "The gateway does not trust the certificate that the host showed yet."),
+        h("p", "", "The gateway does not yet trust the certificate that the host showed."),
         check.certificateFacts(certificate),
         notice("warning", check.COMPARE),
         this.#trustButton("Trust this certificate", { pin: certificate.pin }, "primary"),

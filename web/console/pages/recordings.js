@@ -153,7 +153,7 @@ function linesOf(visit, text) {
   });
   const rest = lines.splice(LINES_SHOWN);
   const folded = h("details", "", h("summary", "", count(rest.length, "more line")), rest);
-  return h("div", "stack tight", lines, rest.length > 0 && folded);
+  return h("div", "stack tight found", lines, rest.length > 0 && folded);
 }
 
 /**
