@@ -250,7 +250,7 @@ test("a host that is pointed elsewhere gets no secret until that is confirmed", 
   const flags = ["--address", `127.0.0.1:${other.port}`, "--pin", other.pin];
   const moved = await gateway.tryCli("host", "set", "prod", ...flags);
   assert.match(moved.stderr, /gate5250 host confirm prod/);
-  assert.match((await ssh(gateway, ann)).stderr, /An admin must confirm/);
+  assert.match((await ssh(gateway, ann)).cause, /An admin must confirm/);
   assert.deepEqual(other.events("sign-on"), []);
   await gateway.cli("host", "confirm", "prod");
   assert.match((await ssh(gateway, ann)).stdout, /Main Menu/);

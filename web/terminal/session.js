@@ -12,6 +12,7 @@ import { predict } from "./predict.js";
  * @property {string} session
  * @property {number} attachment
  * @property {string | null} grant
+ * @property {string} user
  * @property {string} host
  * @property {{ text: string, colour: string | null } | null} [label]
  * @property {string} system
