@@ -202,6 +202,46 @@ test("Chromium imports a map and records a macro, and OpenSSH obeys both", async
   await terminal.waitFor(`for 000055 ${BOUND_TEXT}`);
 });
 
+test("an admin shares a macro and the classic keys from the page", async (t) => {
+  const [admin] = [await gateway.addUser("ida", { admin: true }), await gateway.addUser("una")];
+  await gateway.cli("group", "add", "sales", "--member", "una");
+  const page = await web.newPage(t, browser, gateway.url);
+  const click = (name) => page.getByRole("button", { name, exact: true }).click();
+  await web.signIn(page, admin);
+  await web.openHost(page);
+  await click("Keys");
+  await page.locator("#keys select").selectOption("@sales");
+  await click("Classic keys");
+  await web.waitForText(page, "#key-news", "Field Exit, for @sales.");
+  await click("Add text…");
+  await page.getByLabel("Text", { exact: true }).fill("a b");
+  await click("Continue");
+  await web.waitForText(page, "#key-news", "Press the new key");
+  await page.keyboard.press("Alt+Y");
+  await web.waitForText(page, "#key-news", "Alt+Y is now");
+  await web.screenshot(page, "macros-keys-shared");
+  const keys = await gateway.json("keys", "list", "--user", "una");
+  const action = (name) => keys.find(({ key }) => key === name).action;
+  assert.deepEqual([action("rightctrl"), action("alt+y")], ["enter", "text:a b"]);
+  await click("Close");
+
+  await click("Macros");
+  await web.waitForText(page, "#macros", "no macros yet");
+  await click("Write one");
+  await page.getByLabel("Name", { exact: true }).fill("Customers");
+  await page.getByLabel("Steps").fill("1[enter]");
+  await page.locator("#macro-editor select").selectOption("@sales");
+  await click("Save");
+  await click("Play Customers");
+  await web.waitForScreen(page, "Work with Customers");
+  assert.equal((await macrosOf("una"))[0].shared_with, "@sales");
+  await click("Macros");
+  await click("Remove: Customers");
+  await click("Remove: Customers");
+  await web.waitForText(page, "#macros", "Removed Customers");
+  assert.deepEqual(await macrosOf("una"), []);
+});
+
 test("Firefox imports a map, and records and plays a macro", async (t) => {
   const user = await gateway.addUser("fay");
   const firefox = await startFirefox(t, gateway.url);

@@ -33,9 +33,14 @@ export function showKeys(perform, wanted) {
   list();
   dialog.showModal();
   if (wanted) awaitKey(wanted);
-  const before = JSON.stringify([[...keyMap], stored]);
+  // Rows that are replaced for nothing would lose a click that is under way.
+  const shown = () => JSON.stringify([[...keyMap], stored.macros]);
+  const before = shown();
   refresh().then(
-    () => before === JSON.stringify([[...keyMap], stored]) || list(),
+    () => {
+      owner.update();
+      if (shown() !== before) list();
+    },
     ({ message }) => show("key-news", message),
   );
 }
@@ -56,11 +61,6 @@ function list() {
     others.length ? section("Text and macros", others) : "",
   );
   if (focused) document.getElementById(focused)?.focus();
-  const { select, label } = ownerChoice(owner.select.value);
-  const chosen = select.value;
-  owner.select.replaceChildren(...select.options);
-  owner.select.value = chosen;
-  owner.label.hidden = label.hidden;
 }
 
 /** Every macro, and whatever else a key has that is not among the usual actions. */

@@ -154,11 +154,14 @@ export function newsLine() {
 
 /** The choice of whose keys or macros a change is for. Only an admin has more than one. */
 export function ownerChoice(chosen = "") {
-  const options = ["", ...stored.shares_with].map(
-    (owner) => new Option(owner || "me", owner, false, owner === chosen),
-  );
-  const select = element("select", { className: "owner" }, ...options);
+  const select = element("select", { className: "owner" });
   const label = element("label", { className: "owner-choice" }, "For", select);
-  label.hidden = options.length === 1;
-  return { select, label };
+  const update = (wanted = select.value) => {
+    const option = (/** @type {string} */ owner) =>
+      new Option(owner || "me", owner, false, owner === wanted);
+    select.replaceChildren(...["", ...stored.shares_with].map(option));
+    label.hidden = !stored.shares_with.length;
+  };
+  update(chosen);
+  return { select, label, update };
 }
