@@ -19,6 +19,8 @@ const gateway = await startGateway({ after });
 let users = 0;
 async function atMenu(t) {
   const page = await newPage(t, browser, gateway.url);
+  // Chromium may miss the next requests if the first route is added to an open page.
+  await page.route("**/assets/**", (route) => route.continue());
   await signIn(page, await gateway.addUser(`clerk${++users}`));
   await openHost(page);
   return page;
@@ -58,14 +60,13 @@ test("keys meant for a dialog that is still loading never reach the host", async
 test("a page from before an upgrade uses no part of the new version", async (t) => {
   const page = await atMenu(t);
   // From now on, the page's version is not the gateway's.
-  await page.route("**/assets/**", (route) =>
-    route.continue({
-      url: route
-        .request()
-        .url()
-        .replace(/\/assets\/\w+/, "/assets/earlier"),
-    }),
-  );
+  await page.route("**/assets/**", async (route) => {
+    const url = route
+      .request()
+      .url()
+      .replace(/\/assets\/\w+/, "/assets/earlier");
+    await route.fulfill({ response: await route.fetch({ url }) });
+  });
   await page.keyboard.press("Control+O");
   await page.keyboard.type("2\n");
   await waitForText(page, "#notice", "The gateway has been upgraded. Reload");
