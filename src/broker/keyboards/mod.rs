@@ -132,7 +132,10 @@ impl Holder {
 
     /// As [`Owner::named`] reads it.
     fn shared_with(&self) -> String {
-        (self.user.is_none().then(|| self.label.clone())).unwrap_or_default()
+        match self.user {
+            Some(_) => String::new(),
+            None => self.label.clone(),
+        }
     }
 
     async fn of(db: &Reader, owner: &Owner) -> Result<Self> {

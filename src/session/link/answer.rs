@@ -116,7 +116,7 @@ async fn copy(mut stream: Box<Stream>, mut capture: Capture) -> io::Result<()> {
 /// Plays the part of the other node's client. If the link breaks, that client has dropped.
 async fn bridge(stream: Box<Stream>, mut attachment: Attachment) -> io::Result<()> {
     let (mut reader, mut writer) = tokio::io::split(stream);
-    let attached = Answer::Attached(attachment.info().clone(), attachment.frame());
+    let attached = Answer::Attached(Box::new(attachment.info().clone()), attachment.frame());
     wire::send(&mut writer, Some(&attached)).await?;
     let (actions, mut inbox) = mpsc::channel(1);
     let read = async move {

@@ -32,7 +32,7 @@ pub(in crate::session) async fn attach(
         return Err(Error::Gone);
     };
     let (commands, inbox) = mpsc::channel(1);
-    let (attachment, port) = Attachment::new(info, frame.clone(), commands);
+    let (attachment, port) = Attachment::new(*info, frame.clone(), commands);
     let shared = shared.clone();
     tokio::spawn(async move {
         let (reader, writer) = tokio::io::split(stream);

@@ -40,7 +40,7 @@ pub enum Request {
 pub enum Answer {
     Done,
     /// From here on the caller sends [`Action`]s and gets updates.
-    Attached(Info, Frame),
+    Attached(Box<Info>, Frame),
     Moved,
     Gone,
     Refused(String),

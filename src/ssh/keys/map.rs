@@ -113,8 +113,8 @@ impl KeyMap {
     pub fn bindings(&self) -> impl Iterator<Item = (Chord, Action)> {
         let defaults = DEFAULTS
             .iter()
-            .cloned()
-            .filter(|(chord, _)| !self.changes.contains_key(chord));
+            .filter(|(chord, _)| !self.changes.contains_key(chord))
+            .cloned();
         self.changes()
             .chain(defaults)
             .filter(|(_, action)| *action != Action::Nothing)
