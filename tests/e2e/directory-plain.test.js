@@ -15,8 +15,8 @@ import {
 } from "../support/directory.js";
 import { Gateway, startHost } from "../support/gateway.js";
 import { startOpenLdap, SUFFIX } from "../support/openldap.js";
-import { defer, temporaryFolder } from "../support/process.js";
-import { ssh } from "../support/ssh.js";
+import { defer, temporaryFolder, waitFor } from "../support/process.js";
+import { ssh, startSsh } from "../support/ssh.js";
 
 const PASSWORD = "Heron5meadow";
 const dn = (uid) => `uid=${uid},${SUFFIX}`;
@@ -140,4 +140,16 @@ test("an answer that is cut short or is not LDAP removes nobody", async (t) => {
   await withSettings(other, refused(/something that is not LDAP/));
   await withSettings(other, refused(/connection was lost/));
   assert.deepEqual(await usersOf(gateway), before);
+});
+
+test("a gateway that is draining still ends a leaver's session", async (t) => {
+  await gateway.stop();
+  gateway.settings.ldap_sync_interval = "200ms";
+  await gateway.start();
+  const client = startSsh(t, gateway, { name: "bob" }, { answers: [PASSWORD] });
+  await client.waitFor(() => client.stdout.includes("Main Menu"));
+  await gateway.cli("drain");
+  await server.change(`dn: ${dn("bob")}\nchangetype: delete\n`);
+  await waitFor(() => client.status !== undefined, "the session to end");
+  assert.equal((await usersOf(gateway)).bob.directory, "gone");
 });

@@ -79,7 +79,7 @@ test("a joiner signs in with the directory's password, by browser and by SSH", a
   const settings = { ldap_profile_attribute: "employeeID", log_level: "trace" };
   const { gateway, sync } = await setUp(t, "joiners", [ann, late], settings);
   const check = await gateway.json("directory", "check");
-  assert.deepEqual([check.accounts, check.groups], [2, ["@staff: 2 accounts"]]);
+  assert.deepEqual([check.accounts, check.groups], [2, ["2 in @staff"]]);
   assert.deepEqual(await usersOf(gateway), {});
   await gateway.start();
   await sync();

@@ -69,7 +69,7 @@ impl Ldap {
             let members = snapshot
                 .members_of(group)
                 .map_or(0, |members| members.len());
-            format!("@{}: {members} accounts", group.name)
+            format!("{members} in @{}", group.name)
         });
         let state = self.store.ldap_sync().await?;
         Ok(Check {
