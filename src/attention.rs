@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::broker::ldap::Trouble;
 use crate::broker::{Auditor, Broker, HostInfo, SecretInfo};
 use crate::model::{Result, Search, Time, words};
 use crate::net::{self, Certificates};
@@ -29,6 +30,7 @@ words! {
     /// More may be added.
     pub enum ConcernKind {
         Gateway = "gateway",
+        Directory = "directory",
         Host = "host",
         Certificate = "certificate",
         Device = "device",
@@ -96,6 +98,8 @@ impl Attention {
     pub async fn list(&self, auditor: &Auditor<'_>) -> Result<Vec<Concern>> {
         let (directory, now) = (self.broker.directory(), Time::now());
         let mut found = Vec::from_iter(self.web_certificate(now).await);
+        let troubles = self.broker.ldap().troubles(auditor).await?;
+        found.extend(troubles.into_iter().map(of_directory));
         let mut pages = Search::pages();
         while let Some(search) = pages.wanted() {
             for host in pages.take(directory.hosts(auditor, &search).await?) {
@@ -165,6 +169,20 @@ fn of_certificate(
         severity,
         ..concern
     })
+}
+
+fn of_directory(trouble: Trouble) -> Concern {
+    let make = if trouble.is_urgent {
+        Concern::error
+    } else {
+        Concern::warning
+    };
+    make(
+        ConcernKind::Directory,
+        "directory",
+        trouble.problem,
+        &trouble.remedy,
+    )
 }
 
 fn of_host(host: &HostInfo, now: Time) -> impl Iterator<Item = Concern> {

@@ -93,7 +93,7 @@ test("an empty password never binds, and guesses stop short of the lock", async 
   for (const status of [401, 401, 429, 429]) {
     assert.equal((await tryPassword(gateway, "dan", "wrong")).status, status);
   }
-  await gateway.cli("user", "set", "dan", "--enable");
+  await gateway.cli("user", "release", "dan");
   assert.equal((await tryPassword(gateway, "dan", PASSWORD)).status, 303);
 });
 

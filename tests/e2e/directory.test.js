@@ -380,7 +380,8 @@ test("guesses at two nodes never lock the account, and one node syncs at a time"
     }).then(() => "", String);
   assert.doesNotMatch(await bind(pat), /Invalid credentials/);
   assert.equal((await tryPassword(gateway, "pat", pat.password)).status, 429);
-  await gateway.cli("user", "set", "pat", "--enable");
+  assert.match((await gateway.tryCli("status")).stdout, /pat must wait/);
+  await gateway.cli("user", "release", "pat");
   assert.equal((await tryPassword(other, "pat", pat.password)).status, 303);
 
   for (const password of ["Wrong-1", "Wrong-2"]) {
@@ -416,6 +417,7 @@ test("an outage or an empty answer removes nobody, and a local admin gets in", a
     await assertRefused(gateway, /cannot be used: Connection refused/, "directory", "sync");
     const page = await pageOf(t, browser, root);
     await visit(page, "/console");
+    await waitForText(page, "#view", "no leaver is cut off");
     await inspect(page, "directory-attention");
   } finally {
     await domain.start();
@@ -455,6 +457,7 @@ test("2,000 users come in pages and ranges, and the loss of many stops and asks"
     1110,
   );
   await metricIs(gateway, "directory_held_removals", 1111);
+  assert.match((await gateway.tryCli("status")).stdout, /taking access from 1111/);
   assert.equal((await actions(gateway, "directory.hold")).length, 1);
 
   assert.equal((await sync("--allow-removals", 1111)).changes.length, 1111);

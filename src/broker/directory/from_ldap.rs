@@ -1,7 +1,7 @@
 //! Refuses the changes that the company's directory would undo, or that would get round it.
 
 use crate::model::{Error, Reason, Result};
-use crate::store::{GroupRow, LdapTriesRow, Reader, Standing, UserRow, Writer};
+use crate::store::{GroupRow, Reader, Standing, UserRow};
 
 pub fn refusal(what: &str) -> Error {
     let text = format!("{what} comes from the company's directory. Change it there.");
@@ -35,21 +35,19 @@ pub fn check_change(before: &UserRow, after: &UserRow) -> Result<()> {
     }
 }
 
-/// An admin's disabling outlasts the directory's. Their enabling also forgets wrong passwords.
-pub async fn set_disabled(db: &Writer, user: &mut UserRow, disabled: bool) -> Result<()> {
+/// An admin's disabling outlasts the directory's, and their enabling cannot undo it.
+pub fn set_disabled(user: &mut UserRow, disabled: bool) -> Result<()> {
     user.disabled_by_ldap = false;
-    if disabled {
-        return Ok(());
-    }
-    if let Some(standing) = user.ldap_standing.filter(|it| *it != Standing::Active) {
+    let standing = user
+        .ldap_standing
+        .filter(|it| !disabled && *it != Standing::Active);
+    standing.map_or(Ok(()), |standing| {
         let text = format!(
             "The account of {} in the company's directory is {standing}. Enable it there.",
             user.name
         );
-        return Err(Error::new(Reason::FromDirectory, text));
-    }
-    db.delete::<LdapTriesRow>(user.id).await?;
-    Ok(())
+        Err(Error::new(Reason::FromDirectory, text))
+    })
 }
 
 pub fn check_removal(user: &UserRow) -> Result<()> {

@@ -421,7 +421,7 @@ pub(super) async fn save_user(
     if let Some(before) = before.filter(|before| before.ldap_id.is_some()) {
         from_ldap::check_change(before, &user)?;
         if let Some(disabled) = form.disabled {
-            from_ldap::set_disabled(tx, &mut user, disabled).await?;
+            from_ldap::set_disabled(&mut user, disabled)?;
         }
     }
     let changes = differences(
