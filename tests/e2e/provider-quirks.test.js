@@ -120,7 +120,7 @@ test("a name with a domain, a blank or a mark needs no admin, and wins nobody's 
   for (const [claimed, name] of Object.entries(names)) {
     assert.equal(links.find(({ subject }) => subject === person(claimed).sub).user, name);
   }
-  assert.equal(await signIn("di+lee@example.com"), 403);
+  for (const mark of "+#") assert.equal(await signIn(`di${mark}lee@example.com`), 403);
 });
 
 test("the audit trail says why the provider's MFA did not count", async () => {
@@ -164,7 +164,7 @@ test("sso check shows what was sent and what is made of it, and changes nothing"
   const entries = (await gateway.audit()).length;
   const userInfo = { groups: ["Clerks", "golf"] };
   const odd = await check("Hal Oak", { claims: { acr: 1, name: "\u009b2J" }, userInfo });
-  assert.equal(odd.status, 1, odd.stdout);
+  assert.equal(odd.status, 0, odd.stderr);
   assert.doesNotMatch(odd.stdout + odd.stderr, /\u009b/);
 
   const { status, stdout, stderr } = await check("Hal Oak", { claims: { acr: 1 }, userInfo });

@@ -5,7 +5,7 @@ use super::{Claims, Sso, SsoLink};
 use crate::audit::{Change, Event};
 use crate::broker::directory::{add_vouched_user, end_sign_ins};
 use crate::broker::{Actor, Auditor, Directory, PresentAdmin, user_named};
-use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId, help};
+use crate::model::{AuditAction, Error, Name, Origin, Reason, Result, Role, UserId, help, parse};
 use crate::store::UserRow;
 
 const GROUPS_WITHHELD: &str = "kept as they were, because the provider left them out of the token, as Entra ID does above 200; have it send only the groups that are assigned to the application";
@@ -83,7 +83,7 @@ impl Sso {
                 tracing::warn!(user = account.user.name, "groups: {GROUPS_WITHHELD}");
                 account.group_changes.push(GROUPS_WITHHELD.into());
             }
-            Some(claim) => account.set_groups(tx, &claims.texts(claim)).await?,
+            Some(claim) => account.set_groups(tx, &claims.groups(claim)).await?,
             None => {}
         }
         if !account.group_changes.is_empty() {
@@ -123,15 +123,17 @@ impl Sso {
             if policy == Link {
                 return refused(format!("This gateway has no user {name}."));
             }
-            let full_name = claims.text("name").unwrap_or_default();
-            let user = add_vouched_user(tx, origin, name.as_str(), full_name).await?;
+            let full_name = parse::line("name", claims.text("name").unwrap_or_default());
+            let full_name = full_name.unwrap_or_default();
+            let user = add_vouched_user(tx, origin, name.as_str(), &full_name).await?;
             return Ok((user, "who would be made"));
         };
         // Some providers let people choose their names, so a name never leads to power, or to an
         // account that already belongs to someone at the provider.
         let claimable = user.role == Role::User && tx.sso_links(Some(user.id)).await?.is_empty();
         // Whoever has ann@ can have ann+smith@ verified too, which comes to the name ann_smith@.
-        if policy == Create || !claimable || claimed.contains('+') {
+        let has_chosen_part = claimed.replace("#EXT#", "").contains(['+', '#']);
+        if policy == Create || !claimable || has_chosen_part {
             return refused(format!("The name {name} is taken on this gateway."));
         }
         Ok((user, "who would be linked"))

@@ -43,7 +43,7 @@ impl Claims {
         (self.texts(name).iter()).any(|text| text.eq_ignore_ascii_case("true") || text == "1")
     }
 
-    /// A claim that holds one value or a list of them. Zitadel gives roles as an object's keys.
+    /// A claim that holds one value or a list of them.
     pub fn texts(&self, name: &str) -> Vec<String> {
         let text = |value: &Value| match value {
             Value::String(text) => Some(text.clone()),
@@ -52,8 +52,15 @@ impl Claims {
         };
         match self.get(name) {
             Some(Value::Array(items)) => items.iter().filter_map(text).collect(),
-            Some(Value::Object(members)) => members.keys().cloned().collect(),
             other => other.and_then(text).into_iter().collect(),
+        }
+    }
+
+    /// Zitadel gives its roles as an object's keys.
+    pub fn groups(&self, name: &str) -> Vec<String> {
+        match self.get(name) {
+            Some(Value::Object(roles)) => roles.keys().cloned().collect(),
+            _ => self.texts(name),
         }
     }
 
@@ -91,7 +98,7 @@ mod tests {
         .unwrap();
         assert_eq!(claims.texts("https://id.test/groups"), ["a", "1", "b"]);
         assert_eq!(claims.texts("realm_access.roles"), ["c"]);
-        assert_eq!(claims.texts("roles"), ["d"]);
+        assert_eq!(claims.groups("roles"), ["d"]);
         assert!(claims.texts("realm_access.groups").is_empty());
         let denied = ["yes", "no", "nought", "null", "absent"].map(|name| claims.denies(name));
         assert_eq!(denied, [false, true, true, false, false]);

@@ -120,10 +120,7 @@ impl IdToken {
 
 fn check_audience(claims: &Claims, settings: &Settings) -> Result<()> {
     let client = settings.sso_client_id.as_deref().unwrap_or_default();
-    let mut others = match claims.get("aud") {
-        Some(audience) if !audience.is_object() => claims.texts("aud"),
-        _ => Vec::new(),
-    };
+    let mut others = claims.texts("aud");
     ensure!(
         others.iter().any(|audience| audience == client),
         "its ID token is for {others:?}, and sso_client_id is {client:?}"

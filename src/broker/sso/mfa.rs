@@ -32,11 +32,12 @@ pub fn judge(
     freshness: Duration,
     now: Time,
 ) -> Result<(), NoMfa> {
-    let methods = [claims.texts("amr"), claims.texts("acr")].concat();
-    // Some providers put a list in one text.
-    let words = methods.iter().flat_map(|text| text.split([' ', ',']));
-    let mut values = words.chain(methods.iter().map(String::as_str));
-    let shows_mfa = values.any(|value| settings.sso_mfa_values.iter().any(|known| known == value));
+    let mut methods = claims.texts("amr");
+    if let Some(list) = claims.text("amr") {
+        methods.extend(list.split([' ', ',']).map(Into::into));
+    }
+    methods.extend(claims.texts("acr"));
+    let shows_mfa = methods.iter().any(|it| settings.sso_mfa_values.contains(it));
     match settings.sso_mfa {
         ProviderMfa::Never => return Err(NoMfa::NotTrusted),
         ProviderMfa::Claimed if methods.is_empty() => return Err(NoMfa::NoMethods),
@@ -78,6 +79,7 @@ mod tests {
                 json!({ "amr": ["pwd"], "auth_time": now }),
                 [Some(OtherMethods), None],
             ),
+            (json!({ "amr": { "mfa": false }, "acr": "no mfa", "auth_time": now }), [Some(OtherMethods), None]),
             (json!({ "auth_time": now }), [Some(NoMethods), None]),
             (json!({ "amr": ["mfa"] }), [Some(NoTime); 2]),
             (
