@@ -61,6 +61,8 @@ pub enum KerberosSource {
     /// A keytab file's content.
     Keytab(SecretSlice<u8>),
     Password(SecretString),
+    /// The keytab of a service account that the KDC lets act for the principal.
+    Delegation(SecretSlice<u8>),
 }
 
 impl Credential {

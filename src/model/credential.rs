@@ -1,5 +1,8 @@
 //! The ways in which the gateway can prove a profile to a host.
 
+/// In place of a profile or a principal, it stands for each user's own.
+pub const PATTERN: &str = "{user}";
+
 /// What a secret holds. Every rule that depends on that matches on this, so the compiler lists
 /// the places that a new kind must be taught.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -10,12 +13,15 @@ pub enum CredentialKind {
     KerberosKeytab,
     KerberosStoredPassword,
     KerberosTypedPassword,
+    /// A service account's keytab, with which the gateway gets each user's own ticket.
+    KerberosDelegation,
 }
 
 impl CredentialKind {
     /// From the parts that a stored secret has. Nothing else may look at those to tell its kind.
-    pub fn of(has_principal: bool, has_password: bool, has_keytab: bool) -> Self {
-        match (has_principal, has_password, has_keytab) {
+    pub fn of(principal: Option<&str>, has_password: bool, has_keytab: bool) -> Self {
+        match (principal.is_some(), has_password, has_keytab) {
+            _ if principal == Some(PATTERN) => Self::KerberosDelegation,
             (false, true, _) => Self::StoredPassword,
             (false, false, _) => Self::TypedPassword,
             (true, _, true) => Self::KerberosKeytab,
@@ -28,16 +34,20 @@ impl CredentialKind {
     pub fn sends_password(self) -> bool {
         match self {
             Self::StoredPassword | Self::TypedPassword => true,
-            Self::KerberosKeytab | Self::KerberosStoredPassword | Self::KerberosTypedPassword => {
-                false
-            }
+            Self::KerberosKeytab
+            | Self::KerberosStoredPassword
+            | Self::KerberosTypedPassword
+            | Self::KerberosDelegation => false,
         }
     }
 
     pub fn asks_password(self) -> bool {
         match self {
             Self::TypedPassword | Self::KerberosTypedPassword => true,
-            Self::StoredPassword | Self::KerberosKeytab | Self::KerberosStoredPassword => false,
+            Self::StoredPassword
+            | Self::KerberosKeytab
+            | Self::KerberosStoredPassword
+            | Self::KerberosDelegation => false,
         }
     }
 
@@ -47,6 +57,7 @@ impl CredentialKind {
             Self::StoredPassword | Self::KerberosStoredPassword => "stored password",
             Self::TypedPassword | Self::KerberosTypedPassword => "typed password",
             Self::KerberosKeytab => "keytab",
+            Self::KerberosDelegation => "delegated ticket",
         }
     }
 }

@@ -24,7 +24,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use self::address::Address;
 pub use self::audit_action::AuditAction;
-pub use self::credential::CredentialKind;
+pub use self::credential::{CredentialKind, PATTERN};
 pub use self::error::{Error, ErrorKind, Reason, Result};
 pub use self::ids::*;
 pub use self::interval::Interval;

@@ -123,11 +123,17 @@ impl Reader {
 
     /// Whether a trial is under way for the secret's profile.
     pub async fn on_trial(&self, secret: &SecretRow) -> Result<bool> {
-        let sql =
-            "SELECT count(*) FROM live_sessions WHERE host_id = $1 AND profile = $2 AND stage = $3";
+        // A keytab for delegation is one secret, whatever the profile.
+        let sql = "SELECT count(*) FROM live_sessions WHERE host_id = $1 AND stage = $3
+            AND (profile = $2 OR mapping_id IN (SELECT id FROM mappings WHERE secret_id = $4))";
         self.one(
             sql,
-            args![secret.host_id, secret.profile, SessionStage::Trial],
+            args![
+                secret.host_id,
+                secret.profile,
+                SessionStage::Trial,
+                secret.id
+            ],
         )
         .await
     }

@@ -28,7 +28,8 @@ record! {
 }
 
 listing! {
-    /// A mapping with what may be shown of its secret and host. One to `{user}` is `by_name`.
+    /// A mapping with what may be shown of its secret and host. One that gives each user a
+    /// password of their own is `by_name`.
     #[derive(Clone)]
     pub struct MappingListing {
         mapping: MappingRow,
@@ -56,7 +57,11 @@ listing! {
 
 impl MappingListing {
     pub fn kind(&self) -> CredentialKind {
-        CredentialKind::of(self.principal.is_some(), self.has_password, self.has_keytab)
+        CredentialKind::of(
+            self.principal.as_deref(),
+            self.has_password,
+            self.has_keytab,
+        )
     }
 }
 
@@ -73,7 +78,8 @@ const LISTED: &str = "m.*, u.name AS user_name, g.name AS group_name, h.name AS 
     h.description AS host_description, h.options AS host_options,
     h.unconfirmed_at, s.name AS secret_name, s.profile, s.factor,
     s.principal, s.password IS NOT NULL AS has_password, s.keytab IS NOT NULL AS has_keytab,
-    s.suspended_for, s.rotate, s.rotate_after_use, s.take_over, s.profile = '{user}' AS by_name";
+    s.suspended_for, s.rotate, s.rotate_after_use, s.take_over,
+    s.profile = '{user}' AND s.principal IS NULL AS by_name";
 const JOINED: &str = "FROM mappings m
     JOIN secrets s ON s.id = m.secret_id JOIN hosts h ON h.id = s.host_id
     LEFT JOIN users u ON u.id = m.user_id LEFT JOIN user_groups g ON g.id = m.group_id";

@@ -1,10 +1,8 @@
 //! Sealed host credentials, and what each host has seen of each profile.
 
 use super::{Reader, Result, Writer, args, listing, record};
+pub use crate::model::PATTERN;
 use crate::model::{CredentialKind, Factor, HostId, Interval, Name, Page, Search, SecretId, Time};
-
-/// In place of a profile, it stands for each user's own.
-pub const PATTERN: &str = "{user}";
 
 record! {
     #[derive(Clone, PartialEq)]
@@ -48,7 +46,7 @@ impl SecretRow {
 
     pub fn kind(&self) -> CredentialKind {
         CredentialKind::of(
-            self.principal.is_some(),
+            self.principal.as_deref(),
             self.password.is_some(),
             self.keytab.is_some(),
         )

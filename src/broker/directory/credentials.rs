@@ -14,7 +14,7 @@ use crate::broker::sign_on::{MOST_STRIKES, PRECAUTION};
 use crate::broker::totp::TotpKey;
 use crate::broker::{Actor, HostOptions, passwords};
 use crate::host::KerberosSource;
-use crate::model::{AuditAction, Error, Factor, Reason, Result, SecretId, parse};
+use crate::model::{AuditAction, Error, Factor, PATTERN, Reason, Result, SecretId, parse};
 use crate::store::{Exclusive, HostRow, Reader, SecretRow};
 use crate::tn5250::ccsid::Ccsid;
 use crate::vault::Vault;
@@ -33,7 +33,8 @@ pub struct CredentialForm {
     /// The profile's TOTP key in Base32, for the factor `stored`.
     #[schema(value_type = Option<String>, format = Password)]
     pub totp_key: Option<SecretString>,
-    /// Sign on with a Kerberos ticket for this principal.
+    /// Sign on with a Kerberos ticket for this principal. With `{user}` it is each user's own, and
+    /// `keytab` is that of a service account which may delegate to the host.
     pub principal: Option<String>,
     /// The principal's keytab file in Base64.
     #[schema(value_type = Option<String>, format = Password)]
@@ -208,18 +209,6 @@ fn fill_secret(
     ccsid: Option<Ccsid>,
 ) -> Result<()> {
     let invalid = |reason, sentence: &str| Err(Error::new(reason, sentence));
-    if secret.is_pattern()
-        && (form.replaces()
-            || form
-                .principal
-                .as_deref()
-                .is_some_and(|text| !text.is_empty()))
-    {
-        return invalid(
-            Reason::InvalidValue,
-            "A mapping to {user} holds no password or key, since each member has their own.",
-        );
-    }
     let sources = [
         form.password.is_some(),
         form.keytab.is_some(),
@@ -233,9 +222,17 @@ fn fill_secret(
     }
     // A part that is replaced is not opened, so a damaged one can be mended.
     let principal = match &form.principal {
+        Some(text) if text.trim().eq_ignore_ascii_case(PATTERN) => Some(PATTERN.into()),
         Some(text) => parse::optional_line("principal", text)?,
         None => secret.principal.clone(),
     };
+    let delegates = principal.as_deref() == Some(PATTERN);
+    if secret.is_pattern() && !delegates && (form.replaces() || principal.is_some()) {
+        return invalid(
+            Reason::InvalidValue,
+            "A mapping to {user} holds no password or key, since each member has their own. For Kerberos, give {user} as the principal too.",
+        );
+    }
     // What proves one principal must not be sent as another's, or as the profile's password.
     if sources.contains(&true) || principal != secret.principal {
         (secret.password, secret.keytab) = (None, None);
@@ -271,9 +268,18 @@ fn fill_secret(
             );
         };
         let bytes = Zeroizing::new(bytes);
-        KerberosSource::check_keytab(&bytes, principal)
-            .map_err(|cause| Error::from(cause).because(Reason::InvalidKeytab))?;
+        match delegates {
+            true => KerberosSource::service_account(&bytes).map(drop),
+            false => KerberosSource::check_keytab(&bytes, principal),
+        }
+        .map_err(|cause| Error::from(cause).because(Reason::InvalidKeytab))?;
         parts.keytab = Some(bytes);
+    }
+    if delegates && parts.keytab.is_none() {
+        return invalid(
+            Reason::InvalidKeytab,
+            "The principal {user} needs the keytab of a service account that may delegate to the host.",
+        );
     }
     if let Some(key) = &form.totp_key {
         parts.totp_key = Some(TotpKey::parse(key.expose_secret())?);

@@ -307,7 +307,7 @@ impl Directory {
         if found.secret_name.is_none() {
             tx.delete::<SecretRow>(secret_id).await?;
         }
-        if found.by_name {
+        if found.profile == PATTERN {
             tx.delete_orphaned_secrets().await?;
         }
         tx.record(about(

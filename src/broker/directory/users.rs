@@ -37,6 +37,8 @@ pub struct UserInfo {
     pub max_sessions: Option<u32>,
     /// Their IBM i profile under a mapping to `{user}`, if it is not their name.
     pub profile: Option<String>,
+    /// The Kerberos principal whose ticket they get by delegation.
+    pub principal: Option<String>,
     pub created_at: Time,
     pub signed_in_at: Option<Time>,
 }
@@ -84,6 +86,8 @@ pub struct UserForm {
     pub max_sessions: Option<Option<u32>>,
     /// Their IBM i profile under a mapping to `{user}`. Empty text returns to their name.
     pub profile: Option<String>,
+    /// Their Kerberos principal, with its realm. Empty text removes it.
+    pub principal: Option<String>,
 }
 
 impl UserForm {
@@ -103,6 +107,7 @@ impl UserForm {
             networks: None,
             max_sessions: None,
             profile: None,
+            principal: None,
         } if add_ssh_keys.is_empty() && remove_passkeys.is_empty())
     }
 }
@@ -363,6 +368,7 @@ pub fn info(user: &UserRow, groups: Vec<String>) -> UserInfo {
         networks: user.networks.iter().map(ToString::to_string).collect(),
         max_sessions: user.max_sessions,
         profile: user.profile.clone(),
+        principal: user.principal.clone(),
         created_at: user.created_at,
         signed_in_at: user.signed_in_at,
     }
@@ -410,6 +416,9 @@ pub(super) async fn save_user(
     }
     if let Some(text) = &form.profile {
         user.profile = profile_name(text)?;
+    }
+    if let Some(text) = &form.principal {
+        user.principal = free_principal(tx, &user, text).await?;
     }
     user.role = form.role.unwrap_or(user.role);
     user.disabled = form.disabled.unwrap_or(user.disabled);
@@ -487,6 +496,26 @@ pub(super) async fn save_user(
         set_groups(tx, actor, &user, groups).await?;
     }
     Ok(user)
+}
+
+async fn free_principal(db: &Reader, user: &UserRow, text: &str) -> Result<Option<String>> {
+    let principal = parse::optional_line("principal", text)?;
+    if principal == user.principal {
+        return Ok(principal);
+    }
+    let Some(text) = &principal else {
+        return Ok(None);
+    };
+    let parts = text.rsplit_once('@');
+    if parts.is_none_or(|(name, realm)| name.is_empty() || realm.is_empty()) {
+        let text = "Give the principal with its realm, such as asmith@EXAMPLE.COM.";
+        return Err(Error::invalid(text));
+    }
+    if let Some(holder) = db.principal_holder(text).await? {
+        let text = format!("{} has that principal already.", holder.name);
+        return Err(Error::new(Reason::AlreadyExists, text));
+    }
+    Ok(principal)
 }
 
 /// It is kept as it is spelt, since each host reads letters such as Ø in its own code page.

@@ -3,11 +3,14 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::delegation::shown_profile;
 use super::requirements::governing;
 use crate::broker::hosts::read_options;
 use crate::broker::passwords::resolve_member;
 use crate::broker::{HostOptions, Identity, SignOns};
-use crate::model::{Error, Factor, HostLabel, MappingId, Reason, Result, Scope, allows};
+use crate::model::{
+    CredentialKind, Error, Factor, HostLabel, MappingId, PATTERN, Reason, Result, Scope, allows,
+};
 use crate::store::{MappingListing, Reader, UserRow};
 use crate::tn5250::Profile;
 use crate::tn5250::ccsid::Ccsid;
@@ -75,7 +78,9 @@ impl SignOns {
                 id: found.mapping.id,
                 asks_password: found.kind().asks_password() && !found.take_over,
                 asks_factor: found.factor == Factor::Prompt,
-                asks_code: found.factor == Factor::Stored && code_is_stale,
+                asks_code: (found.factor == Factor::Stored
+                    || found.kind() == CredentialKind::KerberosDelegation)
+                    && code_is_stale,
                 needs_reason: rule.is_some(),
                 needs_approval: rule.is_some_and(|rule| rule.approvers_id.is_some()),
                 own_password: is_own_password(&found),
@@ -103,7 +108,7 @@ impl SignOns {
             None if user.has_second_factor() => Err(Error::code_needed()),
             None => Err(Error::new(
                 Reason::MfaRequired,
-                "The gateway makes this host's code only for someone who has just passed the gateway's own MFA. Set up an authenticator or a passkey for your account, or ask an admin to.",
+                "The gateway signs on to this host only for someone who has just passed the gateway's own MFA. Set up an authenticator or a passkey for your account, or ask an admin to.",
             )),
         }
     }
@@ -156,9 +161,11 @@ async fn reachable_mappings(db: &Reader, who: &Identity) -> Result<Vec<MappingLi
         who.require_scope(Scope::Sessions)?;
         mappings.retain(|found| token.mappings.contains(&found.mapping.id));
     }
-    for found in mappings.iter_mut().filter(|found| found.by_name) {
-        if let Some(user) = db.find(who.user).await? {
-            resolve_member(db, &user, found).await?;
+    for found in mappings.iter_mut().filter(|found| found.profile == PATTERN) {
+        match db.find(who.user).await? {
+            Some(user) if found.by_name => resolve_member(db, &user, found).await?,
+            Some(user) => found.profile = shown_profile(&user, ccsid_of(found)?),
+            None => {}
         }
     }
     Ok(mappings)

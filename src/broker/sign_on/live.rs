@@ -10,8 +10,8 @@ use super::usable_mapping;
 use crate::audit::Event;
 use crate::broker::{Actor, Admin, Auditor, Identity, Lease, SignOns};
 use crate::model::{
-    AuditAction, Error, Factor, MappingId, NodeId, Page, Reason, Result, Search, SessionId, Time,
-    UserId, Way, allows,
+    AuditAction, CredentialKind, Error, Factor, MappingId, NodeId, Page, Reason, Result, Search,
+    SessionId, Time, UserId, Way, allows,
 };
 use crate::store::{Reader, SessionRow, SessionStage};
 
@@ -101,7 +101,10 @@ impl SignOns {
         if !owns(who, &row) {
             return Err(gone());
         }
-        usable_mapping(&tx, who, row.mapping_id).await?;
+        let mapping = usable_mapping(&tx, who, row.mapping_id).await?;
+        if mapping.kind() == CredentialKind::KerberosDelegation && who.mfa_at.is_none() {
+            self.allow_delegation(who, &user)?;
+        }
         require_standing(&tx, &row).await?;
         // An authenticator that is newer than the session may have been added with a stolen password.
         let has_mfa = row.passed_mfa && who.mfa_at.is_some();

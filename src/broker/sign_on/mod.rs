@@ -1,6 +1,7 @@
 //! Deciding that a secret may be sent to a host, and learning from the answer.
 
 mod access_requests;
+mod delegation;
 mod devices;
 mod grants;
 mod health;
@@ -271,7 +272,7 @@ impl SignOns {
         first.check_factor(self, asker)?;
         let profile = first.secret.profile.clone();
         let queue = self.queues.of(first.secret.host_id, &profile);
-        let factor = first.secret.factor;
+        let checked = (first.secret.factor, first.secret.kind());
         drop(first);
 
         let deadline = Instant::now() + PATIENCE;
@@ -294,7 +295,7 @@ impl SignOns {
             // Whatever was waited for may have ended in a suspension, or used up a limit.
             let plan = Plan::make(self, &tx, asker, ask).await?;
             // The user's code was fresh when they asked, and the wait is not their fault.
-            if plan.secret.factor != factor {
+            if (plan.secret.factor, plan.secret.kind()) != checked {
                 plan.check_factor(self, asker)?;
             }
             match plan.obstacle(self, &tx).await? {

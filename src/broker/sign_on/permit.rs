@@ -116,7 +116,7 @@ impl Permit {
         tx.insert(&row).await?;
         let mut event = match printer {
             true => Event::new(AuditAction::SessionPrinter).detail(&login.terminal_type),
-            false => Event::new(AuditAction::SecretUse).detail(describe(&secret)),
+            false => Event::new(AuditAction::SecretUse).detail(describe(&secret, &login)),
         };
         if let Some(first) = first_job {
             event = event.detail(format_args!("for a second job in session {first}"));
@@ -333,11 +333,13 @@ impl Permit {
 }
 
 /// Says which secret is used, for the audit entry.
-fn describe(secret: &SecretRow) -> String {
+fn describe(secret: &SecretRow, login: &Login) -> String {
     let kind = secret.kind().description();
     let name = secret.label();
-    match &secret.principal {
-        Some(principal) => format!("secret {name}: {kind} of {principal}"),
-        None => format!("secret {name}: {kind}, factor {}", secret.factor),
+    match &login.credential {
+        Credential::Kerberos { principal, .. } => format!("secret {name}: {kind} of {principal}"),
+        Credential::Password { .. } | Credential::None => {
+            format!("secret {name}: {kind}, factor {}", secret.factor)
+        }
     }
 }

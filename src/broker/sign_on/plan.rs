@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use secrecy::{ExposeSecret, SecretString};
 
+use super::delegation::{only_in_person, principal_of};
 use super::requirements::{Clearance, require_standing};
 use super::{Ask, Asker, usable_mapping};
 use crate::audit::OPERATOR_NAME;
@@ -176,6 +177,11 @@ impl<'a> Plan<'a> {
     }
 
     pub fn check_factor(&self, sign_ons: &SignOns, asker: Asker<'_>) -> Result<()> {
+        if self.secret.kind() == CredentialKind::KerberosDelegation && self.printer.is_none() {
+            let who = asker.actor().identity();
+            let (who, user) = who.zip(self.user.as_ref()).ok_or_else(only_in_person)?;
+            return sign_ons.allow_delegation(who, user);
+        }
         match (asker, &self.user, self.secret.factor) {
             (
                 Asker::User(who) | Asker::SecondJob(who, _) | Asker::Resumer(who, _),
@@ -306,6 +312,14 @@ impl<'a> Plan<'a> {
             CredentialKind::KerberosKeytab => {
                 let keytab = parts.keytab.clone().unwrap_or_default();
                 return Ok(kerberos(KerberosSource::Keytab(keytab.to_vec().into())));
+            }
+            CredentialKind::KerberosDelegation => {
+                let keytab = parts.keytab.clone().unwrap_or_default();
+                return Ok(Credential::Kerberos {
+                    principal: principal_of(self.user.as_ref())?,
+                    source: KerberosSource::Delegation(keytab.to_vec().into()),
+                    service: self.options.kerberos_service.clone(),
+                });
             }
             CredentialKind::KerberosStoredPassword | CredentialKind::KerberosTypedPassword => {
                 return Ok(kerberos(KerberosSource::Password(password()?)));

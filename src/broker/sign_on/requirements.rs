@@ -5,9 +5,9 @@
 use std::time::Duration;
 
 use super::access_requests::{self, AccessRequest};
+use super::delegation::shown_profile;
 use crate::audit::Event;
 use crate::broker::hosts::read_options;
-use crate::broker::passwords::profile_of;
 use crate::broker::{Actor, HostOptions, Identity};
 use crate::model::{AuditAction, Error, HostId, Interval, Reason, Result, Time, parse};
 use crate::store::{
@@ -35,7 +35,7 @@ impl Requirement {
         let is_own_profile = || -> Result<bool> {
             let hosts: HostOptions = read_options(&self.host_options)?;
             let ccsid = hosts.ccsid_for(&read_options(&self.mapping_options)?);
-            Ok(profile_of(&self.user, ccsid).is_some_and(|own| own.as_str() == profile))
+            Ok(shown_profile(&self.user, ccsid) == profile)
         };
         self.host_id == host
             && (self.mapped_profile == profile

@@ -79,7 +79,10 @@ impl Sso {
             ("group changes", account.group_changes.join(", ")),
             ("groups not here", account.unknown_groups.join(", ")),
             ("MFA", mfa),
-            ("not checked", "whether they come from an allowed network".into()),
+            (
+                "not checked",
+                "whether they come from an allowed network".into(),
+            ),
         ])
     }
 }

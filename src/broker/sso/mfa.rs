@@ -37,7 +37,9 @@ pub fn judge(
         methods.extend(list.split([' ', ',']).map(Into::into));
     }
     methods.extend(claims.texts("acr"));
-    let shows_mfa = methods.iter().any(|it| settings.sso_mfa_values.contains(it));
+    let shows_mfa = methods
+        .iter()
+        .any(|it| settings.sso_mfa_values.contains(it));
     match settings.sso_mfa {
         ProviderMfa::Never => return Err(NoMfa::NotTrusted),
         ProviderMfa::Claimed if methods.is_empty() => return Err(NoMfa::NoMethods),
@@ -79,7 +81,10 @@ mod tests {
                 json!({ "amr": ["pwd"], "auth_time": now }),
                 [Some(OtherMethods), None],
             ),
-            (json!({ "amr": { "mfa": false }, "acr": "no mfa", "auth_time": now }), [Some(OtherMethods), None]),
+            (
+                json!({ "amr": { "mfa": false }, "acr": "no mfa", "auth_time": now }),
+                [Some(OtherMethods), None],
+            ),
             (json!({ "auth_time": now }), [Some(NoMethods), None]),
             (json!({ "amr": ["mfa"] }), [Some(NoTime); 2]),
             (

@@ -278,6 +278,9 @@ impl Which {
     fn report(&self, mapping: &MappingInfo, verb: &str) {
         let stored = mapping.has_password || mapping.has_keytab;
         let note = match (mapping.profile == PATTERN, mapping.take_over) {
+            _ if mapping.principal.as_deref() == Some(PATTERN) => {
+                " Each user needs a Kerberos principal, and the gateway's MFA."
+            }
             (true, true) => " Each user's profile is taken over at its first use.",
             (true, false) => " Each user gives their password once.",
             (false, false) if !stored => " It asks for the password each time.",

@@ -76,7 +76,8 @@ pub struct CredentialFlags {
     /// The profile's TOTP key in Base32, for --factor stored
     #[arg(long, value_name = "FILE")]
     totp_key_file: Option<PathBuf>,
-    /// Sign on with a Kerberos ticket; the password is then the principal's
+    /// Sign on with a Kerberos ticket; the password is then the principal's. With {user}, each
+    /// user's own ticket is got by delegation, with a service account's keytab
     #[arg(long, value_name = "PRINCIPAL")]
     kerberos: Option<String>,
     /// The principal's keytab, in place of a password

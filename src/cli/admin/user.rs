@@ -99,6 +99,9 @@ pub struct Flags {
     /// Their IBM i profile under a mapping to {user}, if it is not their name
     #[arg(long, value_name = "NAME")]
     profile: Option<String>,
+    /// Their Kerberos principal, with its realm, for a mapping that delegates
+    #[arg(long)]
+    principal: Option<String>,
     /// End the user's sessions and sign-ins, and allow no more
     #[arg(long)]
     disable: bool,
@@ -301,6 +304,7 @@ impl Flags {
             groups: given(self.group),
             networks: given(self.network),
             profile: self.profile,
+            principal: self.principal,
             max_sessions: self.max_sessions.map(|Limit(limit)| limit),
             ..UserForm::default()
         })

@@ -50,20 +50,22 @@ pub enum Secret<'a> {
     Keytab(&'a str),
 }
 
-/// Gets a ticket for `service`, and returns the first token of a context. No credential outlives
-/// the call, and the process's default credential cache is neither read nor written.
-pub fn initiate(
-    principal: &str,
-    secret: Secret<'_>,
-    service: &str,
-) -> Result<Zeroizing<Vec<u8>>, Failure> {
+/// What a KDC has given a principal. Nothing of it outlives this value, and the process's default
+/// credential cache is neither read nor written.
+pub struct Credential {
+    gss: &'static Library,
+    owned: Owned,
+    _cache: Cache,
+}
+
+pub fn acquire(principal: &str, secret: Secret<'_>) -> Result<Credential, Failure> {
     let gss = Library::get()?;
-    let (client, service) = (gss.name(principal)?, gss.name(service)?);
+    let client = gss.name(principal)?;
     let cache = Cache(
         gss,
         c_string(format!("MEMORY:gate5250-{:x}", rand::random::<u128>()))?,
     );
-    let credential = match secret {
+    let owned = match secret {
         Secret::Password(password) => gss.credential_from_password(&client, password)?,
         Secret::Keytab(path) => {
             let keytab = c_string(format!("FILE:{path}"))?;
@@ -74,27 +76,64 @@ pub fn initiate(
             )?
         }
     };
-    let mut context = Context(gss, null_mut());
-    let mut token = Output::new(gss);
-    // SAFETY: the handles are live, the outputs are writable, and the nulls are optional arguments.
-    gss.call(|minor| unsafe {
-        (gss.init_sec_context)(
-            minor,
-            credential.handle,
-            &mut context.1,
-            service.handle,
-            &Oid::new(KERBEROS),
-            FLAGS,
-            0,
-            null(),
-            null(),
-            null_mut(),
-            &mut token.1,
-            null_mut(),
-            null_mut(),
-        )
-    })?;
-    Ok(Zeroizing::new(token.bytes().to_vec()))
+    Ok(Credential {
+        gss,
+        owned,
+        _cache: cache,
+    })
+}
+
+impl Credential {
+    /// Makes this a service's credential for acting as `user` (S4U2Self). The next ticket is then
+    /// asked for in their name (S4U2Proxy).
+    pub fn impersonate(&mut self, user: &str) -> Result<(), Failure> {
+        let gss = self.gss;
+        let (user, mechanism) = (gss.name(user)?, Oid::new(KERBEROS));
+        let mut theirs = Owned::new(gss.release_cred);
+        // SAFETY: the inputs outlive the call, the output is writable, and the nulls are optional.
+        gss.call(|minor| unsafe {
+            (gss.acquire_cred_impersonate_name)(
+                minor,
+                self.owned.handle,
+                user.handle,
+                0,
+                &OidSet(1, &mechanism),
+                INITIATE,
+                &mut theirs.handle,
+                null_mut(),
+                null_mut(),
+            )
+        })?;
+        self.owned = theirs;
+        Ok(())
+    }
+
+    /// Gets a ticket for `service`, and returns the first token of a context.
+    pub fn initiate(&self, service: &str) -> Result<Zeroizing<Vec<u8>>, Failure> {
+        let gss = self.gss;
+        let service = gss.name(service)?;
+        let mut context = Context(gss, null_mut());
+        let mut token = Output::new(gss);
+        // SAFETY: the handles are live, the outputs are writable, and the nulls are optional arguments.
+        gss.call(|minor| unsafe {
+            (gss.init_sec_context)(
+                minor,
+                self.owned.handle,
+                &mut context.1,
+                service.handle,
+                &Oid::new(KERBEROS),
+                FLAGS,
+                0,
+                null(),
+                null(),
+                null_mut(),
+                &mut token.1,
+                null_mut(),
+                null_mut(),
+            )
+        })?;
+        Ok(Zeroizing::new(token.bytes().to_vec()))
+    }
 }
 
 /// Verifies a token against the keytab at a path, as a host does, and returns the client's name.
@@ -163,6 +202,8 @@ functions! {
         (Minor, Handle, u32, *const OidSet, c_int, *const Store, *mut Handle, *mut Handle, *mut u32) -> u32;
     acquire_cred_with_password = "gss_acquire_cred_with_password"
         (Minor, Handle, *const Buffer<'_>, u32, *const OidSet, c_int, *mut Handle, *mut Handle, *mut u32) -> u32;
+    acquire_cred_impersonate_name = "gss_acquire_cred_impersonate_name"
+        (Minor, Handle, Handle, u32, *const OidSet, c_int, *mut Handle, *mut Handle, *mut u32) -> u32;
     init_sec_context = "gss_init_sec_context"
         (Minor, Handle, *mut Handle, Handle, *const Oid, u32, u32, *const c_void, *const Buffer<'_>,
          *mut Handle, *mut Buffer<'static>, *mut u32, *mut u32) -> u32;

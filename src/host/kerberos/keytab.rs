@@ -8,9 +8,7 @@ use crate::tn5250::Invalid;
 impl KerberosSource {
     /// Refuses a file that is no keytab, or that has no key for the principal.
     pub fn check_keytab(keytab: &[u8], principal: &str) -> Result<(), Invalid> {
-        let mut found = principals(keytab).ok_or_else(|| {
-            Invalid("the file is not a keytab: make one with ktutil, kadmin or ktpass".into())
-        })?;
+        let mut found = principals(keytab).ok_or_else(not_a_keytab)?;
         let without_realm = |name: &str| {
             name.rsplit_once('@')
                 .is_some_and(|(name, _)| name == principal)
@@ -27,6 +25,16 @@ impl KerberosSource {
             found.join(", ")
         )))
     }
+
+    /// The service account of a keytab for delegation, which is its first principal.
+    pub fn service_account(keytab: &[u8]) -> Result<String, Invalid> {
+        let first = principals(keytab).and_then(|all| all.into_iter().next());
+        first.ok_or_else(not_a_keytab)
+    }
+}
+
+fn not_a_keytab() -> Invalid {
+    Invalid("the file is not a keytab: make one with ktutil, kadmin or ktpass".into())
 }
 
 fn principals(keytab: &[u8]) -> Option<Vec<String>> {

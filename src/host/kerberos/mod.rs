@@ -36,25 +36,7 @@ pub(super) async fn ticket(
     service: Option<String>,
 ) -> Result<Zeroizing<Vec<u8>>, Error> {
     let service = service_principal(target, &principal, service);
-    let exchange = off_thread(&EXCHANGES, move || {
-        let token = match &source {
-            KerberosSource::Password(password) => gss::initiate(
-                &principal,
-                gss::Secret::Password(password.expose_secret()),
-                &service,
-            ),
-            KerberosSource::Keytab(content) => {
-                let file = keytab::File::holding(content.expose_secret()).map_err(|error| {
-                    Error::Kerberos(Problem::new(
-                        format!("The keytab cannot be handed to the GSS library: {error}"),
-                        "Check the gateway's limits on open files.",
-                    ))
-                })?;
-                gss::initiate(&principal, gss::Secret::Keytab(&file.path()), &service)
-            }
-        };
-        token.map_err(|failure| explain(failure, &principal, &service))
-    });
+    let exchange = off_thread(&EXCHANGES, move || exchange(&principal, &source, &service));
     timeout(KDC_LIMIT, exchange).await.unwrap_or_else(|_| {
         Err(Error::Kerberos(Problem::new(
             format!(
@@ -63,6 +45,51 @@ pub(super) async fn ticket(
             ),
             CHECK_REALM,
         )))
+    })
+}
+
+fn exchange(
+    principal: &str,
+    source: &KerberosSource,
+    service: &str,
+) -> Result<Zeroizing<Vec<u8>>, Error> {
+    let (keytab, account) = match source {
+        KerberosSource::Password(password) => {
+            let own = gss::acquire(principal, gss::Secret::Password(password.expose_secret()));
+            let token = own.and_then(|own| own.initiate(service));
+            return token.map_err(|failure| explain(failure, principal, service));
+        }
+        KerberosSource::Keytab(keytab) => (keytab.expose_secret(), None),
+        KerberosSource::Delegation(keytab) => {
+            let keytab = keytab.expose_secret();
+            (keytab, Some(KerberosSource::service_account(keytab)?))
+        }
+    };
+    let file = keytab::File::holding(keytab).map_err(|error| {
+        Error::Kerberos(Problem::new(
+            format!("The keytab cannot be handed to the GSS library: {error}"),
+            "Check the gateway's limits on open files.",
+        ))
+    })?;
+    let holder = account.as_deref().unwrap_or(principal);
+    let holders_fault = |failure| explain(failure, holder, service);
+    let mut credential =
+        gss::acquire(holder, gss::Secret::Keytab(&file.path())).map_err(holders_fault)?;
+    if account.is_none() {
+        return credential.initiate(service).map_err(holders_fault);
+    }
+    // The keytab has worked, so nothing from here on may be held against it.
+    let refusal = |failure: Failure, remedy: String| {
+        let cause = format!("The KDC gave {holder} no ticket for {principal}: {failure}");
+        Error::Kerberos(Problem::new(cause, remedy))
+    };
+    credential.impersonate(principal).map_err(|failure| {
+        let remedy = "Check that this is the user's principal, that their account is enabled, and that the service account has a service principal name.";
+        refusal(failure, remedy.into())
+    })?;
+    credential.initiate(service).map_err(|failure| {
+        let remedy = format!("Check that {service} exists, that the service account may delegate to it with any protocol, that the user is not protected from delegation, and that krb5.conf has forwardable = true.");
+        refusal(failure, remedy)
     })
 }
 

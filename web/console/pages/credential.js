@@ -18,6 +18,7 @@ const METHODS = [
   ["kerberos-keytab", "Kerberos, with a keytab"],
   ["kerberos-password", "Kerberos, with a stored password"],
   ["kerberos-ask", "Kerberos, with a password typed each time"],
+  ["delegation", "Kerberos, with each user's own ticket"],
   ["shared", "Shared secret"],
 ];
 
@@ -72,9 +73,9 @@ export function credentialFields({ shareable, before }) {
       name: "keytab",
       label: "Keytab",
       type: "file",
-      help: kept,
+      help: `For each user's own ticket, it is that of a service account which may delegate. ${kept}`,
       required: isNew,
-      when: ({ method }) => method === "kerberos-keytab",
+      when: ({ method }) => ["kerberos-keytab", "delegation"].includes(method),
     },
     {
       name: "factor",
@@ -109,6 +110,7 @@ export function credentialValues({
 }) {
   if (secret) return { method: "shared", secret };
   if (take_over) return { method: "take-over", factor };
+  if (principal === "{user}") return { method: "delegation", factor };
   const source = has_keytab ? "keytab" : has_password ? "password" : "ask";
   return { method: principal ? `kerberos-${source}` : source, principal, factor };
 }
@@ -127,6 +129,7 @@ export function credentialRequest({
 }) {
   const given = Object.entries({ password, keytab, totp_key }).filter(([, value]) => value);
   const source = { ask_password: method.endsWith("ask"), take_over: method === "take-over" };
+  if (method === "delegation") principal = "{user}";
   return { principal, factor, ...source, ...Object.fromEntries(given) };
 }
 

@@ -52,6 +52,13 @@ const REACH = [
     mono: true,
     help: "What a mapping to {user} gives them.",
   },
+  {
+    name: "principal",
+    label: "Kerberos principal",
+    blank: "None",
+    mono: true,
+    help: "Whose ticket they get from a mapping that delegates.",
+  },
 ];
 
 /** @type {(user: User) => import("../kit/dom.js").Content} */
