@@ -47,6 +47,7 @@ pub async fn serve(server: Arc<Server>, client: net::Client, stop: CancellationT
         attempt: Attempt::new(
             server.sessions.broker().clone(),
             server.approval_url.clone(),
+            server.passwordless,
             Origin::new(address, Way::Ssh),
             report,
         ),

@@ -49,6 +49,7 @@ use crate::printing::Printers;
 use crate::session::Sessions;
 use crate::vault::Vault;
 use caller::Caller;
+pub use sign_in::Passwordless;
 
 pub struct Server {
     sessions: Sessions,
@@ -57,6 +58,7 @@ pub struct Server {
     config: Arc<russh::server::Config>,
     host_key: PublicKey,
     approval_url: Option<Url>,
+    passwordless: Passwordless,
 }
 
 impl Server {
@@ -82,14 +84,20 @@ impl Server {
             config: Arc::new(config(key)),
             settings,
             approval_url: None,
+            passwordless: Passwordless::Off,
         })
     }
 
     /// Lets users sign in by approving a code in a browser.
-    pub fn with_browser_approval(self, public_url: Option<&Url>) -> Self {
+    pub fn with_browser_approval(
+        self,
+        public_url: Option<&Url>,
+        passwordless: Passwordless,
+    ) -> Self {
         let approval_url = public_url.and_then(|url| url.join(BrowserApproval::PATH).ok());
         Self {
             approval_url,
+            passwordless,
             ..self
         }
     }

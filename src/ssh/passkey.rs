@@ -1,5 +1,7 @@
 //! Offers a passkey, by way of a browser, where someone who is signed in is asked for a code.
 
+use std::pin::pin;
+
 use secrecy::SecretString;
 use url::Url;
 
@@ -47,9 +49,13 @@ impl<'a> PasskeyOffer<'a> {
         ask: impl Future<Output = Result<T, Failure>>,
     ) -> Result<Option<T>, Failure> {
         let identities = self.caller.broker().identities();
+        let mut ask = pin!(ask);
         let renewed = tokio::select! {
-            asked = ask => return asked.map(Some),
+            asked = &mut ask => return asked.map(Some),
             renewed = Box::pin(identities.await_step_up_approval(who, self.approval)) => renewed?,
+        };
+        let Some(renewed) = renewed else {
+            return ask.await.map(Some);
         };
         *who = renewed;
         Ok(None)
@@ -90,7 +96,8 @@ pub async fn ask_code(
             match dialogue.ask("Verification code: ", Echo::Off).await? {
                 // At sign-in, Enter alone asks for the passkey.
                 Answer::Line(line) if line.is_empty() => {
-                    dialogue.remark("Waiting for your browser.").await?
+                    let text = "Waiting for your browser. If that code has expired, connect again.";
+                    dialogue.remark(text).await?
                 }
                 Answer::Line(line) => return Ok(line),
                 Answer::Break => return Err(Failure::cancelled()),

@@ -13,7 +13,7 @@ use url::Url;
 use super::caller::LoginName;
 use super::{qr, text};
 use crate::broker::{self, Broker, BrowserApproval, Factors, Identity, Pending, SignIn};
-use crate::model::{self, ErrorKind, Origin};
+use crate::model::{self, ErrorKind, Origin, Reason};
 
 /// Refusals of any kind on one connection. An agent may offer many keys before the right one.
 pub const MAX_REFUSALS: usize = 24;
@@ -31,10 +31,20 @@ pub fn first_methods() -> MethodSet {
     )
 }
 
+/// What lets an approval in a browser stand in for the password.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Passwordless {
+    Off,
+    /// The browser's MFA must be fresh.
+    Passkey,
+    SingleSignOn,
+}
+
 pub struct Attempt {
     broker: Broker,
     /// Where a code is approved. Without it, the browser is not offered.
     approval_url: Option<Url>,
+    passwordless: Passwordless,
     origin: Origin,
     /// The SSH user name that `stage` was reached with.
     login: String,
@@ -73,12 +83,14 @@ impl Attempt {
     pub fn new(
         broker: Broker,
         approval_url: Option<Url>,
+        passwordless: Passwordless,
         origin: Origin,
         report: watch::Sender<Progress>,
     ) -> Self {
         Self {
             broker,
             approval_url,
+            passwordless,
             origin,
             login: String::new(),
             stage: Stage::First,
@@ -149,7 +161,13 @@ impl Attempt {
             Stage::First if self.guesses >= MAX_GUESSES => self.refuse(),
             // The hints stay out of these two prompts, since some clients know them by their words.
             Stage::First => {
-                let hint = url.map(|_| "To sign in with your browser, press Enter alone.");
+                let hint = match self.passwordless {
+                    Passwordless::Off => None,
+                    Passwordless::Passkey => Some("To sign in with a passkey, press Enter alone."),
+                    Passwordless::SingleSignOn => {
+                        Some("To sign in with your browser, press Enter alone.")
+                    }
+                };
                 question(with_hint(complaint, hint), "Password: ".into())
             }
             Stage::Code(pending) => {
@@ -189,6 +207,10 @@ impl Attempt {
     /// Continues a keyboard-interactive exchange.
     pub async fn answer(&mut self, login: &str, answer: SecretString) -> Auth {
         self.follow(login);
+        if let Err(error) = self.check_not_early().await {
+            self.note_refusal(&error);
+            return self.question(login).await;
+        }
         let code = answer.expose_secret().trim();
         let verdict = match &self.stage {
             Stage::Stopped | Stage::Done(_) => return self.refuse(),
@@ -246,12 +268,31 @@ impl Attempt {
         }
     }
 
+    /// A client with nobody at it presses Enter at once, and must fail without a long wait. Only
+    /// single sign-on waits for the browser.
+    async fn check_not_early(&self) -> model::Result<()> {
+        let approval = match &self.stage {
+            Stage::Approval(approval) if self.passwordless == Passwordless::Passkey => approval,
+            Stage::CodeApproval(_, approval) => approval,
+            _ => return Ok(()),
+        };
+        if self.broker.identities().is_waiting(approval).await? {
+            let text = "The code has not been approved. Approve it before you press Enter.";
+            return Err(model::Error::new(Reason::SignInRefused, text));
+        }
+        Ok(())
+    }
+
     async fn first_answer(&mut self, login: &str, answer: SecretString) -> Auth {
         let identities = self.broker.identities();
         let verdict = match replace(&mut self.stage, Stage::First) {
             Stage::Approval(approval) => identities.await_approval(approval).await,
-            _ if self.approval_url.is_some() && answer.expose_secret().is_empty() => {
-                match identities.begin_approval(self.user(), self.origin).await {
+            _ if self.passwordless != Passwordless::Off && answer.expose_secret().is_empty() => {
+                let fresh = self.passwordless == Passwordless::Passkey;
+                match identities
+                    .begin_approval(self.user(), self.origin, fresh)
+                    .await
+                {
                     Ok(approval) => {
                         self.guesses += 1;
                         self.stage = Stage::Approval(approval);

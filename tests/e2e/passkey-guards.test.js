@@ -7,6 +7,8 @@ import { Gateway, startGateway } from "../support/gateway.js";
 import { SoftwareKey } from "../support/passkey.js";
 import { startPostgres } from "../support/postgres.js";
 import { databaseFile, sqlite } from "../support/sqlite.js";
+import { ssh } from "../support/ssh.js";
+import { authenticator } from "../support/totp.js";
 
 const file = { after };
 const public_url = "http://gate.localhost";
@@ -127,6 +129,7 @@ test("a key that turns hmac-secret on is taken, and one that had no PIN never wo
   const plain = await addKey(client, { verified: false });
   assert.deepEqual([key.recovery_codes.length, plain.recovery_codes.length], [10, 0]);
   assert.match(await alone(plain), /only after your password/);
+  await assert.rejects(addKey(client, { hmacSecret: true, verified: false }), /give the key a PIN/);
 });
 
 test("a passkey alone obeys the user's networks and passkey_sign_in", async (t) => {
@@ -148,22 +151,83 @@ test("a passkey alone obeys the user's networks and passkey_sign_in", async (t) 
   assert.equal(await alone(key, {}, await other.start()), "in");
 });
 
-test("a password is not enough for a user with a passkey, nor both once they are disabled", async () => {
+test("a password is not enough for a user with a passkey, nor anything once they are disabled", async () => {
   const [{ name, password }, key] = await userWithKey("ida");
-  const first = new URLSearchParams({ name, password });
-  const { headers } = await new Client(gateway).fetch("POST", "/sign-in", first);
-  const half = new Client(node, { cookie: headers.get("set-cookie").split(";")[0] });
-  half.csrf = (await half.fetch("GET", "/sign-in")).text.match(/name="csrf" content="(.*?)"/)[1];
-  assert.equal(await refusal(half, "POST", "/account/passkeys"), "not_signed_in");
-  const { json: challenge } = await half.fetch("POST", "/sign-in/passkey/challenge");
+  const first = () =>
+    new Client(gateway).fetch("POST", "/sign-in", new URLSearchParams({ name, password }));
+  const page = async (client) => (await client.fetch("GET", "/sign-in")).text;
+  async function halfWay() {
+    const half = new Client(node, {
+      cookie: (await first()).headers.get("set-cookie").split(";")[0],
+    });
+    half.csrf = (await page(half)).match(/name="csrf" content="(.*?)"/)[1];
+    const { json: challenge } = await half.fetch("POST", "/sign-in/passkey/challenge");
+    const answer = JSON.stringify(key.get(challenge));
+    const finish = () => half.fetch("POST", "/sign-in/passkey", new URLSearchParams({ answer }));
+    return { half, challenge, finish };
+  }
+  const [before, during] = [await halfWay(), await halfWay()];
+  assert.equal(await refusal(before.half, "POST", "/account/passkeys"), "not_signed_in");
   assert.deepEqual(
-    challenge.options.allowCredentials.map(({ id }) => id),
+    before.challenge.options.allowCredentials.map(({ id }) => id),
     [key.id.toString("base64url")],
   );
+  assert.ok((await before.finish()).headers.has("set-cookie"));
+  assert.doesNotMatch(await page(during.half), /name="password"/);
+
   await admin.patch("/users/ida", { disabled: true });
-  const second = new URLSearchParams({ answer: JSON.stringify(key.get(challenge)) });
-  const refused = await half.fetch("POST", "/sign-in/passkey", second);
-  assert.deepEqual([refused.status, refused.headers.has("set-cookie")], [400, false]);
+  assert.match(await page(during.half), /name="password"/);
+  for (const step of [during.finish, first]) assert.ok(!(await step()).headers.has("set-cookie"));
+  assert.equal(await alone(key), "That sign-in was not accepted.");
+});
+
+test("RS256 and Ed25519 passkeys work too", async () => {
+  const [client] = await userWithKey("jo");
+  for (const algorithm of ["RS256", "Ed25519"]) {
+    const key = await addKey(client, {}, new SoftwareKey(algorithm));
+    assert.equal(await alone(key), "in");
+    assert.match(await alone(Object.assign(new SoftwareKey(algorithm), key)), /signature/);
+  }
+});
+
+test("an authenticator that a browser left open sets up does not let it add a passkey", async (t) => {
+  const own = await new Gateway(t, { settings: { public_url } }).start();
+  const client = await adminOf(own);
+  async function enrol(browser) {
+    const { key } = await browser.post("/account/totp");
+    const code = await authenticator(key.replaceAll(" ", ""))();
+    return (await browser.put("/account/totp", { code })).recovery_codes;
+  }
+  const age = () =>
+    sqlite(databaseFile(own), "UPDATE cookies SET expires_at = expires_at - 3600000");
+  await age();
+  const codes = await enrol(client);
+  await assert.rejects(addKey(client), /sign in again/);
+  await client.post("/account/code", { code: codes[0] });
+  await enrol(client);
+  await assert.rejects(addKey(client), /sign in again/);
+  await client.delete("/account/totp");
+  await assert.rejects(addKey(client), /sign in again/);
+
+  const again = await Client.signIn(own, client);
+  await enrol(again);
+  await age();
+  await addKey(again);
+});
+
+test("an SSH client with nobody at it is refused, and does not wait for a browser", async (t) => {
+  const user = await gateway.addUser("kit", { mapped: false });
+  await addKey(await Client.signIn(gateway, user));
+  for (const who of [user, { name: "kit" }, { name: "nobody" }]) {
+    const { status, stderr, prompts } = await ssh(gateway, who, { answers: Array(9).fill("") });
+    assert.equal(status, 255);
+    assert.match(stderr, /has not been approved.*Permission denied/s);
+    assert.match(prompts[1], /Enter the code/);
+  }
+  const off = await new Gateway(t, { settings: { public_url, passkey_sign_in: "off" } }).start();
+  const { stderr, prompts } = await ssh(off, { name: "kit" }, { answers: Array(9).fill("") });
+  assert.match(stderr, /Permission denied/);
+  assert.doesNotMatch(stderr + prompts.join(), /Enter alone|Enter the code/);
 });
 
 test("refused passkeys count against their address", async (t) => {

@@ -17,7 +17,7 @@ import { complete, dialogOf, fillIn, inspect, press, visit } from "../support/co
 import { Emulator, textOf } from "../support/emulator.js";
 import { BINARY, PROFILE, environment, startGateway, startHost } from "../support/gateway.js";
 import { plugIn } from "../support/passkey.js";
-import { defer, freePort } from "../support/process.js";
+import { defer, freePort, waitFor } from "../support/process.js";
 import { databaseFile, sqlite } from "../support/sqlite.js";
 import { ssh } from "../support/ssh.js";
 import { openTerminal, sshTerminal } from "../support/tmux.js";
@@ -52,6 +52,10 @@ const goStale = ({ name }) =>
     `UPDATE cookies SET mfa_at = mfa_at - 3600000
     WHERE user_id = (SELECT id FROM users WHERE name = '${name}')`,
   );
+
+const CODES = "purpose = 'approval.v1'";
+const expireCodes = () =>
+  sqlite(databaseFile(gateway), `UPDATE tickets SET expires_at = 0 WHERE ${CODES}`);
 
 /** A signed-in user whose only second factor is a passkey. */
 async function enrolled(t, name, options, keyOptions) {
@@ -248,6 +252,7 @@ test("over SSH a key is followed by a passkey in the browser, or by a recovery c
   const first = await terminal.waitFor("press Enter here");
   assert.ok(first.includes(`${site}/approve`));
   await terminal.press("Enter");
+  await terminal.waitFor("has not been approved");
   await enterApprovalCode(page, first);
   await look(page, "approve");
 
@@ -259,6 +264,7 @@ test("over SSH a key is followed by a passkey in the browser, or by a recovery c
   assert.equal(await heading(page), "Approve an SSH sign-in");
   await submit(page, "Approve with a passkey");
   assert.equal(await heading(page), "Approved");
+  await terminal.press("Enter");
   await terminal.waitFor("Main Menu");
 
   const { stdout, prompts } = await ssh(gateway, user, { answers: [codes[0]] });
@@ -266,19 +272,58 @@ test("over SSH a key is followed by a passkey in the browser, or by a recovery c
   assert.match(prompts.join(), /Verification code: $/);
 });
 
-/** Signs in by a browser whose MFA is an hour old, so the SSH sign-in's is too. */
+test("over SSH a code that is denied or has expired lets nobody in", async (t) => {
+  const { user, page } = await enrolled(t, "den");
+  const terminal = await sshTerminal(t, gateway, user);
+  await terminal.waitFor("Verification code:");
+  await terminal.press("Enter");
+  await enterApprovalCode(page, await terminal.waitFor("press Enter here"));
+  await submit(page, "Deny");
+  await terminal.press("Enter");
+  await terminal.waitFor("denied in the browser");
+
+  const late = await sshTerminal(t, gateway, user);
+  await late.waitFor("Verification code:");
+  await late.press("Enter");
+  await late.waitFor("press Enter here");
+  await expireCodes();
+  await late.press("Enter");
+  await late.waitFor("not approved in time");
+});
+
+/** Signs in by a browser, and backdates the MFA of both. */
 async function staleSsh(t, name, flags) {
-  const { user, page } = await enrolled(t, name, { mapped: false });
+  const { user, page, codes } = await enrolled(t, name, { mapped: false });
   await mapStoredFactor(t, user);
   await goStale(user);
   const terminal = await sshTerminal(t, gateway, { name }, { flags });
-  await terminal.waitFor("Password:");
+  await terminal.waitFor("To sign in with a passkey, press Enter alone");
   await terminal.press("Enter");
   await enterApprovalCode(page, await terminal.waitFor("press Enter here"));
-  await submit(page, "Approve");
+  await submit(page, "Approve with a passkey");
+  await goStale(user);
+  await sqlite(
+    databaseFile(gateway),
+    `UPDATE tickets SET payload = CAST(json_set(CAST(payload AS TEXT), '$.verdict.Approved', 1) AS BLOB)
+    WHERE ${CODES} AND user_id IS NOT NULL`,
+  );
   await terminal.press("Enter");
-  return { page, terminal };
+  return { page, terminal, codes };
 }
+
+test("over SSH a code can still be typed once the offer of a passkey has expired", async (t) => {
+  const { terminal, codes } = await staleSsh(t, "slow");
+  await terminal.waitFor("Verification code:");
+  const count = () => sqlite(databaseFile(gateway), `SELECT count(*) FROM tickets WHERE ${CODES}`);
+  const before = await count();
+  await expireCodes();
+  // Any change makes the gateway look at the codes that it is waiting for.
+  await gateway.cli("user", "add", "anyone");
+  await waitFor(async () => Number(await count()) < Number(before));
+  await terminal.type(codes[0]);
+  await terminal.press("Enter");
+  await terminal.waitFor("Main Menu");
+});
 
 test("over SSH a stored host factor takes a passkey in the browser", async (t) => {
   const { page, terminal } = await staleSsh(t, "tom");

@@ -28,24 +28,53 @@ const bytesOf = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part
 const cborText = (text) => bytesOf([0x60 + text.length], text);
 const [PRESENT, VERIFIED, HAS_KEY, HAS_EXTENSIONS] = [0x01, 0x04, 0x40, 0x80];
 
-/** An ES256 passkey. `changes` may give another `origin`, `rpId`, `counter` or `verified`. */
+const decoded = (text) => Buffer.from(text, "base64url");
+const coordinate = (label, text) => bytesOf([label, 0x58, 32], decoded(text));
+
+/** For each algorithm: how to make a key pair, its public key in COSE, and its digest. */
+const ALGORITHMS = {
+  ES256: {
+    pair: ["ec", { namedCurve: "P-256" }],
+    cose: ({ x, y }) =>
+      bytesOf([0xa5, 1, 2, 3, 0x26, 0x20, 1], coordinate(0x21, x), coordinate(0x22, y)),
+    digest: "sha256",
+  },
+  RS256: {
+    pair: ["rsa", { modulusLength: 2048 }],
+    cose: ({ n }) =>
+      bytesOf([0xa4, 1, 3, 3, 0x39, 1, 0, 0x20, 0x59, 1, 0], decoded(n), [0x21, 0x43, 1, 0, 1]),
+    digest: "sha256",
+  },
+  Ed25519: {
+    pair: ["ed25519"],
+    cose: ({ x }) => bytesOf([0xa4, 1, 1, 3, 0x27, 0x20, 6], coordinate(0x21, x)),
+    digest: null,
+  },
+};
+
+/** A passkey. `changes` may give another `origin`, `rpId`, `counter` or `verified`. */
 export class SoftwareKey {
   id = randomBytes(32);
   counter = 0;
-  #keys = generateKeyPairSync("ec", { namedCurve: "P-256" });
+  #algorithm;
+  #keys;
+
+  constructor(algorithm = "ES256") {
+    this.#algorithm = ALGORITHMS[algorithm];
+    this.#keys = generateKeyPairSync(...this.#algorithm.pair);
+  }
 
   /** With `changes.hmacSecret`, it turns that extension on unasked. */
   create(challenge, changes = {}) {
     this.userHandle = challenge.options.user.id;
-    const { x, y } = this.#keys.publicKey.export({ format: "jwk" });
-    const coordinate = (label, text) => bytesOf([label, 0x58, 32], Buffer.from(text, "base64url"));
-    const key = bytesOf([0xa5, 1, 2, 3, 0x26, 0x20, 1], coordinate(0x21, x), coordinate(0x22, y));
+    const key = this.#algorithm.cose(this.#keys.publicKey.export({ format: "jwk" }));
     const extensions = changes.hmacSecret ? bytesOf([0xa1], cborText("hmac-secret"), [0xf5]) : [];
     const flags = HAS_KEY | (changes.hmacSecret ? HAS_EXTENSIONS : 0);
     const [client, head] = this.#common("create", challenge, changes, flags);
     const data = bytesOf(head, Buffer.alloc(16), [0, this.id.length], this.id, key, extensions);
     const format = bytesOf(...["fmt", "none", "attStmt"].map(cborText), [0xa0]);
-    const object = bytesOf([0xa3], format, cborText("authData"), [0x58, data.length], data);
+    const size = data.length > 255 ? [0x59, data.length >> 8, data.length] : [0x58, data.length];
+    const object = bytesOf([0xa3], format, cborText("authData"), size, data);
     return this.#answer(challenge, {
       clientDataJSON: base64(client),
       attestationObject: base64(object),
@@ -55,10 +84,11 @@ export class SoftwareKey {
 
   get(challenge, changes = {}) {
     const [client, data] = this.#common("get", challenge, changes, 0);
+    const signed = bytesOf(data, sha256(client));
     return this.#answer(challenge, {
       clientDataJSON: base64(client),
       authenticatorData: base64(data),
-      signature: base64(sign("sha256", bytesOf(data, sha256(client)), this.#keys.privateKey)),
+      signature: base64(sign(this.#algorithm.digest, signed, this.#keys.privateKey)),
       userHandle: this.userHandle,
     });
   }

@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use rand::seq::IndexedRandom;
 use serde::{Deserialize, Serialize};
-use tokio::time::timeout;
 
 use super::codes::{complete, finish_step_up};
 use super::{Guess, Pending};
@@ -54,9 +53,9 @@ impl Drop for BrowserApproval {
 #[derive(Serialize, Deserialize)]
 pub struct Asker {
     pub address: IpAddr,
-    /// Whether the approval stands in for a code, and not for a password.
+    /// Whether only a browser with fresh MFA may approve.
     #[serde(default)]
-    is_second_factor: bool,
+    needs_fresh_mfa: bool,
     verdict: Option<Verdict>,
 }
 
@@ -67,15 +66,19 @@ enum Verdict {
     Denied,
 }
 
+/// A decided ticket, or `None` for one that has expired.
+type Decision = Option<(TicketRow, Verdict)>;
+
 impl Identities {
     /// In place of a password. It does the same whether or not there is such a user.
     pub async fn begin_approval(
         self: &Arc<Self>,
         name: &str,
         origin: Origin,
+        needs_fresh_mfa: bool,
     ) -> Result<BrowserApproval> {
         self.check_address(origin).await?;
-        let mut approval = self.new_approval(name, origin, false).await?;
+        let mut approval = self.new_approval(name, origin, needs_fresh_mfa).await?;
         approval.undecided = Some(self.clone());
         Ok(approval)
     }
@@ -83,7 +86,8 @@ impl Identities {
     /// The sign-in has as much MFA as the browser that approved it.
     pub async fn await_approval(&self, approval: BrowserApproval) -> Result<SignIn> {
         let origin = approval.origin;
-        let (user, mfa_at) = self.await_verdict(approval).await?;
+        let verdict = self.await_verdict(approval).await?;
+        let (user, mfa_at) = self.approver(verdict, origin).await?;
         let mut sign_in = self.admit(user, METHOD, mfa_at.is_some(), origin).await?;
         if let SignIn::Done(identity) = &mut sign_in {
             identity.mfa_at = mfa_at;
@@ -102,7 +106,8 @@ impl Identities {
         pending: &Pending,
         approval: BrowserApproval,
     ) -> Result<Identity> {
-        let mfa_at = self.await_mfa(&pending.claimed, approval).await?;
+        let verdict = self.await_verdict(approval).await?;
+        let mfa_at = self.approved_mfa(&pending.claimed, verdict).await?;
         let tx = self.trail.begin().await?;
         let user = self.current_user(&tx, &pending.claimed).await?;
         let identity = complete(tx, user, pending, METHOD).await?;
@@ -115,16 +120,26 @@ impl Identities {
         self.new_approval(who.name(), who.origin, true).await
     }
 
+    /// `None` if the code expires. That is no failure, since it was offered unasked.
     pub async fn await_step_up_approval(
         &self,
         who: &Identity,
         approval: BrowserApproval,
-    ) -> Result<Identity> {
-        let mfa_at = self.await_mfa(who, approval).await?;
+    ) -> Result<Option<Identity>> {
+        let verdict @ Some(_) = self.await_verdict(approval).await? else {
+            return Ok(None);
+        };
+        let mfa_at = self.approved_mfa(who, verdict).await?;
         let tx = self.trail.begin().await?;
         self.current_user(&tx, who).await?;
         let identity = finish_step_up(tx, who, METHOD).await?;
-        Ok(Identity { mfa_at, ..identity })
+        Ok(Some(Identity { mfa_at, ..identity }))
+    }
+
+    /// Whether awaiting it would have to wait for the browser.
+    pub async fn is_waiting(&self, approval: &BrowserApproval) -> Result<bool> {
+        let found = read_ticket(&self.store, &approval.digest).await?;
+        Ok(found.is_some_and(|(_, asker)| asker.verdict.is_none()))
     }
 
     /// Who is waiting, as this user, with this code.
@@ -134,7 +149,7 @@ impl Identities {
 
     /// Whether the browser must renew its own second factor before it can approve.
     pub fn needs_step_up(&self, who: &Identity, asker: &Asker) -> bool {
-        asker.is_second_factor && !self.is_fresh(who)
+        asker.needs_fresh_mfa && !self.is_fresh(who)
     }
 
     pub async fn decide_approval(&self, who: &Identity, code: &str, approve: bool) -> Result<()> {
@@ -150,6 +165,8 @@ impl Identities {
         };
         asker.verdict = Some(verdict);
         ticket.user_id = Some(who.user);
+        // The user has still to go back to the SSH window.
+        ticket.expires_at = tx.now() + LIFETIME;
         ticket.payload = serde_json::to_vec(&asker).unwrap_or_default();
         tx.update(&ticket).await?;
         let event = Event::new(action).by(who.actor()).user(who.name());
@@ -161,13 +178,13 @@ impl Identities {
         &self,
         name: &str,
         origin: Origin,
-        is_second_factor: bool,
+        needs_fresh_mfa: bool,
     ) -> Result<BrowserApproval> {
         let code = new_code();
         let digest = self.approval_digest(name, &code);
         let asker = Asker {
             address: origin.address,
-            is_second_factor,
+            needs_fresh_mfa,
             verdict: None,
         };
         let ticket = TicketRow {
@@ -187,21 +204,24 @@ impl Identities {
     }
 
     /// When the browser of this same user passed MFA.
-    async fn await_mfa(&self, who: &Identity, approval: BrowserApproval) -> Result<Option<Time>> {
-        match self.await_verdict(approval).await? {
+    async fn approved_mfa(&self, who: &Identity, decided: Decision) -> Result<Option<Time>> {
+        match self.approver(decided, who.origin).await? {
             (user, mfa_at @ Some(_)) if user == who.user => Ok(mfa_at),
             _ => Err(Error::sign_in_refused()),
         }
     }
 
-    /// Who approved, and when their browser passed MFA. It is safe to cancel.
-    async fn await_verdict(&self, mut approval: BrowserApproval) -> Result<(UserId, Option<Time>)> {
-        let (digest, origin) = (approval.digest.clone(), approval.origin);
-        let decided = timeout(LIFETIME, self.decision(&digest))
-            .await
-            .unwrap_or(Ok(None))?;
+    /// It is safe to cancel.
+    async fn await_verdict(&self, mut approval: BrowserApproval) -> Result<Decision> {
+        let digest = approval.digest.clone();
+        let decided = self.decision(&digest).await?;
         approval.undecided = None;
         self.store.writer().delete::<TicketRow>(digest).await?;
+        Ok(decided)
+    }
+
+    /// Who approved, and when their browser passed MFA. Anything else is audited as a failure.
+    async fn approver(&self, decided: Decision, origin: Origin) -> Result<(UserId, Option<Time>)> {
         if let Some((ticket, Verdict::Approved(mfa_at))) = decided
             && let Some(user) = ticket.user_id
         {
@@ -213,15 +233,16 @@ impl Identities {
         Err(Error::new(Reason::NoSuchApproval, text))
     }
 
-    /// `None` if the ticket has gone.
-    async fn decision(&self, digest: &[u8]) -> Result<Option<(TicketRow, Verdict)>> {
+    async fn decision(&self, digest: &[u8]) -> Result<Decision> {
         let mut changes = self.cluster.changes();
         while let Some((ticket, asker)) = read_ticket(&self.store, digest).await? {
             if let Some(verdict) = asker.verdict {
                 return Ok(Some((ticket, verdict)));
             }
-            if changes.changed().await.is_err() {
-                break;
+            let left = ticket.expires_at.since(self.store.now());
+            tokio::select! {
+                Ok(()) = changes.changed() => {}
+                () = self.store.clock().sleep(left) => {}
             }
         }
         Ok(None)
@@ -271,8 +292,8 @@ fn new_code() -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::broker::testing::Fixture;
-    use crate::broker::testing::origin;
+    use crate::broker::testing::{Fixture, done, origin};
+    use crate::model::Role;
 
     #[tokio::test]
     async fn codes_that_are_asked_for_and_left_are_throttled() {
@@ -283,9 +304,61 @@ mod tests {
         .await;
         let identities = fixture.broker.identities();
         for _ in 0..2 {
-            drop(identities.begin_approval("ann", origin()).await.unwrap());
+            drop(
+                identities
+                    .begin_approval("ann", origin(), false)
+                    .await
+                    .unwrap(),
+            );
         }
-        let third = identities.begin_approval("ann", origin()).await;
+        let third = identities.begin_approval("ann", origin(), false).await;
         assert_eq!(third.err().unwrap().reason, Reason::Throttled);
+    }
+
+    #[tokio::test]
+    async fn a_code_that_is_approved_at_the_last_moment_still_works() {
+        let fixture = Fixture::new().await;
+        let ann = fixture.user("ann", Role::User).await;
+        let identities = fixture.broker.identities();
+        let approval = identities
+            .begin_approval("ann", origin(), false)
+            .await
+            .unwrap();
+        fixture.clock().advance(Duration::from_mins(3));
+        identities
+            .decide_approval(&ann, &approval.code, true)
+            .await
+            .unwrap();
+        fixture.clock().advance(Duration::from_mins(2));
+        assert_eq!(
+            done(identities.await_approval(approval).await.unwrap()).name(),
+            "ann"
+        );
+    }
+
+    #[tokio::test]
+    async fn an_offer_that_expires_is_no_failure_but_one_that_is_denied_is() {
+        let fixture = Fixture::new().await;
+        let ann = fixture.user("ann", Role::User).await;
+        let identities = fixture.broker.identities();
+        let left = identities.begin_step_up_approval(&ann).await.unwrap();
+        fixture.clock().advance(LIFETIME);
+        assert!(
+            identities
+                .await_step_up_approval(&ann, left)
+                .await
+                .unwrap()
+                .is_none()
+        );
+        assert_eq!(fixture.audit("sign-in.refuse").await.len(), 0);
+
+        let denied = identities.begin_step_up_approval(&ann).await.unwrap();
+        identities
+            .decide_approval(&ann, &denied.code, false)
+            .await
+            .unwrap();
+        let refusal = identities.await_step_up_approval(&ann, denied).await;
+        assert_eq!(refusal.unwrap_err().reason, Reason::NoSuchApproval);
+        assert_eq!(fixture.audit("sign-in.refuse").await.len(), 1);
     }
 }

@@ -74,6 +74,7 @@ impl Identities {
         let mut tx = self.trail.begin().await?;
         let mut user = self.present_user(&tx, who).await?;
         let recovery_codes = self.enrol(&mut tx, who, &mut user, code).await?;
+        self.note_enrolment(&tx, who).await?;
         // The authenticator that it replaces may be in the wrong hands.
         end_sign_ins(&tx, who.actor(), &mut user).await?;
         tx.update(&user).await?;

@@ -9,11 +9,15 @@ use super::{Pending, Proof, SignIn};
 use crate::audit::Event;
 use crate::broker::{Identities, Identity};
 use crate::model::{AuditAction, Origin, Result, SignInId};
-use crate::store::{CookieRow, CookieStage};
+use crate::store::{CookieRow, CookieStage, Exclusive, Reader};
 use crate::vault::bearer_value;
 
 /// The time for entering a code, or for installing an authenticator app.
 const PENDING_LIFETIME: Duration = Duration::from_mins(15);
+
+/// The `method` of a finished sign-in that set up an authenticator without showing who was there.
+/// Its codes then prove nothing about that.
+const ENROLLED_UNPROVEN: &str = "enrolled unproven";
 
 pub struct Cookie {
     pub value: SecretString,
@@ -89,6 +93,28 @@ impl Identities {
     /// What a form must send back with this cookie. Another site can neither read nor compute it.
     pub fn csrf_token(&self, cookie: &str) -> String {
         BASE64URL_NOPAD.encode(&self.vault.digest("csrf", cookie))
+    }
+
+    /// Whether the browser has just signed in, or passed a factor that one left open cannot have
+    /// given itself.
+    pub(super) async fn is_proven(&self, db: &Reader, who: &Identity) -> Result<bool> {
+        let cookie = db.find::<CookieRow>(who.sign_in).await?;
+        Ok(cookie.is_some_and(|cookie| {
+            let signed_in_at = cookie.expires_at - self.settings.sign_in_lifetime;
+            let is_new = signed_in_at.apart(db.now()) <= self.settings.mfa_freshness;
+            cookie.method != ENROLLED_UNPROVEN && (is_new || self.is_fresh(who))
+        }))
+    }
+
+    /// Keeps a new authenticator from making a browser proven that was not.
+    pub(super) async fn note_enrolment(&self, db: &Exclusive, who: &Identity) -> Result<()> {
+        if !self.is_proven(db, who).await?
+            && let Some(cookie) = db.find::<CookieRow>(who.sign_in).await?
+        {
+            let method = ENROLLED_UNPROVEN.into();
+            db.update(&CookieRow { method, ..cookie }).await?;
+        }
+        Ok(())
     }
 
     async fn cookie_holder(

@@ -32,6 +32,7 @@ pub struct Identity {
 pub struct Factors {
     pub totp: bool,
     pub passkey: bool,
+    any: bool,
 }
 
 impl Factors {
@@ -39,6 +40,7 @@ impl Factors {
         Self {
             totp: user.totp_key.is_some(),
             passkey: user.has_passkey,
+            any: user.has_second_factor(),
         }
     }
 }
@@ -239,8 +241,7 @@ impl Identities {
             }
             who.require_scope(Scope::Write)?;
             // A token has no code to give, and neither has someone without a second factor.
-            let has_factor = who.factors.totp || who.factors.passkey;
-            is_present = who.token().is_some() || !has_factor || self.is_fresh(who);
+            is_present = who.token().is_some() || !who.factors.any || self.is_fresh(who);
         }
         Ok(Admin {
             auditor: Auditor(actor),

@@ -71,7 +71,7 @@ pub async fn run(context: &Context) -> Result<()> {
     let gateway = started?;
     if !context.settings.broker.require_mfa {
         tracing::warn!(
-            "require_mfa is off, so a user who has no authenticator signs in with one factor; set require_mfa = true"
+            "require_mfa is off, so a user who has no authenticator or passkey signs in with one factor; set require_mfa = true"
         );
     }
     // The gateway serves whether or not anyone reads this.
@@ -142,6 +142,11 @@ impl Gateway {
         )?;
         let passkeys = Passkeys::new(broker.identities().clone(), net.public_url.as_ref());
         let browser_helps = sso.is_some() || passkeys.why_unavailable().is_none();
+        let passwordless = match sso {
+            Some(_) => ssh::Passwordless::SingleSignOn,
+            None if passkeys.work_alone() => ssh::Passwordless::Passkey,
+            None => ssh::Passwordless::Off,
+        };
         let webhook = match receiver {
             Some(receiver) => Some(Webhook::start(&base, receiver).await?),
             None => None,
@@ -162,7 +167,10 @@ impl Gateway {
             &base.vault,
             settings.ssh.clone(),
         )?
-        .with_browser_approval(net.public_url.as_ref().filter(|_| browser_helps));
+        .with_browser_approval(
+            net.public_url.as_ref().filter(|_| browser_helps),
+            passwordless,
+        );
 
         let stop = CancellationToken::new();
         let probes = Probes::new(broker.clone(), listeners.pulses(), drain.refusing().clone());

@@ -34,7 +34,7 @@ export async function overviewPage() {
   const unguarded =
     "Your own account has no authenticator or passkey, and it can see every recording.";
   const optional =
-    "MFA is optional here, so a user with no authenticator signs in with one factor. To require it, set require_mfa = true and restart the gateway.";
+    "MFA is optional here, so a user with no authenticator or passkey signs in with one factor. To require it, set require_mfa = true and restart the gateway.";
   return [
     heading("Overview", { actions: queryForm([REFERENCE], "Look up", "/console/audit").form }),
     !viewer.requiresMfa && notice("warning", optional),

@@ -5,7 +5,7 @@ use super::{PasskeyAnswer, PasskeyChallenge, Passkeys};
 use crate::audit::{Change, Event};
 use crate::broker::directory::end_sign_ins;
 use crate::broker::identity::codes::{Enrolled, complete, renew};
-use crate::broker::identity::{Identity, Pending, Proof};
+use crate::broker::identity::{Identity, Pending};
 use crate::model::{AuditAction, Error, KeyId, Reason, Result, parse};
 use crate::store::{PasskeyRow, Reader, UserRow};
 
@@ -65,11 +65,8 @@ impl Passkeys {
 
     /// A passkey may sign in by itself, so a browser left open must not be enough to add one.
     async fn adding_user(&self, db: &Reader, who: &Identity) -> Result<UserRow> {
-        let settings = &self.identities.settings;
         let user = self.identities.present_user(db, who).await?;
-        let just_signed_in = matches!(who.proof, Proof::Cookie { expires_at }
-            if expires_at.apart(db.now() + settings.sign_in_lifetime) <= settings.mfa_freshness);
-        if just_signed_in || self.identities.is_fresh(who) {
+        if self.identities.is_proven(db, who).await? {
             return Ok(user);
         }
         let text = "To show that it is you, sign out and sign in again. Then add your passkey.";

@@ -133,6 +133,10 @@ impl RelyingParty {
         };
         let made = verified.map_err(|cause| match cause {
             RegCeremonyErr::Timeout => expired(),
+            RegCeremonyErr::Credential(
+                CredentialErr::HmacSecretWithoutUserVerified
+                | CredentialErr::CredProtectUserVerificationRequiredWithoutUserVerified,
+            ) => refused("this kind needs a PIN, so give the key a PIN and add it again"),
             cause => refused(&cause.to_string()),
         })?;
         let public_key = made.static_state();
@@ -283,7 +287,77 @@ fn internal(cause: impl std::fmt::Display) -> Error {
 
 #[cfg(test)]
 mod tests {
+    use data_encoding::HEXUPPER;
+
     use super::*;
+    use crate::broker::testing::Fixture;
+    use crate::model::Role;
+
+    /// What an authenticator for gate.localhost gives, and what is stored of it. Databases hold
+    /// this form, so if `webauthn_rp` changes its encoding, the old one must still be read.
+    const STORED: [(&str, &str); 3] = [
+        // ES256
+        (
+            "o2NmbXRkbm9uZWdhdHRTdG10oGhhdXRoRGF0YVikPVhgVq7jQhi0THDv_LUPA4airFXNHtT8OtlqUd87h-FF\
+             AAAABQAAAAAAAAAAAAAAAAAAAAAAIP9OU7ep2wqxQdWjBsxxBrtZe07CxkZuaBTGNouzXqgvpQECAyYgASFY\
+             IN8wl_kC6Q1HilbxwqPuC1udXtpzF7GuyzPd_43uCJDgIlggXkM9VeMN4kEkGljPG2ecXUOIBEfL_h7uXd9x\
+             KBDQO84",
+            "01200100050000000001DF3097F902E90D478A56F1C2A3EE0B5B9D5EDA7317B1AECB33DDFF8DEE0890E0\
+             000000",
+        ),
+        // RS256
+        (
+            "o2NmbXRkbm9uZWdhdHRTdG10oGhhdXRoRGF0YVkBZz1YYFau40IYtExw7_y1DwOGoqxVzR7U_DrZalHfO4fh\
+             RQAAAAUAAAAAAAAAAAAAAAAAAAAAACDExlVP3eLCd28kPDBkMb-NH-Iwgg122fSx0MPElz1ug6QBAwM5AQAg\
+             WQEAuAmjqfjZGP4BTTCAUrZpATsctXnrx0ZjL2AQUX6cwDM4AfTtC5vJej3pyk3yzohTy3FnQr6G_IvWUkPi\
+             PRoLRlAgCGAnUCdzMle932mjG1PCF0_VV2JgEujplCZVh9-p-YEZ4G3XCtDWRn3jeXN5QcC-8Yh4rOYVSPri\
+             QWljh-n9hz1t5b_08TluKzORUl1pkU2T0DDmUmzlYAy7GRbSFf6KPn_audVXK0WVKp1LQ8SRHivqOWY4KkaX\
+             7C-9EpFAoafwT_EEbXJ8u1-ecdE3mABFjirtMvSA_TC5BQx8eSp2LqKwYaa5KwMx0fNj-qQUHl_jKcaucHaq\
+             uun3UkTPByFDAQAB",
+            "012001000500000000030001B809A3A9F8D918FE014D308052B669013B1CB579EBC746632F6010517E9C\
+             C0333801F4ED0B9BC97A3DE9CA4DF2CE8853CB716742BE86FC8BD65243E23D1A0B465020086027502773\
+             3257BDDF69A31B53C2174FD557626012E8E994265587DFA9F98119E06DD70AD0D6467DE379737941C0BE\
+             F18878ACE61548FAE241696387E9FD873D6DE5BFF4F1396E2B3391525D69914D93D030E6526CE5600CBB\
+             1916D215FE8A3E7FDAB9D5572B45952A9D4B43C4911E2BEA3966382A4697EC2FBD129140A1A7F04FF104\
+             6D727CBB5F9E71D1379800458E2AED32F480FD30B9050C7C792A762EA2B061A6B92B0331D1F363FAA414\
+             1E5FE329C6AE7076AABAE9F75244CF07010001000000",
+        ),
+        // Ed25519
+        (
+            "o2NmbXRkbm9uZWdhdHRTdG10oGhhdXRoRGF0YViBPVhgVq7jQhi0THDv_LUPA4airFXNHtT8OtlqUd87h-FF\
+             AAAABQAAAAAAAAAAAAAAAAAAAAAAIOtOSdpXQfGQUPks1aFixeb79w-BCKuJDdnnq9Xy38q5pAEBAycgBiFY\
+             IOXiCQckHWIdEMAhT_QmrQt95ybKlbrGsmHY5tY7A1nj",
+            "01200100050000000000E5E20907241D621D10C0214FF426AD0B7DE726CA95BAC6B261D8E6D63B0359E3\
+             0000",
+        ),
+    ];
+
+    #[tokio::test]
+    async fn the_stored_form_of_a_passkey_stays_the_same() {
+        let fixture = Fixture::new().await;
+        let ann = fixture.user("ann", Role::User).await.user();
+        let ann: UserRow = fixture.base.store.find(ann).await.unwrap().unwrap();
+        let party = RelyingParty::new(Url::parse("http://gate.localhost").ok().as_ref()).unwrap();
+        for (attestation, stored) in STORED {
+            let Start { state, options } = party.begin_adding("Gateway", &ann, &[]).unwrap();
+            let client = json!({
+                "type": "webauthn.create",
+                "challenge": options["challenge"],
+                "origin": party.origin,
+            });
+            let credential = json!({ "response": {
+                "attestationObject": attestation,
+                "clientDataJSON": BASE64URL_NOPAD.encode(client.to_string().as_bytes()),
+                "transports": ["usb"],
+            }});
+            let (_, made) = party.finish_adding(&state, &credential).unwrap();
+            assert_eq!(HEXUPPER.encode(&made), stored);
+
+            let changing = DynamicState::decode(<[u8; 7]>::try_from(&made[2..9]).unwrap()).unwrap();
+            assert_eq!((changing.user_verified, changing.sign_count), (true, 5));
+            assert!(PublicKey::decode(&made[9..]).is_ok(), "{stored}");
+        }
+    }
 
     #[test]
     fn only_a_secure_host_name_can_have_passkeys() {
