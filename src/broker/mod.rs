@@ -19,6 +19,7 @@ pub mod sso;
 #[cfg(test)]
 pub mod testing;
 mod totp;
+pub mod web_client;
 
 use std::sync::Arc;
 

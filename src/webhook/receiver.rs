@@ -10,8 +10,9 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::Sha256;
-use url::{Host, Url};
+use url::Url;
 
+use crate::broker::web_client;
 use crate::host::Certificates;
 use crate::model::Time;
 use crate::model::tls_failure::TlsPeer;
@@ -50,29 +51,18 @@ impl Receiver {
             return Ok(None);
         };
         let url = Url::parse(url.expose_secret()).context("webhook_url is not a URL")?;
-        let is_loopback = match url.host() {
-            Some(Host::Ipv4(address)) => address.is_loopback(),
-            Some(Host::Ipv6(address)) => address.is_loopback(),
-            name => name == Some(Host::Domain("localhost")),
-        };
         ensure!(
-            url.scheme() == "https" || (url.scheme() == "http" && is_loopback),
+            web_client::is_private(&url),
             "webhook_url must start with https://, unless the receiver is on this machine's loopback address"
         );
         let is_long = |secret: &SecretString| secret.expose_secret().len() >= SHORTEST_SECRET;
         let secret = settings.webhook_secret.clone().filter(is_long).with_context(|| {
             format!("webhook_url needs a webhook_secret of at least {SHORTEST_SECRET} characters; `openssl rand -hex 32` makes one")
         })?;
-        let mut http = reqwest::Client::builder()
-            .redirect(reqwest::redirect::Policy::none())
-            .timeout(ANSWER_TIME)
-            .user_agent("gate5250")
-            .tls_certs_only(settings.roots()?);
-        if is_loopback {
-            // A proxy from the environment would take the call off this machine, perhaps in clear.
-            http = http.no_proxy();
-        }
-        let http = http.build()?;
+        let roots = web_client::roots(settings.webhook_ca_file.as_deref(), |file| {
+            Ok(Certificates::parse(file, None)?)
+        });
+        let http = web_client::builder(&url, roots?, ANSWER_TIME).build()?;
         Ok(Some(Self { url, secret, http }))
     }
 
@@ -112,21 +102,5 @@ fn explain(error: reqwest::Error) -> anyhow::Error {
             let error = anyhow::Error::from(error.without_url());
             anyhow!("the receiver cannot be reached: {}", error.root_cause())
         }
-    }
-}
-
-impl Settings {
-    fn roots(&self) -> Result<Vec<reqwest::Certificate>> {
-        let roots = match &self.webhook_ca_file {
-            None => rustls_native_certs::load_native_certs().certs,
-            Some(path) => {
-                let read = || anyhow::Ok(Certificates::parse(&std::fs::read(path)?, None)?);
-                let roots = read().with_context(|| format!("cannot read {}", path.display()))?;
-                roots.as_der().to_vec()
-            }
-        };
-        let roots = (roots.iter()).filter(|der| webpki::anchor_from_trusted_cert(der).is_ok());
-        let roots = roots.map(|der| reqwest::Certificate::from_der(der));
-        Ok(roots.collect::<Result<_, _>>()?)
     }
 }

@@ -188,12 +188,12 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
       await theme("light");
       await sends(keys, "l f4 tab");
 
-      await display.press("ctrl+m", "Tab", "Tab", "Tab", "Tab");
+      await display.press("ctrl+m", ...Array(5).fill("Tab"));
       await browser.waitForFocus("#ruler");
       await sends(() => display.press("space", "Tab"), "tab");
       await sends(() => display.press("ctrl+m", "Escape", "Tab"), "tab");
       await sends(() => display.press("ctrl+m", "l"), "l");
-      await display.press("ctrl+m", ...Array(7).fill("Tab"));
+      await display.press("ctrl+m", ...Array(8).fill("Tab"));
       await browser.waitForFocus("#theme");
       await sends(() => display.press("F4"), "f4");
 

@@ -177,6 +177,7 @@ test("a word is selected, cut and brought back, and hidden text is left alone", 
   assert.doesNotMatch(await clipboard(), /Zebra/);
   await keyboard.press("Control+Z");
   await keyboard.press("Control+Z");
+  await waitForScreen(page, "Ann Lee Ross");
   await keyboard.press("Enter");
   await waitForScreen(page, "for 123456 Ann Lee Ross");
   assert.equal((await waitFor(() => sent()[1])).fields["14,28"], "Zebra");

@@ -230,6 +230,13 @@ test("an SSH client with nobody at it is refused, and does not wait for a browse
   assert.doesNotMatch(stderr + prompts.join(), /Enter alone|Enter the code/);
 });
 
+test("user totp leaves the recovery codes of a user with a passkey", async () => {
+  await userWithKey("lee");
+  const { stderr } = await gateway.tryCli("user", "totp", "lee");
+  assert.match(stderr, /old recovery codes still work only if they have a passkey/);
+  assert.equal((await gateway.json("user", "show", "lee")).recovery_codes, 10);
+});
+
 test("refused passkeys count against their address", async (t) => {
   const own = new Gateway(t, { settings: { public_url, throttle_address_failures: 2 } });
   await own.start();

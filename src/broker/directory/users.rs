@@ -207,7 +207,10 @@ impl Directory {
         user.totp_key = Some(self.vault.seal(Purpose::UserTotpKey, user.id, key.bytes()));
         user.totp_step = 0;
         end_sign_ins(&tx, Actor::Operator, &mut user).await?;
-        tx.replace_recovery_codes(user.id, &[]).await?;
+        // The codes stand in for the passkeys too, and those stay.
+        if !user.has_passkey {
+            tx.replace_recovery_codes(user.id, &[]).await?;
+        }
         tx.update(&user).await?;
         tx.record(
             Event::new(AuditAction::TotpEnrol)

@@ -14,14 +14,14 @@ use openidconnect::{
     EndpointNotSet, EndpointSet, HttpRequest, HttpResponse, IssuerUrl, Nonce, PkceCodeChallenge,
     PkceCodeVerifier, RedirectUrl, Scope,
 };
-use rustls::pki_types::CertificateDer;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
-use url::{Host, Url};
+use url::Url;
 
 use super::check::Finding;
 use super::id_token::IdToken;
 use super::{Claims, Settings};
+use crate::broker::web_client::{self, is_private};
 use crate::host::Certificates;
 use crate::model::certificate_file::Fault;
 use crate::model::tls_failure::TlsPeer;
@@ -82,10 +82,7 @@ impl Provider {
         let client_id = settings.sso_client_id.clone();
         let client_id = client_id.context("sso_issuer is set without sso_client_id; set both")?;
 
-        let http = reqwest::Client::builder()
-            .redirect(reqwest::redirect::Policy::none())
-            .timeout(ANSWER_TIME)
-            .tls_certs_only(settings.roots()?);
+        let http = web_client::builder(issuer.url(), settings.roots()?, ANSWER_TIME);
         Ok(Self {
             issuer,
             client_id: ClientId::new(client_id),
@@ -250,34 +247,14 @@ impl Provider {
 }
 
 impl Settings {
-    /// The system's roots are read here too, because reqwest's own verifier logs debug output.
     pub fn roots(&self) -> Result<Vec<reqwest::Certificate>> {
-        let usable = |der: &CertificateDer| webpki::anchor_from_trusted_cert(der).is_ok();
-        let roots = match &self.sso_ca_file {
-            None => rustls_native_certs::load_native_certs().certs,
-            Some(path) => {
-                let read = || {
-                    let roots = match Certificates::parse(
-                        &std::fs::read(path)?,
-                        self.sso_ca_password.as_ref(),
-                    ) {
-                        Err(fault @ Fault::NeedsPassword) => {
-                            anyhow::bail!("{fault}; set sso_ca_password")
-                        }
-                        roots => roots?,
-                    };
-                    ensure!(
-                        roots.as_der().iter().all(usable),
-                        "it holds a certificate that cannot serve as a root; give only the provider's CA"
-                    );
-                    Ok(roots.as_der().to_vec())
-                };
-                read().with_context(|| format!("cannot read {}", path.display()))?
-            }
-        };
-        let roots = roots.iter().filter(|der| usable(der));
-        let roots = roots.map(|der| reqwest::Certificate::from_der(der));
-        Ok(roots.collect::<Result<_, _>>()?)
+        web_client::roots(
+            self.sso_ca_file.as_deref(),
+            |file| match Certificates::parse(file, self.sso_ca_password.as_ref()) {
+                Err(fault @ Fault::NeedsPassword) => bail!("{fault}; set sso_ca_password"),
+                roots => Ok(roots?),
+            },
+        )
     }
 }
 
@@ -308,43 +285,4 @@ async fn send(http: reqwest::Client, request: HttpRequest) -> Result<HttpRespons
             Some(failure) => Unreachable(anyhow!("{failure}")),
             None => Unreachable(error),
         })
-}
-
-/// Whether nobody on the network can read what is sent there.
-fn is_private(url: &Url) -> bool {
-    let loopback = match url.host() {
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        name => name == Some(Host::Domain("localhost")),
-    };
-    url.scheme() == "https" || (url.scheme() == "http" && loopback)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn plain_http_is_only_for_loopback() {
-        let private = |url: &str| is_private(&url.parse().unwrap());
-        assert!(
-            [
-                "https://id.test",
-                "http://127.0.0.1:1",
-                "http://[::1]",
-                "http://localhost"
-            ]
-            .map(private)
-                == [true; 4]
-        );
-        assert!(
-            [
-                "http://id.test",
-                "http://localhost.id.test",
-                "ftp://localhost"
-            ]
-            .map(private)
-                == [false; 3]
-        );
-    }
 }

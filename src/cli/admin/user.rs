@@ -255,7 +255,8 @@ async fn enrol(broker: &Broker, Named { name, output }: Named) -> Result<()> {
         eprintln!(
             "Give this address to {name} alone, to open in an authenticator app.
 The app then shows the six digits that the gateway asks for at sign-in.
-They can make recovery codes on their account page. To get those here,
+Their old recovery codes still work only if they have a passkey.
+They can make new ones on their account page. To get those here,
 with a new key, run this again at a terminal or with --json."
         );
         return Ok(());
