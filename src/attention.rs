@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::broker::ldap::Trouble;
+use crate::broker::ldap::{NEVER, Trouble};
 use crate::broker::{Auditor, Broker, HostInfo, SecretInfo};
 use crate::model::{Result, Search, Time, words};
 use crate::net::{self, Certificates};
@@ -116,9 +116,11 @@ impl Attention {
         for (name, wait) in self.broker.identities().throttled_users(auditor).await? {
             // In minutes, so that a page that follows the list is not drawn again each time.
             let minutes = wait.as_secs().div_ceil(60).max(1);
-            let problem = format!(
-                "After too many failed sign-ins, {name} must wait up to {minutes} min for another try."
-            );
+            let until = match wait > NEVER / 2 {
+                true => "to be released".into(),
+                false => format!("up to {minutes} min for another try"),
+            };
+            let problem = format!("After too many failed sign-ins, {name} must wait {until}.");
             let remedy = "If it was they who tried, release them. If not, the audit trail shows where the guesses came from.";
             found.push(Concern::warning(ConcernKind::User, &name, problem, remedy));
         }

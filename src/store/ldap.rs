@@ -1,6 +1,6 @@
 //! What ties users and groups to the company's directory, and the state of its sync.
 
-use super::{GroupRow, Reader, Result, SshKeyRow, UserRow, args, record};
+use super::{GroupRow, Reader, Result, SshKeyRow, UserRow, Writer, args, record};
 use crate::model::{ClaimId, GroupId, Time, UserId, words};
 
 words! {
@@ -82,8 +82,22 @@ impl Reader {
         self.select(clause, &[]).await
     }
 
+    pub async fn users_with_tokens(&self) -> Result<Vec<UserId>> {
+        self.all("SELECT DISTINCT user_id FROM tokens", &[]).await
+    }
+
     pub async fn principal_holder(&self, principal: &str) -> Result<Option<UserRow>> {
         let clause = "WHERE principal = $1";
         Ok(self.select(clause, args![principal]).await?.pop())
+    }
+}
+
+impl Writer {
+    /// Single sign-on takes back the memberships that it gave, but not once the directory decides.
+    pub async fn hand_memberships_to_ldap(&self) -> Result<()> {
+        let sql = "UPDATE memberships SET from_sso = 0 WHERE from_sso = 1
+            AND group_id IN (SELECT id FROM user_groups WHERE ldap_id IS NOT NULL)
+            AND user_id IN (SELECT id FROM users WHERE ldap_id IS NOT NULL)";
+        self.execute(sql, &[]).await.map(drop)
     }
 }

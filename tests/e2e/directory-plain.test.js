@@ -2,7 +2,8 @@
 
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { after, test } from "node:test";
 import { createServer } from "node:tls";
 import { issueCertificate } from "../support/certificate.js";
@@ -34,7 +35,7 @@ const crowd = Array.from({ length: 600 }, (_, n) => `u${n}`);
 const policy = ["pwdAttribute: userPassword", "pwdLockout: TRUE", "pwdMaxFailure: 3"];
 await server.change(
   [
-    ...["gate", "limited"].map(service),
+    ...["gate", "limited", "mistyped"].map(service),
     ...["ann", "bob", "cat", "dan", "two words", ...crowd].map(account),
     entry("cn=policy", "objectClass: device", "objectClass: pwdPolicy", ...policy),
     entry("cn=posix", "objectClass: posixGroup", "gidNumber: 7", "memberUid: cat"),
@@ -64,6 +65,8 @@ const sync = () => gateway.json("directory", "sync");
 const first = await sync();
 await gateway.start();
 
+const bindsAs = (name) => server.program.stderr.split(`BIND dn="${name}" method`).length - 1;
+
 async function withSettings(others, work) {
   const usual = gateway.settings;
   gateway.settings = { ...usual, ...others };
@@ -83,7 +86,7 @@ test("users come in pages, with groups of each kind, and sign in", async () => {
 });
 
 test("an empty password never binds, and guesses stop short of the lock", async () => {
-  const binds = () => server.program.stderr.split(`BIND dn="${dn("dan")}" method`).length - 1;
+  const binds = () => bindsAs(dn("dan"));
   for (const password of ["", "\0", `${PASSWORD}\0x`]) {
     assert.equal((await tryPassword(gateway, "dan", password)).status, 401);
   }
@@ -93,7 +96,10 @@ test("an empty password never binds, and guesses stop short of the lock", async 
   for (const status of [401, 401, 429, 429]) {
     assert.equal((await tryPassword(gateway, "dan", "wrong")).status, status);
   }
+  // The server still has both on record, and a reset of the password clears them.
   await gateway.cli("user", "release", "dan");
+  assert.equal((await tryPassword(gateway, "dan", "wrong")).status, 429);
+  await server.change(changeLdif(dn("dan"), "replace", "userPassword", PASSWORD));
   assert.equal((await tryPassword(gateway, "dan", PASSWORD)).status, 303);
 });
 
@@ -140,6 +146,43 @@ test("an answer that is cut short or is not LDAP removes nobody", async (t) => {
   await withSettings(other, refused(/something that is not LDAP/));
   await withSettings(other, refused(/connection was lost/));
   assert.deepEqual(await usersOf(gateway), before);
+});
+
+test("a server that fails its searches is passed over, and each sync tries it first", async (t) => {
+  const head = await startOpenLdap(t);
+  await head.change(service("gate"));
+  const ldap_ca_file = join(temporaryFolder(t), "both.pem");
+  writeFileSync(ldap_ca_file, [head, server].map(({ caFile }) => readFileSync(caFile)).join(""));
+  // The first server does not have the base yet.
+  const both = { ldap_urls: `${head.url},${server.url}`, ldap_ca_file, ldap_base: dn("cat") };
+  const node = new Gateway(t, { settings: { ...settings, ...both } });
+  await node.cli("directory", "sync");
+  await assertRefused(node, /Not every server/, "directory", "check");
+  await node.start();
+  assert.equal((await tryPassword(node, "cat", PASSWORD)).status, 303);
+
+  await node.stop();
+  node.settings.ldap_sync_interval = "200ms";
+  await node.start();
+  await server.change(changeLdif(dn("cat"), "add", "displayName", "Cat"));
+  await waitFor(async () => (await usersOf(node)).cat.display_name === "Cat", "the second server");
+  await head.change(account("cat"));
+  const isGone = ({ directory }) => directory === "gone";
+  await waitFor(async () => Object.values(await usersOf(node)).some(isGone), "the first server");
+});
+
+test("the gateway's own password is sent only once if it is wrong", async (t) => {
+  const ldap_bind_dn = `cn=mistyped,${SUFFIX}`;
+  const own = { ldap_urls: `${server.url},${server.url}/`, ldap_base: dn("cat") };
+  const node = new Gateway(t, { settings: { ...settings, ...own } });
+  await node.cli("directory", "sync");
+  Object.assign(node.settings, { ldap_bind_dn, ldap_bind_password: "wrong" });
+  node.settings.ldap_sync_interval = "200ms";
+  await node.start();
+  await node.program.waitFor(() => node.log.split("the directory sync failed").length > 3);
+  assert.equal((await tryPassword(node, "cat", PASSWORD)).status, 503);
+  await server.program.waitFor(() => bindsAs(ldap_bind_dn));
+  assert.equal(bindsAs(ldap_bind_dn), 1);
 });
 
 test("a gateway that is draining still ends a leaver's session", async (t) => {

@@ -161,12 +161,13 @@ test("nothing is sent without verified TLS, and a spare server is used", async (
   await assertRefused(plain, /only over TLS/, "serve");
 });
 
-test("groups count at any depth, in a circle and as the primary group, under any name", async (t) => {
+test("security groups count at any depth, in a circle and as the primary group, under any name", async (t) => {
   const people = ["gil", "hal", "ida"].map((name) => person(name));
   const { gateway, dn, sync } = await setUp(t, "groups", people);
   await domain.add(
     groupLdif(dn("inner"), [dn("gil")]) +
-      groupLdif(dn("middle"), [dn("inner"), dn("hal")]) +
+      groupLdif(dn("mailing"), [dn("ida")]).replace("\n", "\ngroupType: 2\n") +
+      groupLdif(dn("middle"), [dn("inner"), dn("hal"), dn("mailing")]) +
       groupLdif(dn("Order Entry"), [dn("middle")]) +
       groupLdif(dn("everyone"), [`CN=Domain Users,CN=Users,${BASE}`]) +
       groupLdif(dn("powerful"), [dn("ida")]),

@@ -8,6 +8,9 @@ use crate::broker::ldap::Verdict;
 use crate::model::{Error, Origin, Reason, Result};
 use crate::store::UserRow;
 
+const WOULD_LOCK: &str =
+    "not sent, since one more wrong password would lock the directory's account";
+
 impl Identities {
     /// It takes no turn at the hasher, so a directory that is down holds up no local user.
     pub(super) async fn match_directory_password(
@@ -33,9 +36,13 @@ impl Identities {
                     "Your company password must be changed. Change it where you usually do, and then sign in again.",
                 ),
             ),
-            Verdict::Wait(wait) => (
-                "not sent, since one more wrong password would lock the directory's account",
-                Error::throttled(*wait),
+            Verdict::Wait(wait) => (WOULD_LOCK, Error::throttled(*wait)),
+            Verdict::Spent => (
+                WOULD_LOCK,
+                Error::new(
+                    Reason::Throttled,
+                    "One more wrong password would lock your company account, so the gateway tries no more. Ask an admin.",
+                ),
             ),
         };
         let event = self.refusal(guess, origin, fault).user(&user.name);

@@ -27,8 +27,8 @@ pub use self::passkeys::{PasskeyAnswer, PasskeyChallenge, PasskeySignIn, Passkey
 pub use self::proofs::{Actor, Admin, Auditor, Factors, Identity, OPERATOR, PresentAdmin};
 use self::proofs::{Proof, TokenLimits};
 use self::revocation::ValidSignIns;
-pub(super) use self::throttle::Guess;
 use self::throttle::Throttle;
+pub(super) use self::throttle::{CLOCK_ERROR, Guess};
 use super::ldap::Ldap;
 use super::{Foundation, Settings};
 use crate::audit::{Change, Event, Trail};

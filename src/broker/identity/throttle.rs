@@ -17,8 +17,8 @@ use crate::model::{Clock, Error, Origin, Result, Time, lock, within};
 use crate::store::{DebtRow, Exclusive, Reader};
 use crate::vault::Vault;
 
-/// How far the nodes' clocks may differ.
-const CLOCK_ERROR: Duration = Duration::from_mins(1);
+/// How far the clocks of the nodes, and of the company's directory, may differ.
+pub const CLOCK_ERROR: Duration = Duration::from_mins(1);
 
 /// What is being guessed, and whose. Passwords and codes are counted apart, so that a stranger who
 /// guesses at a password does not shut out an owner who has a key and a code. The number is

@@ -17,6 +17,9 @@ const ACCOUNT_DISABLED: i64 = 2;
 /// OpenLDAP's `pwdAccountLockedTime` for a lock that only an admin lifts. Any other comes from
 /// wrong passwords, which a stranger can type, so it must not end the owner's sessions.
 const LOCKED_FOR_GOOD: &str = "000001010000Z";
+/// Stands for a profile that cannot be used. No profile has this name, so `{user}` gives none,
+/// where an absent one would give the user's name, which may be someone else's profile.
+const NO_PROFILE: &str = "*NONE";
 
 pub struct Account {
     pub id: String,
@@ -46,13 +49,19 @@ impl Account {
             "cn",
         ];
         names.extend(match settings.is_active_directory() {
-            true => [
+            true => &[
                 "sAMAccountName",
                 "userAccountControl",
                 "accountExpires",
                 "primaryGroupID",
+            ][..],
+            false => &[
+                "uid",
+                "nsAccountLock",
+                "pwdAccountLockedTime",
+                "pwdEndTime",
+                "shadowExpire",
             ],
-            false => ["uid", "pwdAccountLockedTime", "pwdEndTime", "shadowExpire"],
         });
         names.extend(settings.ldap_ssh_key_attribute.as_deref());
         names.extend(settings.ldap_profile_attribute.as_deref());
@@ -75,11 +84,11 @@ impl Account {
         });
         let profile = settings.ldap_profile_attribute.as_ref();
         let profile = profile
-            .and_then(|name| entry.text(name))
-            .unwrap_or_default();
-        let profile = profile_name(profile).unwrap_or_else(|fault| {
+            .and_then(|name| entry.bytes(name).iter().min())
+            .map(|value| String::from_utf8(value.clone()).unwrap_or_else(|_| "?".into()));
+        let profile = profile_name(&profile.unwrap_or_default()).unwrap_or_else(|fault| {
             faults.push(fault.to_string());
-            None
+            Some(NO_PROFILE.into())
         });
         let mut ssh_keys = Vec::new();
         for text in settings
@@ -130,8 +139,32 @@ pub fn id_of(entry: &Entry, settings: &Settings) -> Result<String> {
     })
 }
 
+/// The wrong passwords that the server has on record for an account, and the time of the last.
+pub fn wrong_passwords(entry: &Entry, now: Time) -> (u32, Time) {
+    // A time that cannot be read counts as recent.
+    let times = entry
+        .texts("pwdFailureTime")
+        .map(|text| plain_time(text).unwrap_or(now));
+    let (count, last) = match times.max() {
+        Some(last) => (u32::try_from(entry.bytes("pwdFailureTime").len()), last),
+        None => (
+            u32::try_from(entry.number("badPwdCount").unwrap_or_default()),
+            windows_time(entry.number("badPasswordTime").unwrap_or_default()),
+        ),
+    };
+    (count.unwrap_or(u32::MAX), last)
+}
+
+/// It is in UTC, and a fraction of a second is dropped.
+fn plain_time(text: &str) -> Option<Time> {
+    let whole = text.strip_suffix('Z')?.split('.').next()?;
+    let time = DateTime::strptime("%Y%m%d%H%M%S", whole).ok()?;
+    let time = TimeZone::UTC.to_timestamp(time).ok()?;
+    Some(Time::from_millis(time.as_millisecond()))
+}
+
 /// Windows counts tenths of a microsecond since 1601.
-pub fn windows_time(ticks: i64) -> Time {
+fn windows_time(ticks: i64) -> Time {
     Time::from_millis(ticks / 10_000 - 11_644_473_600_000)
 }
 
@@ -152,16 +185,16 @@ fn windows_standing(entry: &Entry, now: Time) -> Option<Standing> {
 fn plain_standing(entry: &Entry, now: Time) -> Option<Standing> {
     let mut ends = Vec::new();
     if let Some(text) = entry.text("pwdEndTime") {
-        let end = DateTime::strptime("%Y%m%d%H%M%SZ", text).ok()?;
-        let end = TimeZone::UTC.to_timestamp(end).ok()?;
-        ends.push(Time::from_millis(end.as_millisecond()));
+        ends.push(plain_time(text)?);
     }
     if let Some(days) = entry.text("shadowExpire").filter(|days| *days != "-1") {
         let days: u32 = days.parse().ok()?;
         ends.push(Time::from_millis(0) + Duration::from_hours(24) * days);
     }
+    let mut locks = entry.bytes("nsAccountLock").iter();
+    let is_locked = locks.any(|value| !value.eq_ignore_ascii_case(b"false"));
     Some(
-        if entry.text("pwdAccountLockedTime") == Some(LOCKED_FOR_GOOD) {
+        if is_locked || entry.text("pwdAccountLockedTime") == Some(LOCKED_FOR_GOOD) {
             Standing::Disabled
         } else if ends.iter().any(|end| *end <= now) {
             Standing::Expired
@@ -175,10 +208,12 @@ fn plain_standing(entry: &Entry, now: Time) -> Option<Standing> {
 mod tests {
     use super::super::settings::Kind;
     use super::*;
+    use crate::tn5250::Profile;
 
     fn read(ldap_kind: Kind, pairs: &[(&str, &str)]) -> Account {
         let settings = Settings {
             ldap_kind,
+            ldap_profile_attribute: Some("employeeID".into()),
             ..Settings::default()
         };
         let pairs = [pairs, &[(settings.id_attribute(), "1")]].concat();
@@ -211,6 +246,9 @@ mod tests {
         for (name, value, standing) in [
             ("pwdAccountLockedTime", LOCKED_FOR_GOOD, Disabled),
             ("pwdAccountLockedTime", "20291231235959Z", Active),
+            ("nsAccountLock", "TRUE", Disabled),
+            ("nsAccountLock", "yes", Disabled),
+            ("nsAccountLock", "False", Active),
             ("pwdEndTime", "20291231235959Z", Expired),
             ("pwdEndTime", "20300101000001Z", Active),
             ("pwdEndTime", "203001", Disabled),
@@ -224,6 +262,30 @@ mod tests {
                 "{value}"
             );
         }
+    }
+
+    #[test]
+    fn a_bad_profile_gives_none_and_not_the_users_name() {
+        let profile = |value| read(Kind::Plain, &[("employeeID", value)]).profile;
+        assert_eq!(profile("alee").unwrap(), "ALEE");
+        assert_eq!(read(Kind::Plain, &[]).profile, None);
+        for bad in ["A LEE", "ANNABELLE.LEE", "A\nLEE"] {
+            assert!(profile(bad).unwrap().parse::<Profile>().is_err(), "{bad}");
+        }
+    }
+
+    #[test]
+    fn a_plain_servers_wrong_passwords_are_counted_with_the_time_of_the_last() {
+        let now: Time = "2030-01-01".parse().unwrap();
+        let seen = |times: [&str; 2]| {
+            wrong_passwords(&Entry::of("", &times.map(|it| ("pwdFailureTime", it))), now)
+        };
+        let last = now - Duration::from_secs(1);
+        assert_eq!(
+            seen(["20291231235959.123456Z", "20200101000000Z"]),
+            (2, last)
+        );
+        assert_eq!(seen(["lately", "20200101000000Z"]), (2, now));
     }
 
     #[test]

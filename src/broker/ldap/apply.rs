@@ -107,7 +107,9 @@ async fn rename(tx: &Change, user: &mut UserRow, name: &Name) -> Result<()> {
     }
     // The host has renamed nothing, so `{user}` must not start to mean someone else's profile.
     // A joiner's name that is put right before its first use stood for nothing yet.
-    let is_joiner = user.signed_in_at.is_none() && user.ldap_standing == Some(Standing::Active);
+    let is_joiner = user.signed_in_at.is_none()
+        && user.ldap_standing == Some(Standing::Active)
+        && !tx.users_with_tokens().await?.contains(&user.id);
     if user.profile.is_none() && !is_joiner {
         user.profile = profile_name(&user.name).unwrap_or_default();
     }

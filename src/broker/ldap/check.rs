@@ -3,8 +3,9 @@
 use serde::Serialize;
 
 use super::Ldap;
+use super::connection::Connection;
 use super::links::only;
-use super::password::Lockout;
+use super::password::{Lockout, NEVER};
 use super::sync::Report;
 use crate::broker::Auditor;
 use crate::broker::identity::fingerprint;
@@ -46,21 +47,31 @@ impl Ldap {
         let (plan, snapshot, known) = self.make_plan(0).await?;
         let (mut servers, mut is_whole) = (Vec::new(), true);
         for url in &self.settings.ldap_urls {
-            let fault = self.servers.connect_to(url).await.err();
+            // A server can accept the gateway and yet fail every search.
+            let search = async {
+                let server = self.servers.connect_to(url).await?;
+                self.accounts_named(server, self.settings.person_filter(), "gate5250")
+                    .await
+            };
+            let fault = search.await.err();
             is_whole &= fault.is_none();
             servers.push(fault.map_or_else(|| format!("{url} answers."), |it| it.to_string()));
         }
-        let mut server = self.servers.connect().await?;
-        let domain = self
-            .domain_lockout(&mut server, self.settings.user_base())
-            .await?;
+        let domain = |mut server: Connection| async move {
+            self.domain_lockout(&mut server, self.settings.user_base())
+                .await
+        };
+        let domain = self.servers.look_up(domain).await?;
         let rules = [
             ("the settings", Some(self.stated_lockout())),
             ("the domain", domain),
         ];
         let rule = |(source, rule): (&str, Option<Lockout>)| {
             let Lockout { failures, window } = rule.filter(|rule| rule.failures > 0)?;
-            let window = humantime::format_duration(window);
+            let window = match window {
+                NEVER => "any length of time".into(),
+                window => humantime::format_duration(window).to_string(),
+            };
             Some(format!(
                 "{failures} wrong passwords in {window}, by {source}"
             ))
@@ -84,10 +95,8 @@ impl Ldap {
     }
 
     pub async fn check_account(&self, _: &Auditor<'_>, name: &str) -> Result<AccountCheck> {
-        let mut server = self.servers.connect().await?;
-        let found = self
-            .accounts_named(&mut server, self.settings.person_filter(), name)
-            .await?;
+        let search = |server| self.accounts_named(server, self.settings.person_filter(), name);
+        let found = self.servers.look_up(search).await?;
         let mut account = only(found, Reason::NoSuchUser, "account", name, |it| &it.dn)?;
         let (plan, snapshot, known) = self.make_plan(0).await?;
         if !snapshot.accounts.contains_key(&account.id) {

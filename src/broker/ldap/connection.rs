@@ -1,15 +1,15 @@
 //! Connections to the directory's servers, always over verified TLS.
 
 use std::panic::AssertUnwindSafe;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::FutureExt;
 use ldap3::controls::{Control, ControlType, PagedResults};
 use ldap3::{LdapConnAsync, LdapConnSettings, LdapError, LdapResult, Scope, SearchResult};
 use rustls::{ClientConfig, RootCertStore};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 use tokio_util::task::AbortOnDropHandle;
 use url::Url;
 
@@ -18,7 +18,7 @@ use super::{Settings, not_set_up, unavailable};
 use crate::host::Certificates;
 use crate::model::parse::excerpt;
 use crate::model::tls_failure::TlsPeer;
-use crate::model::{Error, Result};
+use crate::model::{Error, Result, lock};
 
 const SERVER: TlsPeer = TlsPeer {
     name: "the server",
@@ -27,6 +27,10 @@ const SERVER: TlsPeer = TlsPeer {
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 const ANSWER_TIME: Duration = Duration::from_secs(30);
+const LOOK_UP_TIME: Duration = Duration::from_mins(1);
+const READING_TIME: Duration = Duration::from_mins(4);
+/// Longer than directories usually remember a wrong password.
+const PAUSE_AFTER_REFUSAL: Duration = Duration::from_hours(1);
 /// OpenLDAP's usual limit. Active Directory's is 1,000.
 const PAGE: i32 = 500;
 /// The values of one attribute that are asked for at once. Active Directory gives 1,500 at most.
@@ -38,9 +42,10 @@ const NO_SUCH_OBJECT: u32 = 32;
 
 pub struct Servers {
     settings: Arc<Settings>,
-    /// The one that answered last. Staying with it spares a wait for one that is down, and the
-    /// differences between servers that have not yet caught up with each other.
+    /// The one that answered last. Starting with it spares a sign-in the wait for one that is down.
     preferred: AtomicUsize,
+    /// When a server last refused the gateway's own password, and what to say of that.
+    refusal: Mutex<Option<(Instant, String)>>,
 }
 
 pub struct Connection {
@@ -54,23 +59,58 @@ impl Servers {
         Self {
             settings,
             preferred: AtomicUsize::new(0),
+            refusal: Mutex::default(),
         }
     }
 
-    /// A connection to any server, as the service account.
-    pub async fn connect(&self) -> Result<Connection> {
+    /// Does a short piece of reading at any server that can.
+    pub async fn look_up<T, F>(&self, work: impl Fn(Connection) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        let first = self.preferred.load(Ordering::Relaxed);
+        self.try_each(first, LOOK_UP_TIME, work).await
+    }
+
+    /// Keeps to the listed order, so that all the nodes sync with the same server. One that lags
+    /// behind would otherwise let back in whom another has cut off.
+    pub async fn read_whole<T, F>(&self, work: impl Fn(Connection) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        self.try_each(0, READING_TIME, work).await
+    }
+
+    async fn try_each<T, F>(
+        &self,
+        first: usize,
+        limit: Duration,
+        work: impl Fn(Connection) -> F,
+    ) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
         let urls = &self.settings.ldap_urls;
         if urls.is_empty() {
             return Err(not_set_up());
         }
-        let (first, mut faults) = (self.preferred.load(Ordering::Relaxed), Vec::new());
+        let mut faults = Vec::new();
         for index in (first..urls.len()).chain(0..first) {
-            match self.connect_to(&urls[index]).await {
-                Ok(connection) => {
+            let url = &urls[index];
+            let attempt = async {
+                let connection = self.connect_to(url).await?;
+                work(connection).await
+            };
+            match timeout(limit, Box::pin(attempt)).await {
+                Ok(Ok(done)) => {
                     self.preferred.store(index, Ordering::Relaxed);
-                    return Ok(connection);
+                    return Ok(done);
                 }
-                Err(fault) => faults.push(fault.to_string()),
+                Ok(Err(fault)) => faults.push(fault.to_string()),
+                Err(_) => faults.push(format!(
+                    "{url} could not be read in {} seconds. Narrow ldap_base or ldap_user_filter.",
+                    limit.as_secs()
+                )),
             }
         }
         faults.sort();
@@ -78,7 +118,13 @@ impl Servers {
         Err(unavailable(faults.join(" ")))
     }
 
+    /// Binds as the gateway's own account. Once its password is refused, no server is called for a
+    /// long time, since every try brings that account nearer to being locked.
     pub async fn connect_to(&self, url: &Url) -> Result<Connection> {
+        let refusal = lock(&self.refusal).clone();
+        if let Some((_, text)) = refusal.filter(|(at, _)| at.elapsed() < PAUSE_AFTER_REFUSAL) {
+            return Err(unavailable(text));
+        }
         let settings = self.settings.clone();
         let tls = tokio::task::spawn_blocking(move || {
             settings.check_values().and_then(|()| tls(&settings))
@@ -97,13 +143,19 @@ impl Servers {
             _driver: AbortOnDropHandle::new(tokio::spawn(driver.drive())),
         };
         let (dn, password) = self.settings.service_account();
-        match connection.bind(dn, password).await? {
-            result if result.rc == 0 => Ok(connection),
-            result => Err(unavailable(format!(
-                "{url} refused the gateway's own account ({}). Check ldap_bind_dn and ldap_bind_password.",
-                describe(&result)
-            ))),
+        let result = connection.bind(dn, password).await?;
+        if result.rc == 0 {
+            return Ok(connection);
         }
+        let mut text = format!(
+            "{url} refused the gateway's own account ({}). Check ldap_bind_dn and ldap_bind_password.",
+            describe(&result)
+        );
+        if result.rc == INVALID_CREDENTIALS {
+            text += " A running gateway tries again after an hour, or when it is restarted.";
+            *lock(&self.refusal) = Some((Instant::now(), text.clone()));
+        }
+        Err(unavailable(text))
     }
 }
 

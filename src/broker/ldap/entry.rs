@@ -80,8 +80,31 @@ impl Entry {
 /// The `DC=` parts that end a distinguished name, as the domain's own name and as its realm.
 pub fn domain_of(dn: &str) -> (String, String) {
     let upper = dn.to_uppercase();
-    let parts = upper.rsplit(',').map_while(|part| part.strip_prefix("DC="));
+    let parts = upper.rsplit(',').map_while(|part| {
+        let (name, value) = part.split_once('=')?;
+        (name.trim() == "DC").then_some(value.trim())
+    });
     let mut parts: Vec<_> = parts.collect();
     parts.reverse();
     (format!("DC={}", parts.join(",DC=")), parts.join("."))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blanks_in_a_name_do_not_change_its_domain() {
+        for dn in [
+            "OU=Staff,DC=corp,DC=test",
+            "DC=corp, DC=test",
+            "ou=a , dc = corp , dc = test ",
+        ] {
+            assert_eq!(
+                domain_of(dn),
+                ("DC=CORP,DC=TEST".into(), "CORP.TEST".into()),
+                "{dn}"
+            );
+        }
+    }
 }

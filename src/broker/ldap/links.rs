@@ -24,10 +24,9 @@ impl Directory {
         let ldap = &self.identities.ldap;
         let name = user_named(&self.store, name).await?.name;
         let wanted = account.unwrap_or(&name);
-        let mut server = ldap.servers.connect().await?;
-        let found = ldap
-            .accounts_named(&mut server, &ldap.settings.user_filter(), wanted)
-            .await?;
+        let filter = ldap.settings.user_filter();
+        let search = |server| ldap.accounts_named(server, &filter, wanted);
+        let found = ldap.servers.look_up(search).await?;
         let account = only(found, Reason::NoSuchUser, "account", wanted, |it| &it.dn)?;
         let mut tx = self.identities.begin_as(admin).await?;
         let user = user_named(&tx, &name).await?;
@@ -116,14 +115,8 @@ impl Directory {
     ) -> Result<String> {
         let (ldap, name) = (&self.identities.ldap, parse::group_name(name)?);
         let wanted = theirs.unwrap_or(name.as_str());
-        let mut server = ldap.servers.connect().await?;
-        let mut found = ldap
-            .groups(&mut server, &format!("(cn={})", ldap_escape(wanted)))
-            .await?;
-        if found.is_empty() && wanted.contains('=') {
-            found = ldap.groups(&mut server, "").await?;
-            found.retain(|(dn, _)| dn.to_lowercase() == wanted.to_lowercase());
-        }
+        let search = |server| ldap.groups_named(server, wanted);
+        let found = ldap.servers.look_up(search).await?;
         let (dn, id) = only(found, Reason::NoSuchGroup, "group", wanted, |(dn, _)| dn)?;
         let mut tx = self.identities.begin_as(admin).await?;
         let mut group = ensure_group(&mut tx, admin.actor(), name.as_str()).await?;
@@ -136,6 +129,7 @@ impl Directory {
         }
         group.ldap_id = Some(id);
         tx.update(&group).await?;
+        tx.hand_memberships_to_ldap().await?;
         let event = Event::new(AuditAction::DirectoryLink).by(admin.actor());
         tx.record(event.detail(format_args!("group {} to {dn}", group.name)));
         tx.commit_change().await?;
@@ -158,13 +152,28 @@ impl Ldap {
     /// The accounts that match `filter` and have this name.
     pub(super) async fn accounts_named(
         &self,
-        server: &mut Connection,
+        mut server: Connection,
         filter: &str,
         name: &str,
     ) -> Result<Vec<Account>> {
         let (attribute, name) = (self.settings.name_attribute(), ldap_escape(name));
-        self.accounts(server, &format!("(&{filter}({attribute}={name}))"))
+        self.accounts(&mut server, &format!("(&{filter}({attribute}={name}))"))
             .await
+    }
+
+    /// The groups that have this name, or else this distinguished name.
+    async fn groups_named(
+        &self,
+        mut server: Connection,
+        name: &str,
+    ) -> Result<Vec<(String, String)>> {
+        let filter = format!("(cn={})", ldap_escape(name));
+        let mut found = self.groups(&mut server, &filter).await?;
+        if found.is_empty() && name.contains('=') {
+            found = self.groups(&mut server, "").await?;
+            found.retain(|(dn, _)| dn.to_lowercase() == name.to_lowercase());
+        }
+        Ok(found)
     }
 }
 
@@ -198,6 +207,7 @@ async fn link(
     }
     end_sign_ins(tx, Actor::Operator, &mut user).await?;
     tx.update(&user).await?;
+    tx.hand_memberships_to_ldap().await?;
     let event = Event::new(AuditAction::DirectoryLink).by(actor);
     tx.record(event.user(&user.name).detail(&account.dn));
     Ok(())

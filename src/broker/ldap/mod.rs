@@ -22,6 +22,7 @@ mod trouble;
 use std::sync::Arc;
 
 use self::connection::Servers;
+pub use self::password::NEVER;
 use self::password::Queues;
 pub(super) use self::password::Verdict;
 pub use self::settings::Settings;

@@ -9,18 +9,19 @@ use secrecy::{ExposeSecret, SecretString};
 use tokio::sync::{Mutex, MutexGuard};
 use tokio::time::timeout;
 
-use super::account::{Account, windows_time};
+use super::account::{Account, wrong_passwords};
 use super::connection::{Connection, INVALID_CREDENTIALS, can_bind_with, describe};
-use super::entry::domain_of;
+use super::entry::{Entry, domain_of};
 use super::{Ldap, unavailable};
+use crate::broker::identity::CLOCK_ERROR;
 use crate::model::help::Reference;
 use crate::model::{Error, Origin, Reason, Result, Time, UserId, allows};
 use crate::store::{LdapTriesRow, Standing, UserRow};
 
 const QUEUES: usize = 16;
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
-/// How far the directory's clock may differ from the gateway's.
-const CLOCK_ERROR: Duration = Duration::from_mins(1);
+/// The window of a directory that never forgets a wrong password.
+pub const NEVER: Duration = Duration::from_hours(100 * 365 * 24);
 
 /// A user's passwords are checked one after another, and few are checked at once in all.
 #[derive(Default)]
@@ -34,6 +35,16 @@ pub enum Verdict {
     Expired,
     /// It was not sent, since one more wrong one would lock the account for now.
     Wait(Duration),
+    /// The same, where no wait will help.
+    Spent,
+}
+
+/// An account, and the server that showed it.
+struct Found {
+    server: Connection,
+    entry: Entry,
+    standing: Standing,
+    domain: Option<Lockout>,
 }
 
 /// When a directory locks an account.
@@ -96,9 +107,8 @@ impl Ldap {
         })
     }
 
-    async fn ask(&self, user: &UserRow, password: &SecretString) -> Result<Verdict> {
-        let (settings, mut server) = (&self.settings, self.servers.connect().await?);
-        let id = user.ldap_id.as_deref().unwrap_or_default();
+    async fn find(&self, mut server: Connection, id: &str) -> Result<Option<Found>> {
+        let settings = &self.settings;
         let filter = format!(
             "(&{}({}={}))",
             settings.user_filter(),
@@ -106,44 +116,55 @@ impl Ldap {
             escape(id)
         );
         let mut wanted = Account::attributes(settings);
-        wanted.extend(["badPwdCount", "badPasswordTime"]);
+        wanted.extend(["badPwdCount", "badPasswordTime", "pwdFailureTime"]);
         let Some(entry) = server
             .search(settings.user_base(), &filter, &wanted)
             .await?
             .pop()
         else {
-            return Ok(Verdict::Refused(
-                "the account is gone from the directory".into(),
-            ));
+            return Ok(None);
         };
-        let Account {
-            standing,
-            id: found,
-            ..
-        } = Account::read(&entry, settings, self.store.now())?;
-        if found != id {
+        let account = Account::read(&entry, settings, self.store.now())?;
+        if account.id != id {
             return Err(unavailable(format!(
                 "{} answered with another account.",
                 server.url
             )));
-        } else if standing != Standing::Active {
+        }
+        let domain = self.domain_lockout(&mut server, &entry.dn).await?;
+        Ok(Some(Found {
+            server,
+            entry,
+            standing: account.standing,
+            domain,
+        }))
+    }
+
+    /// Any server may find the account, but the password goes to one only, so it counts only once.
+    async fn ask(&self, user: &UserRow, password: &SecretString) -> Result<Verdict> {
+        let id = user.ldap_id.as_deref().unwrap_or_default();
+        let found = self.servers.look_up(|server| self.find(server, id)).await?;
+        let Some(Found {
+            mut server,
+            entry,
+            standing,
+            domain,
+        }) = found
+        else {
+            return Ok(Verdict::Refused(
+                "the account is gone from the directory".into(),
+            ));
+        };
+        if standing != Standing::Active {
             return Ok(Verdict::Refused(format!(
                 "the account is {standing} in the directory"
             )));
         }
-
-        let domain = self.domain_lockout(&mut server, &entry.dn).await?;
-        // The domain's own count has the wrong passwords that were typed elsewhere too.
-        let failures = entry
-            .number("badPwdCount")
-            .and_then(|count| count.try_into().ok());
-        let last = windows_time(entry.number("badPasswordTime").unwrap_or_default());
-        let wait = domain.map(|rule| rule.wait(failures.unwrap_or(0), last, self.store.now()));
-        let wait = match wait.filter(|wait| !wait.is_zero()) {
-            Some(wait) => wait,
-            None => self.count_try(user.id, domain).await?,
-        };
-        if !wait.is_zero() {
+        let seen = wrong_passwords(&entry, self.store.now());
+        let wait = self.count_try(user.id, domain, seen).await?;
+        if wait > NEVER / 2 {
+            return Ok(Verdict::Spent);
+        } else if !wait.is_zero() {
             return Ok(Verdict::Wait(wait));
         }
 
@@ -176,25 +197,33 @@ impl Ldap {
     }
 
     /// Counts a password as wrong before it is sent, so that neither another node nor a lost answer
-    /// can hide it. Returns how long to wait if it must not be sent.
-    async fn count_try(&self, user_id: UserId, domain: Option<Lockout>) -> Result<Duration> {
+    /// can hide it. `seen` is the server's own count, which has those typed elsewhere too. Returns
+    /// how long to wait if it must not be sent.
+    async fn count_try(
+        &self,
+        user_id: UserId,
+        domain: Option<Lockout>,
+        seen: (u32, Time),
+    ) -> Result<Duration> {
         let rules = || [self.stated_lockout()].into_iter().chain(domain);
         let tx = self.trail.begin().await?;
-        let (now, mut failures) = (tx.shared_now().await?, 1);
+        let (now, mut failures, mut longest) = (tx.shared_now().await?, 1, Duration::ZERO);
         let wait = |failures, last| {
             let waits = rules().map(|rule| rule.wait(failures, last, now));
             waits.max().unwrap_or_default()
         };
-        if let Some(row) = tx.find::<LdapTriesRow>(user_id).await? {
-            let wait = wait(row.failures, row.failed_at);
-            if !wait.is_zero() {
-                return Ok(wait);
+        let own = tx.find::<LdapTriesRow>(user_id).await?;
+        let own = own.map(|row| (row.failures, row.failed_at));
+        for (count, last) in own.into_iter().chain([seen]) {
+            longest = longest.max(wait(count, last));
+            if rules().any(|rule| !rule.left(last, now).is_zero()) {
+                failures = count.saturating_add(1).max(failures);
             }
-            if rules().any(|rule| !rule.left(row.failed_at, now).is_zero()) {
-                failures = row.failures.saturating_add(1);
-            }
-            tx.delete::<LdapTriesRow>(user_id).await?;
         }
+        if !longest.is_zero() {
+            return Ok(longest);
+        }
+        tx.delete::<LdapTriesRow>(user_id).await?;
         let row = LdapTriesRow {
             user_id,
             failures,
@@ -209,7 +238,10 @@ impl Ldap {
     pub(super) fn stated_lockout(&self) -> Lockout {
         Lockout {
             failures: self.settings.ldap_lockout_failures,
-            window: self.settings.ldap_lockout_window,
+            window: match self.settings.ldap_lockout_window {
+                Duration::ZERO => NEVER,
+                window => window,
+            },
         }
     }
 
@@ -253,6 +285,37 @@ mod tests {
     use crate::broker::testing::Fixture;
     use crate::model::Role;
 
+    const NONE_SEEN: (u32, Time) = (0, Time::from_millis(0));
+
+    #[tokio::test]
+    async fn two_nodes_that_saw_the_same_count_send_only_one_last_try() {
+        let fixture = Fixture::new().await;
+        let ann = fixture.user("ann", Role::User).await.user();
+        let (second, seen) = (fixture.second_node().await, (3, fixture.clock().now()));
+        for (node, is_sent) in [(&fixture.broker, true), (&second, false)] {
+            let wait = node.ldap().count_try(ann, None, seen).await.unwrap();
+            assert_eq!(wait.is_zero(), is_sent);
+        }
+    }
+
+    #[tokio::test]
+    async fn a_window_of_zero_forgets_nothing() {
+        let mut settings = crate::broker::Settings::default();
+        settings.ldap.ldap_lockout_window = Duration::ZERO;
+        let fixture = Fixture::with(settings).await;
+        let ann = fixture.user("ann", Role::User).await.user();
+        for turn in 1..=5 {
+            let wait = fixture
+                .broker
+                .ldap()
+                .count_try(ann, None, NONE_SEEN)
+                .await
+                .unwrap();
+            assert_eq!(wait > NEVER / 2, turn == 5, "turn {turn}");
+            fixture.clock().advance(Duration::from_hours(2));
+        }
+    }
+
     #[tokio::test]
     async fn guesses_never_reach_the_directorys_limit_however_they_are_spread() {
         let fixture = Fixture::new().await;
@@ -265,7 +328,11 @@ mod tests {
             .enumerate()
         {
             fixture.clock().advance(Duration::from_mins(minutes));
-            let wait = nodes[turn % 2].ldap().count_try(ann, None).await.unwrap();
+            let wait = nodes[turn % 2]
+                .ldap()
+                .count_try(ann, None, NONE_SEEN)
+                .await
+                .unwrap();
             if wait.is_zero() {
                 let now = fixture.clock().now();
                 let is_forgotten = now.since(last) > Duration::from_mins(30);

@@ -22,6 +22,7 @@ pub struct Known {
     pub groups: Vec<GroupRow>,
     memberships: HashSet<(GroupId, UserId)>,
     ssh_keys: HashMap<UserId, Vec<SshKeyRow>>,
+    token_holders: HashSet<UserId>,
 }
 
 #[derive(Default)]
@@ -78,7 +79,18 @@ impl Known {
             groups: db.ldap_groups().await?,
             memberships: db.ldap_memberships().await?.into_iter().collect(),
             ssh_keys,
+            token_holders: db.users_with_tokens().await?.into_iter().collect(),
         })
+    }
+
+    /// The accounts whose users would notice a removal. Most of a company never uses the gateway.
+    fn accounts_in_use(&self) -> HashSet<&str> {
+        let in_use = self.users.iter().filter(|user| {
+            user.signed_in_at.is_some()
+                || self.ssh_keys.contains_key(&user.id)
+                || self.token_holders.contains(&user.id)
+        });
+        in_use.filter_map(|user| user.ldap_id.as_deref()).collect()
     }
 }
 
@@ -138,6 +150,7 @@ impl Plan {
     }
 
     /// Holds each kind of removal of which there are many, unless an admin has `allowed` them all.
+    /// Only users of the gateway are counted and held, unless the whole answer is in doubt.
     pub fn hold_if_many(
         &mut self,
         known: &Known,
@@ -147,21 +160,27 @@ impl Plan {
     ) {
         let is_active = |user: &&UserRow| user.ldap_standing == Some(Standing::Active);
         let active = known.users.iter().filter(is_active).count();
-        let count = |kind| {
-            self.steps
-                .iter()
-                .filter(|step| step.removal == Some(kind))
-                .count()
+        let in_use = known.accounts_in_use();
+        let is_in_use = |step: &Step| in_use.contains(step.ldap_id.as_str());
+        let (mut in_doubt, mut many) = (Vec::new(), Vec::new());
+        for kind in [Removal::DisabledOrExpired, Removal::Gone, Removal::Part] {
+            let steps = self.steps.iter().filter(|step| step.removal == Some(kind));
+            let count = steps.clone().count();
+            if (kind == Removal::Part && snapshot.has_no_groups)
+                || (count >= FEWEST_MANY && count * 2 > active)
+            {
+                in_doubt.push(kind);
+            } else if steps.filter(|step| is_in_use(step)).count() > most {
+                many.push(kind);
+            }
+        }
+        let is_held = |step: &Step| {
+            step.removal.is_some_and(|kind| {
+                in_doubt.contains(&kind) || (many.contains(&kind) && is_in_use(step))
+            })
         };
-        let is_many = |kind: &Removal| match count(*kind) {
-            _ if *kind == Removal::Part && snapshot.has_no_groups => true,
-            count => count > most || (count >= FEWEST_MANY && count * 2 > active),
-        };
-        let kinds = [Removal::DisabledOrExpired, Removal::Gone, Removal::Part];
-        let many: Vec<_> = kinds.into_iter().filter(is_many).collect();
-        if many.iter().copied().map(count).sum::<usize>() > allowed {
-            let is_held = |step: &mut Step| step.removal.is_some_and(|kind| many.contains(&kind));
-            self.held = self.steps.extract_if(.., is_held).collect();
+        if self.steps.iter().filter(|step| is_held(step)).count() > allowed {
+            self.held = self.steps.extract_if(.., |step| is_held(step)).collect();
         }
     }
 }

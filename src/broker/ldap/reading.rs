@@ -1,9 +1,6 @@
 //! Reads the directory's accounts, and the members of the groups that are linked.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::time::Duration;
-
-use tokio::time::timeout;
 
 use super::account::{Account, id_of};
 use super::connection::Connection;
@@ -12,7 +9,8 @@ use super::{Ldap, unavailable};
 use crate::model::{Name, Result};
 use crate::store::GroupRow;
 
-const READING_TIME: Duration = Duration::from_mins(4);
+/// The bit of `groupType` that a distribution group lacks.
+const SECURITY_GROUP: i64 = 0x8000_0000;
 
 /// What the directory held at one time. All the keys are its own ids.
 #[derive(Default)]
@@ -52,6 +50,8 @@ struct Group {
     member_uids: HashSet<String>,
     /// What `primaryGroupID` calls it.
     token: Option<i64>,
+    /// Windows grants nothing through a distribution group, so people can often join one freely.
+    is_distribution: bool,
 }
 
 impl Ldap {
@@ -60,8 +60,8 @@ impl Ldap {
             .iter()
             .filter_map(|group| group.ldap_id.clone())
             .collect();
-        let reading = async {
-            let mut server = self.servers.connect().await?;
+        let linked = &linked;
+        let reading = |mut server: Connection| async move {
             let mut snapshot = Snapshot::default();
             for account in self
                 .accounts(&mut server, &self.settings.user_filter())
@@ -76,14 +76,12 @@ impl Ldap {
                 )));
             }
             if !linked.is_empty() {
-                self.read_members(&mut server, &linked, &mut snapshot)
+                self.read_members(&mut server, linked, &mut snapshot)
                     .await?;
             }
             Ok(snapshot)
         };
-        let late = "The directory could not be read in four minutes. Narrow ldap_base or ldap_user_filter.";
-        let read = timeout(READING_TIME, Box::pin(reading)).await;
-        read.unwrap_or_else(|_| Err(unavailable(late)))
+        self.servers.read_whole(reading).await
     }
 
     pub(super) async fn accounts(
@@ -128,7 +126,8 @@ impl Ldap {
         let by_dn: HashMap<_, _> = all.iter().map(|(dn, _)| (dn.to_lowercase(), dn)).collect();
         let mut read = HashMap::<String, Group>::new();
         for (dn, id) in all.iter().filter(|(_, id)| linked.contains(id)) {
-            let (mut waiting, mut whole) = (vec![dn.to_lowercase()], Reach::default());
+            let top = dn.to_lowercase();
+            let (mut waiting, mut whole) = (vec![top.clone()], Reach::default());
             while let Some(key) = waiting.pop() {
                 // Groups can hold each other in a circle.
                 let is_new = whole.dns.insert(key.clone());
@@ -139,6 +138,9 @@ impl Ldap {
                     read.insert(key.clone(), self.read_group(server, dn).await?);
                 }
                 let group = &read[&key];
+                if group.is_distribution && key != top {
+                    continue;
+                }
                 waiting.extend(group.member_dns.iter().cloned());
                 whole.uids.extend(group.member_uids.iter().cloned());
                 whole.tokens.extend(group.token);
@@ -156,10 +158,12 @@ impl Ldap {
     async fn read_group(&self, server: &mut Connection, dn: &str) -> Result<Group> {
         if self.settings.is_active_directory() {
             let members = server.read_in_ranges(dn, "member").await?;
-            let entry = server.read(dn, &["primaryGroupToken"]).await?;
+            let entry = server.read(dn, &["primaryGroupToken", "groupType"]).await?;
+            let kind = entry.number("groupType").unwrap_or_default();
             return Ok(Group {
                 member_dns: members.iter().map(|dn| dn.to_lowercase()).collect(),
                 token: entry.number("primaryGroupToken"),
+                is_distribution: kind & SECURITY_GROUP == 0,
                 ..Group::default()
             });
         }
@@ -170,7 +174,7 @@ impl Ldap {
         Ok(Group {
             member_dns: members.map(str::to_lowercase).collect(),
             member_uids: entry.texts("memberUid").map(String::from).collect(),
-            token: None,
+            ..Group::default()
         })
     }
 }

@@ -45,11 +45,12 @@ pub struct Settings {
     /// The pause between two syncs.
     #[serde(with = "humantime_serde")]
     pub ldap_sync_interval: Duration,
-    /// A sync that would take access from more users than this asks first.
+    /// A sync that would take access from more users than this asks first. Those who have never
+    /// used the gateway are not counted.
     pub ldap_max_removals: usize,
     /// The wrong passwords at which the directory locks an account. 0 is never.
     pub ldap_lockout_failures: u32,
-    /// How long after the last wrong password the directory forgets them.
+    /// How long after the last wrong password the directory forgets them. 0 is never.
     #[serde(with = "humantime_serde")]
     pub ldap_lockout_window: Duration,
     /// Where the directory's users may sign in from while they have no second factor.

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde_json::json;
+
 use super::account::Account;
 use super::apply::apply;
 use super::plan::{Known, Plan, Step};
@@ -9,7 +11,7 @@ use super::reading::Snapshot;
 use crate::broker::directory::ensure_group;
 use crate::broker::testing::Fixture;
 use crate::broker::{Actor, user_named};
-use crate::model::parse;
+use crate::model::{Role, parse};
 use crate::store::Standing::{self, Active, Disabled};
 use crate::store::{GroupRow, UserRow};
 
@@ -176,4 +178,61 @@ async fn a_node_that_fell_silent_loses_the_sync_and_can_write_no_more() {
             .is_some()
     );
     assert!(one.begin_with(claim).await.is_err());
+}
+
+async fn give_token(fixture: &Fixture, name: &str) {
+    let form = json!({"scopes": ["print"]});
+    fixture.broker.issue_token(name, "job", form).await;
+}
+
+#[tokio::test]
+async fn only_those_who_use_the_gateway_count_towards_the_limit_and_are_held() {
+    let (fixture, _) = synced().await;
+    let stayers = ["eve", "fay", "gil"].map(|name| (name, name, Active, true));
+    sync(&fixture, &snapshot(&[&FOUR[..], &stayers].concat())).await;
+    let mut ann = user(&fixture, "ann").await;
+    ann.signed_in_at = Some(fixture.clock().now());
+    let tx = fixture.base.trail.begin().await.unwrap();
+    tx.update(&ann).await.unwrap();
+    tx.commit().await.unwrap();
+    give_token(&fixture, "bob").await;
+    let known = Known::read(&fixture.base.store).await.unwrap();
+    let left = snapshot(&[&FOUR[3..], &stayers].concat());
+    for (most, allowed, held) in [(2, 0, 0), (1, 0, 2), (1, 1, 2), (1, 2, 0)] {
+        let mut plan = Plan::new(&known, &left);
+        plan.hold_if_many(&known, &left, most, allowed);
+        assert_eq!((plan.held.len(), plan.steps.len()), (held, 3 - held));
+        assert!(plan.steps.iter().any(|step| step.name == "cat"));
+    }
+}
+
+#[tokio::test]
+async fn a_rename_keeps_the_profile_of_a_user_who_has_only_a_token() {
+    let (fixture, _) = synced().await;
+    give_token(&fixture, "ann").await;
+    let mut accounts = FOUR;
+    (accounts[0].1, accounts[1].1) = ("anne", "rob");
+    sync(&fixture, &snapshot(&accounts)).await;
+    assert_eq!(user(&fixture, "anne").await.profile.unwrap(), "ANN");
+    assert_eq!(user(&fixture, "rob").await.profile, None);
+}
+
+#[tokio::test]
+async fn single_sign_on_keeps_its_say_only_over_the_local_members_of_a_linked_group() {
+    let (fixture, mut group) = synced().await;
+    let ann = user(&fixture, "ann").await.id;
+    let local = fixture.user("local", Role::User).await.user();
+    let db = fixture.base.trail.begin().await.unwrap();
+    let link = group.ldap_id.take();
+    db.update(&group).await.unwrap();
+    db.remove_member(group.id, ann).await.unwrap();
+    for member in [ann, local] {
+        assert!(db.add_member(group.id, member, true).await.unwrap());
+    }
+    group.ldap_id = link;
+    db.update(&group).await.unwrap();
+    db.hand_memberships_to_ldap().await.unwrap();
+    for (member, count) in [(ann, 0), (local, 1)] {
+        assert_eq!(db.sso_groups(member).await.unwrap().len(), count);
+    }
 }
