@@ -156,6 +156,7 @@ test("a server that fails its searches is passed over, and each sync tries it fi
   // The first server does not have the base yet.
   const both = { ldap_urls: `${head.url},${server.url}`, ldap_ca_file, ldap_base: dn("cat") };
   const node = new Gateway(t, { settings: { ...settings, ...both } });
+  await node.cli("user", "add", "robot");
   await node.cli("directory", "sync");
   await assertRefused(node, /Not every server/, "directory", "check");
   await node.start();
@@ -175,6 +176,7 @@ test("the gateway's own password is sent only once if it is wrong", async (t) =>
   const ldap_bind_dn = `cn=mistyped,${SUFFIX}`;
   const own = { ldap_urls: `${server.url},${server.url}/`, ldap_base: dn("cat") };
   const node = new Gateway(t, { settings: { ...settings, ...own } });
+  await node.cli("user", "add", "robot");
   await node.cli("directory", "sync");
   Object.assign(node.settings, { ldap_bind_dn, ldap_bind_password: "wrong" });
   node.settings.ldap_sync_interval = "200ms";

@@ -186,7 +186,7 @@ test("security groups count at any depth, in a circle and as the primary group, 
   assert.deepEqual((await sync()).changes, []);
 
   await domain.ldb("rename", [dn("Order Entry"), dn("Sales")]);
-  await domain.modify(changeLdif(dn("middle"), "delete", "member", dn("inner")));
+  await domain.modify(changeLdif(dn("middle"), "delete", "member", dn("inner"), dn("mailing")));
   assert.deepEqual((await sync()).changes, ["gil: leaves @order entry"]);
 
   gateway.settings.ldap_user_filter = `(memberOf:1.2.840.113556.1.4.1941:=${dn("Sales")})`;
