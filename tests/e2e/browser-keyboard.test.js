@@ -158,8 +158,7 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
           await browser.goToField(field);
           await browser.waitForFocus(box);
           await sends("+Alt_R +q -q +e -e -Alt_R", "@ €");
-          // A busy Chromium can drop a dead key that comes before the page has had the last key.
-          await sends("+dead_acute -dead_acute +e -e", "é");
+          await sends("+dead_acute -dead_acute 500 +e -e", "é");
           assert.ok(await browser.evaluate(() => document.getElementById("notice").hidden));
         }
         await sends("+Alt_R +8 -8 +Tab -Alt_R -Tab", "[ tab");

@@ -4,7 +4,7 @@
 import { MAC, onChord } from "./chords.js";
 import { boxes, claim, input } from "./focus.js";
 import { keyMap } from "./preferences.js";
-import { isTyped } from "./typed.js";
+import { isTyped, prepareForDeadKeys } from "./typed.js";
 
 /** More than this at once is a paste, as from a phone keyboard's clipboard. */
 const MAX_TYPED = 100;
@@ -63,6 +63,7 @@ export function listenToKeyboard({ screen, perform, type, paste, select }) {
     else if (text) type([...text.normalize()]);
   };
 
+  prepareForDeadKeys(boxes[1]);
   for (const box of boxes) {
     const flush = () => {
       const text = box.value;

@@ -7,6 +7,20 @@ export function isTyped(event) {
 }
 
 /**
+ * Chromium notices that a box hides its text when it first draws some, and then forgets a dead key
+ * that is under way. So the box is given text before the user's.
+ * @param {HTMLTextAreaElement} box
+ */
+export function prepareForDeadKeys(box) {
+  box.addEventListener("focus", () => {
+    if (box.value) return;
+    box.value = "x";
+    box.getBoundingClientRect();
+    box.value = "";
+  });
+}
+
+/**
  * Makes a text area a password box that no password manager fills or saves.
  * @param {HTMLTextAreaElement} box
  */
@@ -19,6 +33,7 @@ export function asSecret(box) {
   })) {
     for (const name of names.split(" ")) box.setAttribute(name, value);
   }
+  prepareForDeadKeys(box);
   box.oncopy = box.oncut = () => false;
   box.onbeforeinput = (event) => {
     if (event.inputType !== "insertLineBreak") return;
