@@ -110,7 +110,8 @@ export async function openHost(page, host = "prod", firstScreen = "Main Menu") {
 /** Types an option of the practice host's menu, and waits for the screen that it leads to. */
 export async function choose(page, option, text) {
   await page.keyboard.type(`${option}\n`);
-  await waitForScreen(page, text);
+  // As a string it would ignore letter case, and so match the menu's own line.
+  await waitForScreen(page, RegExp(text));
 }
 
 /** The middle of a cell in the page. Rows and columns count from 1. */
