@@ -16,6 +16,7 @@ import {
 } from "../support/browser.js";
 import { HOST_PASSWORD, PROFILE, startGateway, startHost } from "../support/gateway.js";
 import { freePort } from "../support/process.js";
+import { causeOf } from "../support/reference.js";
 import { authenticator, totp } from "../support/totp.js";
 
 const HOST_KEY = "JBSWY3DPEHPK3PXPJBSWY3DPEHPK3PXP";
@@ -212,6 +213,13 @@ test("a password that the host refuses is explained, and is not tried again", as
   assert.equal(user.host.events("sign-on").length, 1);
 });
 
+/** What the panel says, and what an admin finds by its reference. */
+async function explanation(page) {
+  await waitForText(page, "#panel", "reference");
+  const told = await page.locator("#panel").innerText();
+  return `${told} ${await causeOf(gateway, told)}`;
+}
+
 for (const [name, what, simulate, reason] of [
   ["forced", "forbids bypass", ["--force-sign-on"], /QRMTSIGN/],
   ["disabled", "has disabled the profile", ["--answer", `${PROFILE}:0003`], /0003/],
@@ -219,7 +227,7 @@ for (const [name, what, simulate, reason] of [
   test(`the page says so when the host ${what}`, async (t) => {
     const page = await signedIn(t, await userOf(t, name, { simulate }));
     await page.getByRole("link", { name: new RegExp(`^${name}`) }).click();
-    await waitForText(page, "#panel", reason);
+    assert.match(await explanation(page), reason);
   });
 }
 
@@ -234,7 +242,7 @@ test("the page says so when the host is down or is not the one pinned", async (t
     ["other", /pin/],
   ]) {
     await page.getByRole("link", { name: new RegExp(`^${host}`) }).click();
-    await waitForText(page, "#panel", reason);
+    assert.match(await explanation(page), reason);
     await submit(page, "Close");
   }
 });

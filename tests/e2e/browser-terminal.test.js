@@ -405,7 +405,7 @@ test("a screen reader gets rows and fields, and the keyboard has a way out", asy
   await keyboard.press("Control+M");
   await page.locator("#show-keys:focus").waitFor();
   await keyboard.press("Tab");
-  await page.locator("#copy:focus").waitFor();
+  await page.locator("#show-macros:focus").waitFor();
 });
 
 test("print screen gives the rows alone, as text", async (t) => {
