@@ -6,7 +6,7 @@ use data_encoding::HEXLOWER;
 use sha2::{Digest, Sha256};
 
 use crate::model::{AuditAction, Origin, SessionId, Time, Way};
-use crate::store::{AuditRow, SessionRow};
+use crate::store::{AccessRequestRow, AuditRow, SessionRow};
 
 /// The most characters kept of any one value, which a stranger may have written.
 const LONGEST: usize = 2000;
@@ -118,6 +118,14 @@ impl Event {
             .host(&session.host_name)
             .profile(&session.profile)
             .device(session.device.as_deref().unwrap_or_default())
+    }
+
+    /// Names an access request. Call it first, so that the id is where no user's text can be.
+    pub fn about_request(self, request: &AccessRequestRow) -> Self {
+        self.detail(format_args!("request {}", request.id))
+            .user(&request.user_name)
+            .host(&request.host_name)
+            .profile(&request.profile)
     }
 
     /// As [`Self::about`], for what the session's own user did.

@@ -13,7 +13,7 @@ use self::chain::Chain;
 pub use self::differences::differences;
 pub use self::event::{Author, Event, OPERATOR_NAME};
 pub use self::reading::{Anchor, AuditEntry, AuditExport, AuditFormat, TrailReader, Verification};
-use crate::model::{Error, Reason, Result};
+use crate::model::{AuditAction, Error, Reason, Result};
 pub use crate::store::AuditQuery;
 use crate::store::{AuditRow, Exclusive, GatewayRow, Reader, Store};
 use crate::vault::{Vault, reserve};
@@ -100,8 +100,14 @@ impl Change {
     }
 
     /// Commits, and tells every running gateway to look at what it relies on.
-    pub fn commit_change(self) -> BoxFuture<'static, Result<()>> {
-        Box::pin(self.finish(true))
+    pub fn commit_change(mut self) -> BoxFuture<'static, Result<()>> {
+        Box::pin(async move {
+            // Many kinds of change can take an approver away, and undoing one must restore nothing.
+            for request in self.tx.void_access_requests().await? {
+                self.record(Event::new(AuditAction::AccessVoid).about_request(&request));
+            }
+            self.finish(true).await
+        })
     }
 
     async fn finish(self, announce: bool) -> Result<()> {

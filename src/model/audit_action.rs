@@ -10,6 +10,7 @@ words! {
         AccessRequest = "access.request",
         AccessRevoke = "access.revoke",
         AccessUse = "access.use",
+        AccessVoid = "access.void",
         AccessWithdraw = "access.withdraw",
         BackupMake = "backup.make",
         BackupRestore = "backup.restore",

@@ -12,7 +12,7 @@ use bytes::Bytes;
 use russh::server::Msg;
 use russh::{Channel, ChannelId, ChannelWriteHalf};
 use tokio::sync::mpsc;
-use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::sync::{CancellationToken, DropGuard, WaitForCancellationFutureOwned};
 
 use super::outcome::{Failure, Outcome};
 use super::pty::{Pty, Size};
@@ -81,6 +81,11 @@ impl Wire {
             pty.size = *size;
         }
         Some(event)
+    }
+
+    /// Resolves when the channel is closed, and leaves its input unread.
+    pub fn closed(&self) -> WaitForCancellationFutureOwned {
+        self.closed.clone().cancelled_owned()
     }
 
     /// Whether [`Wire::next`] has an event ready.

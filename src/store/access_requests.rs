@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::{Reader, Result, UserRow, Writer, args, listing, record};
+use super::{Exclusive, Reader, Result, UserRow, Writer, args, listing, record};
 use crate::model::{
     AccessRequestId, GroupId, HostId, Interval, MappingId, Page, Search, Time, TokenId, UserId,
     Way, words,
@@ -114,7 +114,7 @@ impl Reader {
         Ok(found.map(|found| self.as_of_now(found)))
     }
 
-    /// A user's requests that are open, or would be but for being void. The newest is first.
+    /// A user's requests that have not been ended or run out. The newest is first.
     pub async fn unended_access_requests(&self, user: UserId) -> Result<Vec<AccessRequestRow>> {
         let sql = format!(
             "SELECT r.*, {STANDS} AS stands FROM access_requests r
@@ -165,6 +165,22 @@ impl Reader {
             state => state,
         };
         AccessRequestRow { state, ..request }
+    }
+}
+
+impl Exclusive {
+    /// Ends for good the open requests that no longer stand, and returns them.
+    pub async fn void_access_requests(&self) -> Result<Vec<AccessRequestRow>> {
+        let sql = format!(
+            "SELECT r.* FROM access_requests r
+            WHERE ends_at > $1 AND state IN ('waiting', 'approved') AND NOT {STANDS}"
+        );
+        let mut fallen: Vec<AccessRequestRow> = self.all(&sql, args![self.now()]).await?;
+        for request in &mut fallen {
+            (request.state, request.ends_at) = (AccessState::Void, self.now());
+            self.update(&*request).await?;
+        }
+        Ok(fallen)
     }
 }
 

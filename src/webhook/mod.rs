@@ -25,6 +25,7 @@ const TOLD: &[AuditAction] = &[
     AuditAction::AccessDeny,
     AuditAction::AccessWithdraw,
     AuditAction::AccessRevoke,
+    AuditAction::AccessVoid,
     AuditAction::SecretSuspend,
     AuditAction::SecretRotateFail,
     AuditAction::HostDown,

@@ -28,7 +28,9 @@ import { openSocket } from "../support/websocket.js";
 
 const file = { after };
 const receiver = await startReceiver(file);
-const settings = { database_url: (await startPostgres(file)).url, ...receiver.settings };
+const postgres = await startPostgres(file);
+// The approver gives one code for the whole file.
+const settings = { database_url: postgres.url, mfa_freshness: "12h", ...receiver.settings };
 const first = await startGateway(file, { settings });
 const second = await first.addNode();
 const browser = await launchBrowser();
@@ -185,7 +187,10 @@ test("OpenSSH asks and withdraws, and an approver answers without leaving SSH", 
   await terminal.waitFor(/Main Menu[^]*This session ends in (10|9)m/);
 
   await admin.patch("/groups/security", { remove_members: ["cat"] });
-  assert.match((await terminal.ended()).text.replaceAll("\n", ""), /cat is no longer an approver/);
+  assert.match((await terminal.ended()).text.replaceAll("\n", ""), /cat stopped being an approver/);
+  await admin.patch("/groups/security", { add_members: ["cat"] });
+  assert.equal((await requestOf("dan", "void")).id, id);
+  assert.equal((await receiver.notice("access.void")).request.id, id);
 });
 
 test("a script gives its reason as a command, and its input is never taken for one", async (t) => {
@@ -200,7 +205,13 @@ test("a script gives its reason as a command, and its input is never taken for o
   assert.match((await denied).stderr, /bob denied the request. They wrote: Ask tomorrow/);
   assert.equal((await denied).status, 3);
 
+  const hasty = startSsh(t, first, user, { command });
+  await hasty.waitFor(() => hasty.stderr.includes("waits for someone in security"));
+  await hasty.stop("SIGKILL");
+  await first.logged("a script left before its request was answered");
+
   const script = startSsh(t, first, user, { command });
+  await script.waitFor(() => script.stderr.includes("waits for someone in security"));
   assert.equal((await answer("eve")).reason, "Month end");
   await script.waitFor(() => script.stdout.includes("Main Menu"));
   await first.cli("access", "end", (await requestOf("eve", "approved")).id);
@@ -240,23 +251,30 @@ test("the time ends a session that was resumed on another node, and one that is 
   const gil = await Client.signIn(first, await guarded("gil"));
   const old = await (await openSocket(t, first, gil)).event("ended");
   assert.deepEqual([old.reason, old.access.approvers], ["refused", "security"]);
-  await gil.post("/access-requests", { grant: gil.grant, reason: "Briefly", time: "30s" });
+  await gil.post("/access-requests", { grant: gil.grant, reason: "Briefly" });
   await answer("gil");
   const [moved, held] = await Promise.all([1, 2].map(() => openSocket(t, first, gil)));
   const { session } = await moved.event("attached");
   await held.event("attached");
   held.socket.terminate();
   const far = await openSocket(t, second, gil, { type: "resume", session });
+  assert.match((await far.event("notice")).text, /^This session ends in .*its approval runs out/);
+  const isHeld = "SELECT 1 FROM live_sessions WHERE user_name = 'gil' AND detached_at IS NOT NULL";
+  await waitFor(() => postgres.sql(isHeld), "a held session");
+
+  // The end is brought near, and any change makes the nodes read it again.
+  await postgres.sql(
+    `UPDATE access_requests SET ends_at = ${Date.now() + 2000} WHERE user_name = 'gil'`,
+  );
+  await admin.post("/groups", { name: "unrelated" });
   assert.equal((await far.event("ended")).text, "The approved time is over.");
-  const warnings = far.events.filter(({ type }) => type === "notice").map(({ text }) => text);
-  assert.match(warnings.at(-1), /^This session ends in (\d|1[0-5])s, when its approval runs out/);
   await waitFor(async () => (await entries("session.end", "gil")).length === 2, "both to end");
   for (const { detail } of await entries("session.end", "gil"))
     assert.equal(detail, "The approved time is over.");
   assert.equal((await (await openSocket(t, second, gil)).event("ended")).access.request, null);
 });
 
-test("a robot needs an approval of its own, and no token gives one", async () => {
+test("a robot needs an approval of its own, and no token gives one", async (t) => {
   const hal = await Client.signIn(first, await guarded("hal"));
   const robot = await hal.withToken("robot", { mappings: ["prod"] });
   const form = { grant: hal.grant, reason: "Nightly" };
@@ -271,7 +289,10 @@ test("a robot needs an approval of its own, and no token gives one", async () =>
   assert.equal(await refusal(admin, path, { approve: true }), "not_an_approver");
   await answer("hal");
   assert.equal(await refusal(approver, path, { approve: false }), "access_request_closed");
-  assert.equal((await robot.post("/sessions", {})).profile, PROFILE);
+  const { profile, id: session } = await robot.post("/sessions", {});
+  assert.equal(profile, PROFILE);
+  const taker = await openSocket(t, first, hal, { type: "resume", session });
+  assert.match((await taker.event("ended")).text, /approved for a token/);
 });
 
 test("a reason alone is enough where that is all that is needed", async (t) => {

@@ -5,6 +5,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { issueCertificate } from "../support/certificate.js";
 import { Gateway, HOST_PASSWORD, PROFILE, startGateway } from "../support/gateway.js";
+import { passwordOf } from "../support/passwords.js";
 import { temporaryFolder, waitFor } from "../support/process.js";
 import { WEBHOOK_SECRET, startReceiver } from "../support/receiver.js";
 import { ssh } from "../support/ssh.js";
@@ -43,6 +44,22 @@ test("it tells of faults, tries again across a restart, and sends no secret", as
   const said = [log, await gateway.cli("settings"), ...receiver.calls.map(({ raw }) => raw)].join();
   for (const secret of [HOST_PASSWORD, ann.password, WEBHOOK_SECRET, "path-key"])
     assert.ok(!said.includes(secret), secret);
+});
+
+test("the notice of a failed change does not hold the new password", async (t) => {
+  const receiver = await startReceiver(t);
+  const gateway = await startGateway(t, { settings: receiver.settings });
+  await gateway.addUser("ann");
+  const fault = await gateway.host.fault("change", "after", "stall");
+  const rotation = gateway.tryCli("mapping", "rotate", "ann", "prod");
+  await fault.happened();
+  const generated = await passwordOf(gateway);
+  assert.notEqual(generated, HOST_PASSWORD);
+  await gateway.host.program.stop("SIGKILL");
+  const { stdout, stderr } = await rotation;
+  await receiver.notice("secret.rotate-fail");
+  const said = [stdout, stderr, gateway.log, ...receiver.calls.map(({ raw }) => raw)].join();
+  assert.ok(!said.toUpperCase().includes(generated.toUpperCase()));
 });
 
 test("an admin tries it, and is told what is wrong", async (t) => {

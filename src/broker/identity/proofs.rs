@@ -113,6 +113,15 @@ impl Identity {
         }
     }
 
+    pub(in crate::broker) fn token_id(&self) -> Option<TokenId> {
+        self.token().map(|token| token.id)
+    }
+
+    /// A person owns all that was made in their name, and a token only what it made.
+    pub(in crate::broker) fn owns(&self, user: UserId, made_by: Option<TokenId>) -> bool {
+        user == self.user && self.token_id().is_none_or(|token| made_by == Some(token))
+    }
+
     /// A person has every scope that their role allows.
     pub fn require_scope(&self, scope: Scope) -> Result<()> {
         let covers = |&held: &Scope| held == scope || (held, scope) == (Scope::Write, Scope::Read);

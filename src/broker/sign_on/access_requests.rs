@@ -1,5 +1,6 @@
 //! Asking for approval to use a profile, and answering.
 
+use std::cmp::min_by_key;
 use std::fmt;
 use std::net::IpAddr;
 use std::time::Duration;
@@ -7,7 +8,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::requirements::{governing, quoted, read_reason, read_text};
+use super::requirements::{USUAL_TIME, governing, profile_on, quoted, read_reason, read_text};
 use super::usable_mapping;
 use crate::audit::{Change, Event, OPERATOR_NAME};
 use crate::broker::{Actor, Auditor, Identity, SignOns};
@@ -15,7 +16,7 @@ use crate::model::{
     AccessRequestId, AuditAction, Error, Interval, MappingId, Page, Reason, Result, Search, Time,
     Way, parse,
 };
-use crate::store::{AccessRequestRow, AccessState, Reader};
+use crate::store::{AccessRequestRow, AccessState, MappingRow, Reader};
 
 /// How long a request waits for its answer.
 const WAITING_TIME: Duration = Duration::from_hours(1);
@@ -86,7 +87,7 @@ pub struct AccessAnswer {
 impl AccessNeed {
     /// For a front end that asks again at once, and not after the other questions.
     pub fn check_reason(&self, text: &str) -> Result<()> {
-        read_reason(text, &format!("{} on {}", self.profile, self.host)).map(drop)
+        read_reason(text, &profile_on(&self.profile, &self.host)).map(drop)
     }
 
     pub fn check_time(&self, text: &str) -> Result<()> {
@@ -96,7 +97,7 @@ impl AccessNeed {
 
 impl fmt::Display for AccessNeed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} on {} needs ", self.profile, self.host)?;
+        write!(f, "{} needs ", profile_on(&self.profile, &self.host))?;
         match &self.approvers {
             Some(group) => write!(f, "approval by someone else in {group}."),
             None => f.write_str("a reason, which is kept in the audit trail."),
@@ -163,11 +164,11 @@ fn summary(row: &AccessRequestRow, now: Time) -> String {
         (AccessState::Expired, Some(_)) => TIME_IS_OVER.into(),
         (AccessState::Void, Some(name)) => {
             format!(
-                "The approval no longer holds, because {name} is no longer an approver of this profile."
+                "The approval no longer holds, because {name} stopped being an approver of this profile."
             )
         }
         (_, None) => format!(
-            "The request no longer holds, because {approvers} no longer approves this profile."
+            "The request no longer holds, because {approvers} stopped approving this profile."
         ),
     }
 }
@@ -206,7 +207,7 @@ impl SignOns {
         let mut tx = self.trail.begin().await?;
         self.identities.current_user(&tx, who).await?;
         let found = usable_mapping(&tx, who, form.grant).await?;
-        let what = format!("{} on {}", found.profile, found.host_name);
+        let what = profile_on(&found.profile, &found.host_name);
         let rules = tx.requirements(Some(who.user)).await?;
         let (rule, approvers_id) = governing(&rules, &found)
             .and_then(|rule| Some((rule, rule.approvers_id?)))
@@ -237,17 +238,11 @@ impl SignOns {
                 format!("You have made {MOST_REQUESTS} requests within an hour. Try again later.");
             return Err(Error::new(Reason::TooMany, text));
         }
-        // One that is void would otherwise stand again beside this one, if its approver came back.
-        for earlier in tx.unended_access_requests(who.user).await? {
-            if earlier.state == AccessState::Void {
-                tx.update(&earlier).await?;
-            }
-        }
         let row = AccessRequestRow {
             id: AccessRequestId::random(),
             user_id: who.user,
             user_name: who.name().into(),
-            token_id: who.token().map(|token| token.id),
+            token_id: who.token_id(),
             way: who.origin.way,
             address: who.origin.address,
             mapping_id: rule.mapping_id,
@@ -300,7 +295,13 @@ impl SignOns {
         if row.state != AccessState::Waiting {
             return Err(closed(&row, tx.now()));
         }
-        row.span = read_time(answer.time.as_deref(), row.span)?;
+        if answer.approve {
+            // The mapping's limit may have been lowered while the request waited.
+            let mapping = tx.find::<MappingRow>(row.mapping_id).await?;
+            let limit = mapping.and_then(|mapping| mapping.approval_time);
+            let longest = min_by_key(row.span, limit.unwrap_or(USUAL_TIME), |time| time.span());
+            row.span = read_time(answer.time.as_deref(), longest)?;
+        }
         row.note = read_text("note", answer.note.as_deref().unwrap_or_default())?;
         self.identities.present_user(&tx, who).await?;
         if !self.identities.is_fresh(who) {
@@ -334,7 +335,9 @@ impl SignOns {
         let tx = self.trail.begin().await?;
         let mut row = self.visible_request(&tx, actor, id).await?;
         let (state, action) = match actor.identity() {
-            Some(who) if owns(who, &row) => (AccessState::Withdrawn, AuditAction::AccessWithdraw),
+            Some(who) if who.owns(row.user_id, row.token_id) => {
+                (AccessState::Withdrawn, AuditAction::AccessWithdraw)
+            }
             who => {
                 if let Some(who) = who
                     && !is_approver(&tx, who, &row).await?
@@ -344,11 +347,10 @@ impl SignOns {
                 (AccessState::Revoked, AuditAction::AccessRevoke)
             }
         };
-        // One that is void can be ended for good.
-        if !row.state.is_open() && row.state != AccessState::Void {
+        if !row.state.is_open() {
             return Err(closed(&row, tx.now()));
         }
-        (row.state, row.ends_at) = (state, row.ends_at.min(tx.now()));
+        (row.state, row.ends_at) = (state, tx.now());
         row.ended_by = Some(
             actor
                 .identity()
@@ -398,7 +400,7 @@ impl SignOns {
         who: &Identity,
         search: &Search,
     ) -> Result<Page<AccessRequest>> {
-        let (db, token) = (&self.store, who.token().map(|token| token.id));
+        let (db, token) = (&self.store, who.token_id());
         let page = db
             .access_request_page(Some(who.user), token, search)
             .await?;
@@ -415,19 +417,15 @@ impl SignOns {
         let row = db.access_request(id).await?.ok_or_else(no_such_request)?;
         if let Some(who) = actor.identity() {
             self.identities.current_user(db, who).await?;
-            if !owns(who, &row) && actor.auditor().is_err() && !is_approver(db, who, &row).await? {
+            if !who.owns(row.user_id, row.token_id)
+                && actor.auditor().is_err()
+                && !is_approver(db, who, &row).await?
+            {
                 return Err(no_such_request());
             }
         }
         Ok(row)
     }
-}
-
-fn owns(who: &Identity, row: &AccessRequestRow) -> bool {
-    row.user_id == who.user
-        && who
-            .token()
-            .is_none_or(|token| row.token_id == Some(token.id))
 }
 
 async fn is_approver(db: &Reader, who: &Identity, row: &AccessRequestRow) -> Result<bool> {
@@ -456,14 +454,8 @@ async fn save(mut tx: Change, row: AccessRequestRow, entry: Event) -> Result<Acc
     Ok(AccessRequest::of(row, now))
 }
 
-/// The id comes first, where no user's text can be, and [`AccessRequest::named_in`] reads it.
 pub(super) fn event(action: AuditAction, actor: Actor<'_>, row: &AccessRequestRow) -> Event {
-    Event::new(action)
-        .detail(format_args!("request {}", row.id))
-        .by(actor)
-        .user(&row.user_name)
-        .host(&row.host_name)
-        .profile(&row.profile)
+    Event::new(action).about_request(row).by(actor)
 }
 
 fn closed(row: &AccessRequestRow, now: Time) -> Error {

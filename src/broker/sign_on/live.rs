@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::requirements::require_standing;
+use super::requirements::{is_approved_for_another, require_standing};
 use super::usable_mapping;
 use crate::audit::Event;
 use crate::broker::{Actor, Admin, Auditor, Identity, Lease, SignOns};
@@ -62,10 +62,13 @@ impl From<SessionRow> for LiveSession {
 }
 
 impl SignOns {
-    /// The oldest first. A token has only those that it opened, never its user's own.
+    /// The oldest first. A token has only those that it opened, never its user's own. A person has
+    /// none that was approved for a token.
     pub async fn own_sessions(&self, who: &Identity) -> Result<Vec<LiveSession>> {
         let mut rows = self.store.open_sessions_of(who.user).await?;
-        rows.retain(|row| owns(who, row));
+        rows.retain(|row| {
+            who.owns(row.user_id, row.token_id) && !is_approved_for_another(row, who.token_id())
+        });
         // A token drives a session call by call, and each call may come from somewhere else.
         if who.token().is_some() && !rows.is_empty() {
             let mut usable = self.store.mappings_reaching(who.user).await?;
@@ -98,8 +101,12 @@ impl SignOns {
         let mut tx = self.trail.begin().await?;
         let user = self.identities.current_user(&tx, who).await?;
         let row = open_session(&tx, id).await?;
-        if !owns(who, &row) {
+        if !who.owns(row.user_id, row.token_id) {
             return Err(gone());
+        }
+        if is_approved_for_another(&row, who.token_id()) {
+            let text = "That session was approved for a token, and only that token can use it. Open your own.";
+            return Err(Error::new(Reason::SessionRefused, text));
         }
         let mapping = usable_mapping(&tx, who, row.mapping_id).await?;
         if mapping.kind() == CredentialKind::KerberosDelegation && who.mfa_at.is_none() {
@@ -166,7 +173,8 @@ impl SignOns {
     /// For an admin, or the session's own user.
     pub async fn authorize_end(&self, actor: Actor<'_>, id: SessionId) -> Result<LiveSession> {
         if let (Some(who), Err(_)) = (actor.identity(), self.identities.admin(actor))
-            && !owns(who, &open_session(&self.store, id).await?)
+            && let row = open_session(&self.store, id).await?
+            && !who.owns(row.user_id, row.token_id)
         {
             return Err(actor.auditor().map_or_else(|_| gone(), |_| only_admins()));
         }
@@ -198,13 +206,6 @@ impl SignOns {
         tx.commit().await?;
         Ok(row.into())
     }
-}
-
-fn owns(who: &Identity, session: &SessionRow) -> bool {
-    session.user_id == who.user
-        && who
-            .token()
-            .is_none_or(|token| session.token_id == Some(token.id))
 }
 
 async fn open_session(db: &Reader, id: SessionId) -> Result<SessionRow> {

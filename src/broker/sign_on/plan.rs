@@ -6,7 +6,7 @@ use std::time::Duration;
 use secrecy::{ExposeSecret, SecretString};
 
 use super::delegation::{only_in_person, principal_of};
-use super::requirements::{Clearance, require_standing};
+use super::requirements::{Clearance, is_approved_for_another, require_standing};
 use super::{Ask, Asker, usable_mapping};
 use crate::audit::OPERATOR_NAME;
 use crate::broker::hosts::read_options;
@@ -102,7 +102,7 @@ impl<'a> Plan<'a> {
             node_id: sign_ons.cluster.node(),
             user_id: who.map_or_else(UserId::random, |who| who.user),
             user_name: who.map_or(OPERATOR_NAME, |who| who.name()).into(),
-            token_id: who.and_then(|who| who.token()).map(|token| token.id),
+            token_id: who.and_then(|who| who.token_id()),
             sign_in_id: who.map(|who| who.sign_in),
             factor: secret.factor,
             passed_mfa: who.is_some_and(|who| who.mfa_at.is_some()),
@@ -129,6 +129,7 @@ impl<'a> Plan<'a> {
             let is_same = |other: &SessionRow| {
                 (other.user_id, other.mapping_id, &other.profile)
                     == (row.user_id, row.mapping_id, &row.profile)
+                    && !is_approved_for_another(other, row.token_id)
             };
             if let Some(session) = db.find(session).await?.filter(is_same) {
                 row.has_reason = session.has_reason;

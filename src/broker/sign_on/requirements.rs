@@ -9,14 +9,14 @@ use super::delegation::shown_profile;
 use crate::audit::Event;
 use crate::broker::hosts::read_options;
 use crate::broker::{Actor, HostOptions, Identity};
-use crate::model::{AuditAction, Error, HostId, Interval, Reason, Result, Time, parse};
+use crate::model::{AuditAction, Error, HostId, Interval, Reason, Result, Time, TokenId, parse};
 use crate::store::{
     AccessRequestRow, AccessState, MappingListing, PATTERN, Reader, Requirement, SessionRow,
     UserRow,
 };
 
 /// The longest approval under a mapping that sets no time.
-const USUAL_TIME: Interval = Interval::of(Duration::from_hours(1));
+pub(super) const USUAL_TIME: Interval = Interval::of(Duration::from_hours(1));
 
 /// What lets a sign-on past its requirement.
 pub(super) enum Clearance {
@@ -57,7 +57,7 @@ impl Requirement {
         who: &Identity,
         profile: &str,
     ) -> Result<Option<AccessRequestRow>> {
-        let token = who.token().map(|token| token.id);
+        let token = who.token_id();
         let requests = db.unended_access_requests(who.user).await?;
         Ok(requests.into_iter().find(|request| {
             request.state.is_open()
@@ -109,7 +109,7 @@ impl Clearance {
         let Some(rule) = governing(&rules, found) else {
             return Ok(Self::NotNeeded);
         };
-        let what = format!("{} on {}", found.profile, found.host_name);
+        let what = profile_on(&found.profile, &found.host_name);
         if rule.approvers_id.is_none() {
             return read_reason(reason.unwrap_or_default(), &what).map(Self::Reason);
         }
@@ -188,8 +188,8 @@ pub(super) async fn lapse(
         _ => return Ok(None),
     };
     Ok(Some(format!(
-        "{} on {} now needs {lacking}. Connect again.",
-        session.profile, session.host_name
+        "{} now needs {lacking}. Connect again.",
+        profile_on(&session.profile, &session.host_name)
     )))
 }
 
@@ -200,6 +200,15 @@ pub(super) async fn require_standing(db: &Reader, session: &SessionRow) -> Resul
         Some(text) => Err(Error::new(Reason::SessionRefused, text)),
         None => Ok(()),
     }
+}
+
+/// An approval serves only the token, or the person, that asked for it and opened the session.
+pub(super) fn is_approved_for_another(session: &SessionRow, token: Option<TokenId>) -> bool {
+    session.access_request_id.is_some() && session.token_id != token
+}
+
+pub(super) fn profile_on(profile: &str, host: &str) -> String {
+    format!("{profile} on {host}")
 }
 
 /// `what` is the profile and its host.

@@ -170,6 +170,10 @@ async fn wait(
         tokio::select! {
             answered = &mut answered => return answered,
             // A script's input is left for its session.
+            () = wire.closed(), if !at_terminal => {
+                tracing::info!(request = %request.id, "a script left before its request was answered");
+                return Err(Failure::Gone);
+            }
             event = wire.next(), if at_terminal => match event {
                 None | Some(Event::Eof) => return Err(Failure::Gone),
                 Some(Event::Data(data)) if data.contains(&CTRL_C) => break,

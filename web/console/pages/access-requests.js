@@ -182,7 +182,7 @@ export async function accessRequestPage(id) {
         ["Approvers", asked.approvers],
         ["Answered", answered_by && [exactly(asked.answered_at), ` by ${answered_by}`]],
         ["Note", words(asked.note)],
-        [isOpen(asked) ? "Ends" : "Ended", asked.state !== "void" && exactly(asked.ends_at)],
+        [isOpen(asked) ? "Ends" : "Ended", exactly(asked.ends_at)],
       ]),
     ),
     section("History and recordings", null, table("entries", AUDIT_COLUMNS, history)),

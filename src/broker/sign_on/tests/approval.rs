@@ -209,7 +209,7 @@ async fn an_approval_falls_with_its_approver_and_the_requirement_outlives_its_gr
     shop.approved(&bob).await;
     let _lease = shop.open().await.unwrap();
     shop.regroup(json!({"remove_members": ["bob"]})).await;
-    assert!(shop.endings().await[0].contains("bob is no longer an approver"));
+    assert!(shop.endings().await[0].contains("bob stopped being an approver"));
     assert_eq!(reason(shop.permit().await), Reason::ApprovalNeeded);
     assert_refused(shop.request(&shop.ann).await, "nobody else is in security");
 
@@ -223,6 +223,93 @@ async fn an_approval_falls_with_its_approver_and_the_requirement_outlives_its_gr
     assert_eq!(shop.endings().await.len(), 1);
     assert_eq!(reason(shop.permit().await), Reason::NoApprover);
     assert_eq!(reason(shop.request(&shop.ann).await), Reason::NoApprover);
+}
+
+#[tokio::test]
+async fn a_void_request_stays_void_when_its_cause_is_undone() {
+    let (shop, bob) = guarded().await;
+    let (sign_ons, directory) = (shop.broker.sign_ons(), shop.broker.directory());
+    let mut ids = vec![shop.approved(&bob).await];
+    shop.set(json!({"approvers": ""})).await;
+    shop.set(json!({"approvers": "security"})).await;
+    assert_eq!(reason(shop.permit().await), Reason::ApprovalNeeded);
+
+    ids.push(shop.request(&shop.ann).await.unwrap());
+    shop.set(json!({"approvers": ""})).await;
+    shop.set(json!({"approvers": "security"})).await;
+    assert_refused(shop.approve(&bob, ids[1]).await, "no longer holds");
+
+    ids.push(shop.approved(&bob).await);
+    shop.regroup(json!({"remove_members": ["bob"]})).await;
+    shop.regroup(json!({"add_members": ["bob"]})).await;
+    assert_eq!(reason(shop.permit().await), Reason::ApprovalNeeded);
+
+    ids.push(shop.approved(&bob).await);
+    for disabled in [true, false] {
+        let form = from_json(json!({"disabled": disabled}));
+        directory.change_user(OPERATOR, "bob", form).await.unwrap();
+    }
+    assert_eq!(reason(shop.permit().await), Reason::ApprovalNeeded);
+
+    let entries = shop.fixture.audit("access.void").await;
+    assert_eq!(entries.len(), ids.len());
+    for id in ids {
+        let request = sign_ons.access_request(shop.ann.actor(), id).await;
+        assert_eq!(request.unwrap().state, AccessState::Void);
+        assert!(
+            entries
+                .iter()
+                .any(|entry| AccessRequest::named_in(&entry.detail) == Some(id))
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_lower_limit_binds_a_waiting_request_and_no_approval_that_was_given() {
+    let (shop, bob) = guarded().await;
+    let id = shop.request(&shop.ann).await.unwrap();
+    shop.set(json!({"approval_time": "10m"})).await;
+    let as_asked = from_json(json!({"approve": true, "time": "1h"}));
+    let sign_ons = shop.broker.sign_ons();
+    assert_refused(
+        sign_ons.answer_access_request(&bob, id, &as_asked).await,
+        "at most 10m",
+    );
+    assert_eq!(
+        shop.approve(&bob, id).await.unwrap().time.to_string(),
+        "10m"
+    );
+
+    shop.set(json!({"approval_time": "1m"})).await;
+    shop.fixture.clock().advance(Duration::from_mins(2));
+    assert!(shop.permit().await.is_ok());
+    shop.fixture.clock().advance(Duration::from_mins(9));
+    assert_eq!(reason(shop.permit().await), Reason::ApprovalNeeded);
+}
+
+#[tokio::test]
+async fn a_person_can_end_but_not_take_a_session_that_was_approved_for_their_robot() {
+    let (shop, bob) = guarded().await;
+    let (sign_ons, ann) = (shop.broker.sign_ons(), &shop.ann);
+    let robot = shop
+        .token_of("ann", json!({"mappings": [shop.grant]}))
+        .await;
+    let request = shop.request(&robot).await.unwrap();
+    shop.approve(&bob, request).await.unwrap();
+    let permit = permit(&shop.broker, &robot, shop.grant).await.unwrap();
+    let lease = permit.settle(SIGNED_ON).await.unwrap();
+    let id = lease.id();
+
+    assert_refused(
+        sign_ons.authorize_resume(ann, id, None).await,
+        "approved for a token",
+    );
+    let check = sign_ons.permit_resume(ann, ask(shop.grant), id, &|_| ());
+    assert_refused(check.await, "needs approval");
+    assert!(sign_ons.own_sessions(ann).await.unwrap().is_empty());
+    assert_eq!(sign_ons.own_sessions(&robot).await.unwrap().len(), 1);
+    assert!(sign_ons.authorize_resume(&robot, id, None).await.is_ok());
+    assert!(sign_ons.authorize_end(ann.actor(), id).await.is_ok());
 }
 
 #[tokio::test]
