@@ -85,7 +85,10 @@ test("both reports are in the console and a command, and export no formula", asy
 
   const lines = await exported(page);
   assert.equal(lines.length, 6);
-  assert.match(lines[1], /^ann,"'=HYPERLINK\(1\);'@SUM\(2\)",prod,DESK,active,clerks,false,,false,,127/);
+  assert.match(
+    lines[1],
+    /^ann,"'=HYPERLINK\(1\);'@SUM\(2\)",prod,DESK,active,clerks,false,,false,,127/,
+  );
   const printed = await gateway.cli("audit", "access", "--profile", "desk", "--csv");
   assert.deepEqual(printed.trimEnd().split("\r\n"), lines);
 });

@@ -20,7 +20,7 @@ async function openAs(t, gateway, name) {
   const browser = await webSignIn(gateway, user);
   const client = await openSocket(t, gateway, browser);
   await client.shows("Main Menu");
-  return { user, browser, client, ...(await client.event("attached")) };
+  return { ...(await client.event("attached")), user, browser, client };
 }
 
 function script(gateway, name, text) {

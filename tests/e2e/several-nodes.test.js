@@ -19,7 +19,7 @@ async function openOn(t, node, name) {
   const signedIn = await webSignIn(node, user);
   const client = await openSocket(t, node, signedIn);
   await client.shows("Main Menu");
-  return { user, signedIn, client, ...(await client.event("attached")) };
+  return { ...(await client.event("attached")), user, signedIn, client };
 }
 
 function asAdmin(method, path, body) {
