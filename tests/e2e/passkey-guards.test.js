@@ -209,7 +209,7 @@ test("an authenticator that a browser left open sets up does not let it add a pa
   await client.delete("/account/totp");
   await assert.rejects(addKey(client), /sign in again/);
 
-  const again = await Client.signIn(own, client);
+  const again = await Client.signIn(own, { name: client.name, password: client.password });
   await enrol(again);
   await age();
   await addKey(again);
