@@ -7,6 +7,7 @@ import { after, test } from "node:test";
 import { launchBrowser } from "../support/browser.js";
 import { HOST_PASSWORD, PROFILE, startGateway } from "../support/gateway.js";
 import { run, waitFor } from "../support/process.js";
+import { causeOf } from "../support/reference.js";
 import { ssh, startTunnel } from "../support/ssh.js";
 import { sshTerminal } from "../support/tmux.js";
 import { authenticator } from "../support/totp.js";
@@ -226,12 +227,12 @@ test("the host's refusals are given with their remedies", async (t) => {
   const forced = await startGateway(t, { simulate: ["--force-sign-on"] });
   const panel = await (await sshTerminal(t, forced, await forced.addUser("ned"))).ended();
   assert.equal(panel.status, 3);
-  assert.match(panel.text.replaceAll("\n", ""), /QRMTSIGN/);
+  assert.match(await causeOf(forced, panel.text.replaceAll("\n", " ")), /QRMTSIGN/);
 
   await forced.host.program.stop();
   const down = await (await sshTerminal(t, forced, await forced.addUser("oli"))).ended();
   assert.equal(down.status, 3);
-  assert.match(down.text.replaceAll("\n", ""), /refused/);
+  assert.match(await causeOf(forced, down.text.replaceAll("\n", " ")), /refused/);
 });
 
 test("a wait for the host is reported, and Ctrl+C gives it up", async (t) => {
