@@ -94,8 +94,10 @@ impl Throttle {
             if !shared.is_zero() {
                 self.amend(key, |known| known.max(shared));
             }
+            // The count could be forgotten while the next is read.
+            self.check_known(guess, origin)?;
         }
-        self.check_known(guess, origin)
+        Ok(())
     }
 
     /// As [`Self::check`], by what this node knows already.

@@ -314,6 +314,6 @@ fn chords_are_read_as_they_are_written() {
         "hyper+x"
             .parse::<Chord>()
             .unwrap_err()
-            .contains("is not a key")
+            .contains("no such key")
     );
 }
