@@ -187,12 +187,18 @@ for (const [name, startBrowser] of Object.entries(browsers)) {
       await theme("light");
       await sends(keys, "l f4 tab");
 
-      await display.press("ctrl+m", ...Array(5).fill("Tab"));
+      // While the host's error shows, a Ctrl that comes up first is Reset, and the M a letter.
+      const leave = async (...then) => {
+        await display.strokes("+Control_L +m -m -Control_L");
+        await browser.waitForFocus("#show-keys");
+        await display.press(...then);
+      };
+      await leave(...Array(5).fill("Tab"));
       await browser.waitForFocus("#ruler");
       await sends(() => display.press("space", "Tab"), "tab");
-      await sends(() => display.press("ctrl+m", "Escape", "Tab"), "tab");
-      await sends(() => display.press("ctrl+m", "l"), "l");
-      await display.press("ctrl+m", ...Array(8).fill("Tab"));
+      await sends(() => leave("Escape", "Tab"), "tab");
+      await sends(() => leave("l"), "l");
+      await leave(...Array(8).fill("Tab"));
       await browser.waitForFocus("#theme");
       await sends(() => display.press("F4"), "f4");
 
