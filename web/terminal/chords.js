@@ -107,7 +107,8 @@ export function onChord(target, pressed, waits, wanted = () => true) {
     // A lone release of Alt would open the browser's menu.
     if (key === "Alt") event.preventDefault();
   });
-  for (const type of ["pointerdown", "wheel", "blur"]) {
+  // The browser's question before leaving takes the release of Ctrl.
+  for (const type of ["pointerdown", "wheel", "blur", "beforeunload"]) {
     addEventListener(type, () => settle(), { passive: true });
   }
   return { undecided: () => waiting.length > 0 };
