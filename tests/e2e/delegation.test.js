@@ -131,7 +131,9 @@ test("a mapping's need of approval holds for a user whose name is no profile's",
 });
 
 test("delegation needs a keytab, and one that is out of date is suspended", async () => {
-  const bare = ["ann", "prod", "--profile", "ALICE", "--kerberos", "{user}"];
+  const named = ["ann", "prod", "--profile", "ALICE", ...delegation];
+  assert.match((await gateway.tryCli("mapping", "add", ...named)).stderr, /only with the profile/);
+  const bare = ["ann", "prod", "--profile", "{user}", "--kerberos", "{user}"];
   assert.match((await gateway.tryCli("mapping", "add", ...bare)).stderr, /needs the keytab/);
 
   await domain.tool("user", "setpassword", "gate", "--newpassword=Another8orchard");

@@ -227,6 +227,13 @@ fn fill_secret(
         None => secret.principal.clone(),
     };
     let delegates = principal.as_deref() == Some(PATTERN);
+    // Under another name, the same ticket would escape this mapping's need of approval.
+    if delegates && !secret.is_pattern() {
+        return invalid(
+            Reason::InvalidValue,
+            "The principal {user} goes only with the profile {user}, since the host picks the profile.",
+        );
+    }
     if secret.is_pattern() && !delegates && (form.replaces() || principal.is_some()) {
         return invalid(
             Reason::InvalidValue,
